@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from artifact_mcp.model import Artifact, Attachment, Caller, Draft, Filter, Place, Role
     from artifact_mcp.settings import Settings
     from artifact_mcp.store import Store
-    from artifact_mcp.store.reading import ReadOptions
+    from artifact_mcp.store.reading.reader import ReadOptions
 
 __all__ = [
     "Artifact",
@@ -43,7 +43,7 @@ _MODULES = {
     "Reason": "errors",
     "Settings": "settings",
     "Store": "store",
-    "ReadOptions": "store.reading",
+    "ReadOptions": "store.reading.reader",
 }
 
 

@@ -108,11 +108,12 @@ def file_failure(error: OSError, attempt: str) -> ArtifactError:
     return ArtifactError(reason, f"Cannot {attempt}: {(error.strerror or 'it failed').lower()}.")
 
 
-def reportable(error: Exception, during: str) -> ArtifactError:
+def reportable(error: BaseException, during: str, **log_fields: object) -> ArtifactError:
     """What a door tells its caller of any exception. The trace of an unexpected one goes only to the log."""
-    if isinstance(error, ArtifactError):
-        return error
-    logging.getLogger(__name__).error("%s failed", during, exc_info=error)
+    for each in (error, error.__cause__):  # a framework may have wrapped it
+        if isinstance(each, ArtifactError):
+            return each
+    logging.getLogger(__name__).error("%s failed", during, exc_info=error, extra={"fields": log_fields})
     return internal()
 
 

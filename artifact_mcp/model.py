@@ -261,6 +261,8 @@ class Draft:
     """The project that it is saved from."""
     attachment: Attachment | None = None
     """Default: as the agent's output, at the caller's place."""
+    plain_bytes: bool = False
+    """`application/octet-stream` is the caller's choice, not an uploading client's default, so it holds for text."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -58,12 +58,12 @@ def _path(text: str) -> Path:
     return path
 
 
-def _absolute(path: Path | str) -> Path:
+def absolute_path(path: Path | str) -> Path:
     return Path(os.path.expanduser(path)).absolute()  # noqa: PTH111
 
 
 def _paths(text: str) -> tuple[Path, ...]:
-    return tuple(_absolute(path) for part in text.split(os.pathsep) if (path := part.strip()))
+    return tuple(absolute_path(path) for part in text.split(os.pathsep) if (path := part.strip()))
 
 
 def _words(text: str) -> tuple[str, ...]:
@@ -194,7 +194,10 @@ class Settings:
         cls, *, env_file: Path | str | None = None, environ: Mapping[str, str] | None = None, **flags: Any
     ) -> Self:
         """Settings from `flags` (None means not given), then the environment, then `env_file`."""
-        sources = [os.environ if environ is None else environ, variables_in(_absolute(env_file)) if env_file else {}]
+        sources = [
+            os.environ if environ is None else environ,
+            variables_in(absolute_path(env_file)) if env_file else {},
+        ]
         values = {name: _from_flag(name, value) for name, value in flags.items() if value is not None}
         aws = {name: text for source in sources[::-1] for name, text in source.items() if name[:4] == "AWS_" and text}
         values.setdefault("aws", aws)
@@ -229,11 +232,11 @@ def _from_flag(name: str, value: Any) -> Any:
         raise invalid(f"There is no setting {quoted(name)}.")
     parse = setting.metadata.get("parse")
     if parse is _path:
-        return _absolute(value)
+        return absolute_path(value)
     if isinstance(value, str | os.PathLike):
         return _parse(setting, name, os.fspath(value))
     if parse is _paths:
-        return tuple(map(_absolute, value))
+        return tuple(map(absolute_path, value))
     return tuple(value) if isinstance(value, list) else value
 
 

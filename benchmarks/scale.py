@@ -32,7 +32,7 @@ def fill(settings: Settings, count: int) -> tuple[list[str], str]:
             with ExitStack() as stack:
                 numbers = range(first, min(first + _BATCH, count))
                 contents = [
-                    stack.enter_context(core.vault.spool([f"rare{n}word {prose(500)}".encode()])) for n in numbers
+                    stack.enter_context(core.contents.spool([f"rare{n}word {prose(500)}".encode()])) for n in numbers
                 ]
                 callers = [
                     replace(admin, kind="agent", place=Place(thread_id=f"t{n // 50}", turn_id=f"{n // 10}"))

@@ -27,12 +27,6 @@ def setting_option(*declarations: str, **attributes: Any) -> Callable[[_F], _F]:
 
 
 def _remember(context: click.Context, parameter: click.Parameter, value: Any) -> None:
-    if parameter.name == "tools" and value:
-        value = tuple(name for part in value.split(",") if (name := part.strip()))
-    elif parameter.name == "roots":
-        value = tuple(root.expanduser().absolute() for root in value)
-    elif isinstance(value, Path):
-        value = value.expanduser().absolute()
     if value:
         context.meta.setdefault(_FLAGS, {})[parameter.name] = value
 

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 LINK_TYPE = "text/uri-list"
 MAX_LINK_CHARS = 8192
+MAX_LINK_BYTES = 4 * MAX_LINK_CHARS
 
 
 def link_host(address: str) -> str | None:

@@ -39,10 +39,14 @@ class Section:
     scanned: bool = False
     """A page that shows something but has no text layer."""
 
-    @property
-    def selector(self) -> dict[str, Any]:
-        """The `page` or `sheet` by which a reader asks for it."""
-        return {"sheet": self.title} if self.kind == "sheet" else {"page": self.number}
+
+def selectors(section: Section | None) -> dict[str, Any]:
+    """The `page` and the `sheet` by which a reader asks for a section. What does not apply is None."""
+    is_sheet = section is not None and section.kind == "sheet"
+    return {
+        "page": section.number if section and not is_sheet else None,
+        "sheet": section.title if section and is_sheet else None,
+    }
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,7 +13,7 @@ from artifact_mcp.errors import invalid
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.jobs import Job, Picture, Pictures, Table, TextInfo
 from artifact_mcp.extract.output import Output
-from artifact_mcp.extract.registry import reader_for
+from artifact_mcp.extract.registry import MODULES, reader_for
 from artifact_mcp.extract.summary import fit, outline_of
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ def _reader(job: Job) -> ModuleType:
         raise failures.unreadable(f"There is no reader for {job.source.mime_type}. Its bytes can still be fetched.")
     if Path(job.source.path).stat().st_size == 0 and name not in ("text", "html"):
         raise failures.damaged("file", "it is empty")
-    return importlib.import_module(f"artifact_mcp.extract.readers.{name}")
+    return importlib.import_module(f"artifact_mcp.extract.readers.{MODULES[name]}")
 
 
 def _album(job: Job) -> AbstractContextManager[Album]:

@@ -1,4 +1,4 @@
-"""Which reader takes which type. A reader's name is that of its module in `readers`."""
+"""Which reader takes which type. A reader's name is a key of `MODULES`."""
 
 from __future__ import annotations
 
@@ -7,6 +7,25 @@ from artifact_mcp.content.mime import is_textual
 
 VERSION = 1
 """Raise this when a reader's output changes, so that stored projections are rebuilt."""
+
+MODULES = {
+    "archive": "archive",
+    "docx": "office.docx",
+    "eml": "web.eml",
+    "epub": "web.epub",
+    "html": "web.html",
+    "image": "image",
+    "legacy": "office.legacy",
+    "notebook": "plain.notebook",
+    "odp": "opendocument.odp",
+    "odt": "opendocument.odt",
+    "pdf": "pdf",
+    "pptx": "office.pptx",
+    "rtf": "office.rtf",
+    "sheet": "sheets.workbook",
+    "text": "plain.text",
+}
+"""Each reader's module, within `readers`."""
 
 _READERS = {
     types.PDF: "pdf",

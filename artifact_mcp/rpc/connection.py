@@ -14,7 +14,8 @@ from artifact_mcp.rpc.messages.base import Message
 from artifact_mcp.rpc.messages.notifications import Notification
 from artifact_mcp.rpc.methods import Methods, Slow
 from artifact_mcp.rpc.transfers import Transfers
-from artifact_mcp.store import Store, access
+from artifact_mcp.store import Store
+from artifact_mcp.store.core import access
 
 _PARAMS = {method.name: method.params for method in schemas.METHODS}
 _BATCH = re.compile(r"\ufeff?\s*\[")

@@ -17,7 +17,8 @@ import anyio.to_thread
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.model import Caller
 from artifact_mcp.rpc import changes
-from artifact_mcp.store import Store, access
+from artifact_mcp.store import Store
+from artifact_mcp.store.core import access
 
 _CALL_THREADS = 32
 _PAGE_EVENTS = 50

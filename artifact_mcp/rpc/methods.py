@@ -12,8 +12,8 @@ from artifact_mcp.rpc import limits
 from artifact_mcp.rpc.messages import artifacts as messages
 from artifact_mcp.rpc.messages.base import Message
 from artifact_mcp.store import Store
-from artifact_mcp.store.fetching import read_range
-from artifact_mcp.store.vault import Content
+from artifact_mcp.store.artifacts.exact_bytes import read_range
+from artifact_mcp.store.storage.content_store import Content
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,7 +59,9 @@ class Methods:
             return _range(params, *self._store.artifacts.open(self._caller, params.artifact_id, params.version_id))
 
         def projection(wait: float | None) -> messages.ArtifactReadResponse:
-            found = self._store.reader.projection(self._caller, params.artifact_id, kind, params.version_id, wait=wait)
+            found = self._store.reader.projection(
+                self._caller, params.artifact_id, kind, params.version_id, wait=wait, offset=params.offset or 0
+            )
             return _range(params, *found)
 
         try:

@@ -14,9 +14,10 @@ from artifact_mcp.rpc import frames, limits
 from artifact_mcp.rpc.messages import notifications
 from artifact_mcp.rpc.messages import transfers as messages
 from artifact_mcp.rpc.messages.artifacts import ArtifactRef
-from artifact_mcp.store import Store, access
-from artifact_mcp.store.downloads import Download
-from artifact_mcp.store.uploads import MAX_FILES_PER_TURN, Offer
+from artifact_mcp.store import Store
+from artifact_mcp.store.core import access
+from artifact_mcp.store.transfers.downloads import Download
+from artifact_mcp.store.transfers.uploads import MAX_FILES_PER_TURN, Offer
 
 Emit = Callable[[notifications.Notification | bytes], None]
 """Has a notification or a frame sent after the reply that is being made."""

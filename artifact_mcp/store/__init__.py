@@ -8,37 +8,36 @@ from typing import Any, Self
 from artifact_mcp.errors import ArtifactError, Reason, quoted
 from artifact_mcp.model import Caller, Role
 from artifact_mcp.settings import Settings
-from artifact_mcp.store.agents import Agents
-from artifact_mcp.store.artifacts import Artifacts
-from artifact_mcp.store.background import Background
-from artifact_mcp.store.bindings import Bindings
-from artifact_mcp.store.catalog import CATALOG_FILE
-from artifact_mcp.store.check import Check
-from artifact_mcp.store.checkout import Checkout
-from artifact_mcp.store.cleanup import Cleanup
-from artifact_mcp.store.core import Core
-from artifact_mcp.store.credentials import Credentials
-from artifact_mcp.store.deliverables import Deliverables
-from artifact_mcp.store.events import Events
-from artifact_mcp.store.fetching import Fetcher
-from artifact_mcp.store.handover import Handover
-from artifact_mcp.store.indexing import Indexer
-from artifact_mcp.store.ingest import Ingest
-from artifact_mcp.store.lifecycle import Lifecycle
-from artifact_mcp.store.links import Links
-from artifact_mcp.store.listing import Listing
-from artifact_mcp.store.projections import Projections
-from artifact_mcp.store.reading import Reader
-from artifact_mcp.store.registration import Registration
-from artifact_mcp.store.replication import Replication
-from artifact_mcp.store.roots import Roots
-from artifact_mcp.store.search import Search
-from artifact_mcp.store.staging import Staging
-from artifact_mcp.store.tasks import Tasks
-from artifact_mcp.store.threads import Threads
-from artifact_mcp.store.turns import Turns
-from artifact_mcp.store.uploads import Uploads
-from artifact_mcp.store.workspaces import Workspaces
+from artifact_mcp.store.artifacts.bindings import Bindings
+from artifact_mcp.store.artifacts.details import Artifacts
+from artifact_mcp.store.artifacts.events import Events
+from artifact_mcp.store.artifacts.exact_bytes import Fetcher
+from artifact_mcp.store.artifacts.ingest import Ingest
+from artifact_mcp.store.artifacts.lifecycle import Lifecycle
+from artifact_mcp.store.artifacts.listing import Listing
+from artifact_mcp.store.artifacts.tasks import Tasks
+from artifact_mcp.store.artifacts.threads import Threads
+from artifact_mcp.store.core.context import Core
+from artifact_mcp.store.deliverables.agent_profiles import Agents
+from artifact_mcp.store.deliverables.deliveries import Deliverables
+from artifact_mcp.store.derived.projections import Projections
+from artifact_mcp.store.identity.credentials import Credentials
+from artifact_mcp.store.identity.workspaces import Workspaces
+from artifact_mcp.store.local_files.checkout import Checkout
+from artifact_mcp.store.local_files.end_of_turn import Turns
+from artifact_mcp.store.local_files.registration import Registration
+from artifact_mcp.store.local_files.roots import Roots
+from artifact_mcp.store.local_files.staging import Staging
+from artifact_mcp.store.reading.indexing import Indexer
+from artifact_mcp.store.reading.reader import Reader
+from artifact_mcp.store.reading.search import Search
+from artifact_mcp.store.storage.catalog import CATALOG_FILE
+from artifact_mcp.store.transfers.links import Links
+from artifact_mcp.store.transfers.uploads import Uploads
+from artifact_mcp.store.upkeep.background import Background
+from artifact_mcp.store.upkeep.check import Check
+from artifact_mcp.store.upkeep.cleanup import Cleanup
+from artifact_mcp.store.upkeep.replication import Replication
 
 
 class Store:
@@ -75,7 +74,6 @@ class Store:
         self.turns = Turns(core, self.artifacts, self.roots)
         self.links = Links(core, self.artifacts, self.staging, self.credentials)
         self.uploads = Uploads(core, self.ingest)
-        self.handover = Handover(core, self.ingest)
         self.deliverables = Deliverables(core, self.ingest)
         self.agents = Agents(core)
 
@@ -108,7 +106,7 @@ class Store:
         """Raise unless the catalog answers, and the blob store is known to be its own."""
         with self._core.catalog.read() as transaction:
             transaction.value("SELECT COUNT(*) FROM migrations")
-        _ = self._core.vault.blobs
+        _ = self._core.contents.blobs
 
     def start_background(self) -> None:
         """Index, make thumbnails and clean up until `close`. Without it, reads and searches do their own work."""

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from artifact_mcp.store.fetching import Encoding, Fetched
+from artifact_mcp.store.artifacts.exact_bytes import Encoding, Fetched
 from artifact_mcp.tools.arguments import AnyCase, Arguments
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 

@@ -9,10 +9,10 @@ from pydantic import Field
 
 from artifact_mcp.content.kinds import kinds_meant_by
 from artifact_mcp.errors import invalid
+from artifact_mcp.extract import selectors
 from artifact_mcp.model import Artifact, Filter, Place, iso_time
-from artifact_mcp.store import cursors
+from artifact_mcp.store.core import cursors
 from artifact_mcp.tools.arguments import AnyCase, AnyText, Arguments
-from artifact_mcp.tools.read import position
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 _DESCRIPTION_CHARS = 160
@@ -81,7 +81,7 @@ def list_artifacts(call: Call, given: ListArguments) -> Answer:
         results = store.search.find(call.caller, given.query, where, limit=limit, cursor=given.cursor)
         entries = [
             _entry(call, hit.artifact).model_copy(
-                update={"snippet": hit.snippet, "offset": hit.offset, **position(hit.section)}
+                update={"snippet": hit.snippet, "offset": hit.offset, **selectors(hit.section)}
             )
             for hit in results.hits
         ]

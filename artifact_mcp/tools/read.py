@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from artifact_mcp.extract import Section
+from artifact_mcp.extract import selectors
 from artifact_mcp.model import ProjectionKind
-from artifact_mcp.store.reading import Reading, ReadOptions
+from artifact_mcp.store.reading.reader import Reading, ReadOptions
 from artifact_mcp.tools.arguments import AnyCase, AnyText, ArtifactArguments
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
@@ -108,7 +108,7 @@ def _header(reading: Reading) -> Read:
     matches = None
     if reading.matches is not None:
         matches = [
-            Match(offset=each.offset, snippet=each.snippet, **position(each.section)) for each in reading.matches
+            Match(offset=each.offset, snippet=each.snippet, **selectors(each.section)) for each in reading.matches
         ]
     return Read(
         artifact_id=artifact.id,
@@ -134,11 +134,6 @@ def _header(reading: Reading) -> Read:
         matches=matches,
         notice=" ".join(reading.notices) or None,
     )
-
-
-def position(section: Section | None) -> dict[str, Any]:
-    """The `page` or `sheet` to read a match from."""
-    return {"page": None, "sheet": None} | (section.selector if section else {})
 
 
 READ = Tool(

@@ -22,7 +22,7 @@ from artifact_mcp.content.names import check_id
 from artifact_mcp.errors import ArtifactError, Reason, invalid, reportable
 from artifact_mcp.model import Caller
 from artifact_mcp.store import Store
-from artifact_mcp.store.ingest import Progress
+from artifact_mcp.store.artifacts.ingest import Progress
 from artifact_mcp.tools import registry, resources
 from artifact_mcp.tools.tool import Answer, Call, Tool, encode, in_style
 

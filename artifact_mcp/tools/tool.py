@@ -15,7 +15,7 @@ from pydantic_core import to_json
 from artifact_mcp.extract import Picture
 from artifact_mcp.model import Artifact, Caller
 from artifact_mcp.store import Store
-from artifact_mcp.store.ingest import Progress
+from artifact_mcp.store.artifacts.ingest import Progress
 from artifact_mcp.tools.arguments import Arguments
 from artifact_mcp.tools.schema import flat_schema
 

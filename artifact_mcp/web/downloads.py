@@ -15,7 +15,7 @@ from starlette.types import Receive, Scope, Send
 
 from artifact_mcp.errors import invalid
 from artifact_mcp.model import Artifact
-from artifact_mcp.store.vault import Content
+from artifact_mcp.store.storage.content_store import Content
 from artifact_mcp.web.failures import error_response
 
 SANDBOX_POLICY = (

@@ -16,7 +16,7 @@ from artifact_mcp.errors import ArtifactError, Reason, quoted
 from artifact_mcp.model import Caller
 from artifact_mcp.settings import variable
 from artifact_mcp.store import Store
-from artifact_mcp.store.access import forbidden
+from artifact_mcp.store.core.access import forbidden
 from artifact_mcp.web.context import CALLER_KEY, COOKIE_NAME, public_path, wants_page
 from artifact_mcp.web.failures import error_response
 from artifact_mcp.web.sites import Sites, Standing

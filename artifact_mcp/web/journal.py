@@ -12,7 +12,7 @@ from starlette.requests import ClientDisconnect, HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from uvicorn.protocols.utils import ClientDisconnected
 
-from artifact_mcp.errors import ArtifactError, internal
+from artifact_mcp.errors import reportable
 from artifact_mcp.model import new_id
 from artifact_mcp.web.context import CALLER_KEY, REQUEST_ID_KEY
 from artifact_mcp.web.failures import REASON_KEY, error_response
@@ -44,7 +44,7 @@ class Journal:
         except Exception as raised:
             if isinstance(failure := _unwrapped(raised), ClientDisconnect | ClientDisconnected):
                 return
-            error = _known(failure, scope)
+            error = reportable(failure, "request", request_id=scope[REQUEST_ID_KEY])
             # Once a response has begun, returning drops the connection, and the client sees that it was cut short.
             scope[REASON_KEY] = error.reason.value
             if exchange.status is None:
@@ -58,14 +58,6 @@ def _unwrapped(failure: BaseException) -> BaseException:
     while isinstance(failure, BaseExceptionGroup) and len(failure.exceptions) == 1:
         failure = failure.exceptions[0]
     return failure
-
-
-def _known(failure: BaseException, scope: Scope) -> ArtifactError:
-    for each in (failure, failure.__cause__):
-        if isinstance(each, ArtifactError):
-            return each
-    logger.error("request failed", exc_info=failure, extra={"fields": {"request_id": scope[REQUEST_ID_KEY]}})
-    return internal()
 
 
 class _Exchange:

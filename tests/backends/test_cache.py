@@ -1,7 +1,7 @@
 import os
 import time
 
-from artifact_mcp.store.blobs import cache
+from artifact_mcp.store.storage.blobs import cache
 
 
 def test_the_least_recently_used_file_makes_room(tmp_path, monkeypatch):

@@ -68,7 +68,7 @@ def test_without_keys_no_metadata_service_is_asked(env, listener, absent):
 
 
 def test_the_client_knows_every_variable_that_is_passed_on(listener, tmp_path):
-    from artifact_mcp.store.blobs import s3
+    from artifact_mcp.store.storage.blobs import s3
 
     keys = keys_for(listener)
     variables = dict.fromkeys(s3._PASSED_ON, "true") | keys

@@ -9,10 +9,10 @@ from dataclasses import replace
 import pytest
 
 from artifact_mcp import Draft, Settings
-from artifact_mcp.store.blobs.local import LocalBlobs
-from artifact_mcp.store.copying import files, tables
-from artifact_mcp.store.pairing import OWN_ROWS
-from artifact_mcp.store.uploads import Offer
+from artifact_mcp.store.storage.blobs.local import LocalBlobs
+from artifact_mcp.store.storage.pairing import OWN_ROWS
+from artifact_mcp.store.transfers.uploads import Offer
+from artifact_mcp.store.upkeep.replication import blob_files, tables
 from tests.documents import pdf_bytes
 from tests.processes import COMMAND, environment, eventually, run
 from tests.store.helpers import advance_clock, big, blob_count, names, overwrite_blob, put, refused, user
@@ -66,7 +66,7 @@ def test_every_table_is_copied_or_known_to_be_left_out(store):
 @from_both
 def test_everything_carries_over(store, admin, target, open_node, monkeypatch):
     monkeypatch.setattr(tables, "_PAGE_ROWS", 3)
-    monkeypatch.setattr(files, "_PAGE_ROWS", 2)
+    monkeypatch.setattr(blob_files, "_PAGE_ROWS", 2)
     report = put(
         store, admin, pdf_bytes(["The walrus report"]), "report.pdf", description="naïve", metadata={"a": "\0"}
     )
@@ -112,7 +112,7 @@ def test_neither_store_can_use_the_other_s_blobs(store, admin, env, target, open
 
 
 def test_an_interrupted_copy_does_not_open_and_resumes(store, admin, target, open_node, monkeypatch):
-    monkeypatch.setattr(files, "_THREADS", 1)
+    monkeypatch.setattr(blob_files, "_THREADS", 1)
     artifacts = sorted((put(store, admin, big(seed)) for seed in range(6)), key=lambda each: each.version.sha256)
 
     def interrupt(done, total):
@@ -187,7 +187,7 @@ def test_a_target_that_spoils_bytes_is_noticed(store, admin, tmp_path, monkeypat
 
 @from_both
 def test_a_purge_just_after_the_snapshot_leaves_the_backup_whole(store, admin, open_node, tmp_path, monkeypatch):
-    first_pass, second_pass, late = files.FileCopier.copy_current, files.FileCopier.copy_rest, []
+    first_pass, second_pass, late = blob_files.FileCopier.copy_current, blob_files.FileCopier.copy_rest, []
 
     def then_save(self, source):
         first_pass(self, source)
@@ -200,8 +200,8 @@ def test_a_purge_just_after_the_snapshot_leaves_the_backup_whole(store, admin, o
         store.cleanup.run(admin)
         return second_pass(self, snapshot)
 
-    monkeypatch.setattr(files.FileCopier, "copy_current", then_save)
-    monkeypatch.setattr(files.FileCopier, "copy_rest", first_purge)
+    monkeypatch.setattr(blob_files.FileCopier, "copy_current", then_save)
+    monkeypatch.setattr(blob_files.FileCopier, "copy_rest", first_purge)
     store.replication.backup(admin, tmp_path / "backup")
     assert open_node({}, "backup").artifacts.open(admin, late[0].id)[1].read() == big()
     assert blob_count(store) == 0

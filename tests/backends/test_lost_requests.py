@@ -3,9 +3,9 @@
 import pytest
 
 from artifact_mcp import ArtifactError
-from artifact_mcp.store.blobs import cache
-from artifact_mcp.store.reading import ReadOptions
-from artifact_mcp.store.vault import blob_key
+from artifact_mcp.store.reading.reader import ReadOptions
+from artifact_mcp.store.storage.blobs import cache
+from artifact_mcp.store.storage.content_store import blob_key
 from tests.backends.relay import Relay
 from tests.documents import pdf_bytes
 from tests.store.helpers import advance_clock, big, names, put, refused

@@ -11,7 +11,7 @@ import httpx2
 import pytest
 
 from artifact_mcp import Settings, Store
-from artifact_mcp.store.catalog import postgres as postgres_catalog
+from artifact_mcp.store.storage.catalog import postgres as postgres_catalog
 from tests.documents import pdf_bytes
 from tests.processes import eventually, run
 from tests.rpc.peers import SocketPeer

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from artifact_mcp.store import lookup
-from artifact_mcp.store.catalog import rows
+from artifact_mcp.store.core import lookup
+from artifact_mcp.store.storage.catalog import rows
 from tests.store.helpers import put
 
 pytestmark = pytest.mark.external

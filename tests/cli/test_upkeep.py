@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from artifact_mcp.store.vault import blob_key
+from artifact_mcp.store.storage.content_store import blob_key
 from tests.store.helpers import big, blob_count, names, overwrite_blob, put
 
 

@@ -10,8 +10,8 @@ import time
 from pathlib import Path
 
 from artifact_mcp import Attachment, Caller, Draft, Filter, Place, Role, Settings, Store
-from artifact_mcp.store.catalog import migrations
-from artifact_mcp.store.deliverables import Item
+from artifact_mcp.store.deliverables.deliveries import Item
+from artifact_mcp.store.storage.catalog import migrations
 from tests import documents
 
 HERE = Path(__file__).parent

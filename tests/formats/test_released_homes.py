@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from artifact_mcp import Draft
-from artifact_mcp.store.catalog import migrations
+from artifact_mcp.store.storage.catalog import migrations
 from tests.formats.record import HERE, observe
 from tests.store.helpers import advance_clock
 

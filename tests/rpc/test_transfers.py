@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from artifact_mcp import Draft
-from artifact_mcp.store import downloads
+from artifact_mcp.store.transfers import downloads
 from tests.rpc.peers import KIB, MIB, REJECTED, DirectPeer, noise, sha
 
 

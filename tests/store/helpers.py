@@ -43,20 +43,20 @@ def advance_clock(monkeypatch, seconds):
 
 def overwrite_blob(store, version, data):
     """Damage stored bytes behind the store's back."""
-    from artifact_mcp.store.spool import INLINE_BYTES, scratch_file
-    from artifact_mcp.store.vault import blob_key
+    from artifact_mcp.store.storage.content_store import blob_key
+    from artifact_mcp.store.storage.incoming import INLINE_BYTES, scratch_file
 
     core = store._core
     if version.size <= INLINE_BYTES:
         with core.catalog.write("default") as transaction:
             transaction.execute("UPDATE blobs SET data = :data WHERE sha256 = :sha", data=data, sha=version.sha256)
     elif data is None:
-        core.vault.blobs.delete(blob_key("default", version.sha256))
+        core.contents.blobs.delete(blob_key("default", version.sha256))
     else:
-        with scratch_file(core.vault.spool_folder) as path:
+        with scratch_file(core.contents.spool_folder) as path:
             path.write_bytes(data)
-            core.vault.blobs.put(blob_key("default", version.sha256), path)
+            core.contents.blobs.put(blob_key("default", version.sha256), path)
 
 
 def blob_count(store):
-    return sum(1 for _ in store._core.vault.blobs.entries())
+    return sum(1 for _ in store._core.contents.blobs.entries())

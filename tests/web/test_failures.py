@@ -6,7 +6,7 @@ import pytest
 from starlette.testclient import TestClient
 
 from artifact_mcp.errors import ArtifactError, Reason
-from artifact_mcp.store.listing import Listing
+from artifact_mcp.store.artifacts.listing import Listing
 from artifact_mcp.web.app import create_app
 from tests.web.sites import failure, plain_failure, problem
 

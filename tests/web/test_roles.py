@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from artifact_mcp.model import Draft
-from artifact_mcp.store.deliverables import Item
+from artifact_mcp.store.deliverables.deliveries import Item
 from artifact_mcp.tools.registry import TOOLS
 
 CALLERS = {

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from artifact_mcp.settings import OUTPUT_DIR_VARIABLES, Settings, variable, variables
+from artifact_mcp.settings import OUTPUT_DIR_VARIABLES, Settings, absolute_path, variable, variables
 
 _PROGRAM = "artifact-mcp"
 _VALUE_FLAGS = ("home", "workspace", "user", "tools", "tool_names", "output_dir")
@@ -41,12 +41,14 @@ class Launch:
         if settings.output_dir and any(map(os.environ.get, OUTPUT_DIR_VARIABLES)):
             env[variable("output_dir")] = str(settings.output_dir)
         for name in _VALUE_FLAGS:
-            if flag := flags.get(name):
-                env[variable(name)] = ",".join(flag) if isinstance(flag, tuple) else str(flag)
+            if name in flags:
+                value = getattr(settings, name)
+                env[variable(name)] = ",".join(value) if isinstance(value, tuple) else str(value)
         if flags.get("read_only"):
             env[variable("read_only")] = "true"
+        roots = settings.roots if "roots" in flags else None
         env_file = flags.get("env_file")
-        return cls(env, [str(root) for root in flags.get("roots", ())], env_file and str(env_file))
+        return cls(env, [str(root) for root in roots or ()], env_file and str(absolute_path(env_file)))
 
     @classmethod
     def from_entry(cls, entry: Mapping[str, Any]) -> Launch:

@@ -54,7 +54,7 @@ def gc(dry_run: bool, deleted_for: float | None, as_json: bool) -> None:
     That is expired staging and uploads, artifacts deleted long ago, and blobs that nothing names.
     It is safe while servers are writing.
     """
-    from artifact_mcp.store.cleanup import KINDS
+    from artifact_mcp.store.upkeep.cleanup import KINDS
 
     store = options.open_store()
     counts = store.cleanup.run(store.local_caller(), dry_run=dry_run, deleted_for=deleted_for)

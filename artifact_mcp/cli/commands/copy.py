@@ -14,7 +14,7 @@ from artifact_mcp.content.names import human_size
 from artifact_mcp.settings import Settings, variable, variables_in
 
 if TYPE_CHECKING:
-    from artifact_mcp.store.copying import CopyReport
+    from artifact_mcp.store.upkeep.replication.live_copy import CopyReport
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 _allow_damage = click.option(

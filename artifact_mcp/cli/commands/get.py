@@ -19,7 +19,7 @@ from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
 from artifact_mcp.model import Artifact
 
 if TYPE_CHECKING:
-    from artifact_mcp.store.vault import Content
+    from artifact_mcp.store.storage.content_store import Content
 
 
 @click.command()

@@ -62,7 +62,7 @@ def install(client: str, scope: Scope, only_print: bool, remove: bool, yes: bool
         _print(setup, as_json)
         return
     if setup.client.writable_folders:  # a client passes over a folder that is not there
-        from artifact_mcp.store import disk
+        from artifact_mcp.store.storage import disk
 
         with disk.translated_errors():
             disk.make_folder(settings.staging_root)

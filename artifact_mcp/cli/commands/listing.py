@@ -19,7 +19,7 @@ from artifact_mcp.model import Filter, Kind, Page, Place, iso_time
 
 if TYPE_CHECKING:
     from artifact_mcp.store import Store
-    from artifact_mcp.store.search import Hit, Results
+    from artifact_mcp.store.reading.search import Hit, Results
 
 _T = TypeVar("_T")
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -130,8 +130,9 @@ def search(
 
 
 def _hit_record(hit: Hit) -> dict[str, Any]:
-    found = {"snippet": hit.snippet, "offset": hit.offset, "page": None, "sheet": None}
-    return record(hit.artifact) | found | (hit.section.selector if hit.section else {})
+    from artifact_mcp.extract import selectors
+
+    return record(hit.artifact) | {"snippet": hit.snippet, "offset": hit.offset} | selectors(hit.section)
 
 
 def _place(hit: Hit) -> str:

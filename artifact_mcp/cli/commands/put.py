@@ -64,7 +64,7 @@ def put(
         raise click.UsageError("--ttl and --namespace are for a new artifact, not for a new version.")
     if ttl == 0:
         raise click.UsageError("--ttl must be above 0. Leave it out to keep the artifact.")
-    from artifact_mcp.store.drafts import UPLOAD_NAMESPACE
+    from artifact_mcp.store.artifacts.drafts import UPLOAD_NAMESPACE
 
     store = options.open_store()
     caller = replace(store.local_caller(), place=Place(thread_id=thread))
@@ -99,7 +99,7 @@ def _save(store: Store, caller: Caller, file: str, draft: Draft) -> Artifact:
 
 
 def _chunks(stream: BinaryIO, source: Path | str) -> Iterator[bytes]:
-    from artifact_mcp.store import disk
+    from artifact_mcp.store.storage import disk
 
     with file_errors("read", source):
         yield from disk.chunks(stream)

@@ -19,7 +19,7 @@ from artifact_mcp.settings import MIB
 
 if TYPE_CHECKING:
     from artifact_mcp.store import Store
-    from artifact_mcp.store.reading import Reading, ReadOptions
+    from artifact_mcp.store.reading.reader import Reading, ReadOptions
 
 
 @click.command()
@@ -38,7 +38,7 @@ def read(
     That is decoded text, or the text of a PDF, Office file, web page or mail. A pipe gets it exactly, in UTF-8; on a
     terminal, control characters are spelt out. Notices go to stderr.
     """
-    from artifact_mcp.store.reading import ReadOptions
+    from artifact_mcp.store.reading.reader import ReadOptions
 
     store = options.open_store()
     artifact, content = store.artifacts.open(store.local_caller(), resolve(store, reference).id, version_id)

@@ -12,7 +12,7 @@ from artifact_mcp.cli.output import print_json, print_table, printable, say
 from artifact_mcp.model import Role, iso_time
 
 if TYPE_CHECKING:
-    from artifact_mcp.store.credentials import Token
+    from artifact_mcp.store.identity.credentials import Token
 
 
 def _not_empty(context: click.Context, parameter: click.Parameter, value: str | None) -> str | None:

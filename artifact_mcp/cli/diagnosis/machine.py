@@ -16,8 +16,8 @@ from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.extract import Source, WorkerPool
 from artifact_mcp.settings import MIB, Settings
 from artifact_mcp.store import Store
-from artifact_mcp.store.projections import limits_of
-from artifact_mcp.store.roots import project_folder
+from artifact_mcp.store.derived.projections import limits_of
+from artifact_mcp.store.local_files.roots import project_folder
 
 _LOW_SPACE_BYTES = 500 * MIB
 _ANOTHER_HOME = "or choose another folder with ARTIFACT_MCP_HOME"

@@ -1,4 +1,4 @@
-"""A module per format, imported only inside the worker.
+"""A module per format, in families, imported only inside the worker.
 
 Every reader has `extract(job: Job, out: Output) -> None`. It may also have:
 

@@ -20,8 +20,8 @@ from artifact_mcp.content import mime_types as types
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.output import Output, table_lines
-from artifact_mcp.extract.package import open_zip
-from artifact_mcp.extract.readers.text import write_decoded
+from artifact_mcp.extract.readers.common.package import open_zip
+from artifact_mcp.extract.readers.plain.text import write_decoded
 
 # Imported when needed, since Python can be built without bz2 and lzma.
 _DECOMPRESSORS = {b"\x1f\x8b": ("gzip", "gzip"), b"BZ": ("bzip2", "bz2"), b"\xfd7": ("xz", "lzma")}

@@ -11,8 +11,8 @@ from pydantic import BaseModel, Field
 from artifact_mcp.content.kinds import kinds_meant_by
 from artifact_mcp.model import Artifact, Attachment, Caller, Draft, Filter, Page, Place
 from artifact_mcp.store import Store
-from artifact_mcp.store.cursors import MAX_LIMIT
-from artifact_mcp.store.deliverable_types import BASE64_TYPES, presentation
+from artifact_mcp.store.core.cursors import MAX_LIMIT
+from artifact_mcp.store.deliverables.item_types import BASE64_TYPES, presentation
 from artifact_mcp.web.api import shapes
 from artifact_mcp.web.api.description import BYTES, CONTENT_RESPONSES, body, failures
 from artifact_mcp.web.api.form import FILE_PART, Form
@@ -65,7 +65,7 @@ async def upload_artifact(request: Request, response: Response, store: StoreDep,
     form = Form(request.headers.get("content-type"), field_names, settings.max_metadata_bytes)
 
     def save(chunks: Iterator[bytes]) -> Artifact:
-        return store.handover.upload(caller, form.file_chunks(chunks), lambda: _draft(form))
+        return store.ingest.put_upload(caller, form.file_chunks(chunks), lambda: _draft(form))
 
     allow_body(request, settings.max_upload_bytes + small_limit(settings))
     artifact = await consume(request, (caller.workspace, caller.identity), save)

@@ -10,8 +10,8 @@ from fastapi import APIRouter, Header, Query, Request, Response
 
 from artifact_mcp.model import Caller, Page, Task, TaskKind, iso_time
 from artifact_mcp.store import Store
-from artifact_mcp.store.cursors import MAX_LIMIT
-from artifact_mcp.store.deliverables import Delivery
+from artifact_mcp.store.core.cursors import MAX_LIMIT
+from artifact_mcp.store.deliverables.deliveries import Delivery
 from artifact_mcp.web.api import shapes
 from artifact_mcp.web.api.description import body, failures
 from artifact_mcp.web.bodies import allow_body, message_limit, read_json

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from artifact_mcp.model import Artifact
 from artifact_mcp.settings import MIB
-from artifact_mcp.store.vault import Content
+from artifact_mcp.store.storage.content_store import Content
 
 MAX_INLINE_BYTES = MIB
 

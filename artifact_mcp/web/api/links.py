@@ -9,7 +9,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from artifact_mcp.errors import invalid
-from artifact_mcp.store.links import DOWNLOAD_PATH, UPLOAD_PATH
+from artifact_mcp.store.transfers.links import DOWNLOAD_PATH, UPLOAD_PATH
 from artifact_mcp.web.api.description import BYTES, CONTENT_RESPONSES, NO_CREDENTIAL, failures
 from artifact_mcp.web.bodies import allow_body, consume
 from artifact_mcp.web.context import CallerDep, StoreDep, base_url
@@ -41,7 +41,7 @@ def create_download_link(
     path: Annotated[str, Query(min_length=1, description="The artifact's name, such as `figures/plot.png`.")],
 ) -> Link:
     """A signed link to the newest artifact of that name in the conversation."""
-    artifact = store.handover.find(caller, user, thread, path)
+    artifact = store.listing.newest_named(caller, user, thread, path)
     return Link(url=base_url(request) + store.links.download(caller, artifact.id, artifact.version.id).path)
 
 

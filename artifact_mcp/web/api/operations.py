@@ -13,7 +13,8 @@ from pydantic import BaseModel, Field
 from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
 from artifact_mcp.model import Role
 from artifact_mcp.rpc.schemas import schemas
-from artifact_mcp.store import Store, access
+from artifact_mcp.store import Store
+from artifact_mcp.store.core import access
 from artifact_mcp.tools import registry
 from artifact_mcp.web.api.description import NO_CREDENTIAL, document, failures
 from artifact_mcp.web.context import CallerDep, StoreDep, base_url, node

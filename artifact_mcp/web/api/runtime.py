@@ -14,8 +14,9 @@ from artifact_mcp.content.mime import is_textual
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.model import Artifact, Caller, Filter, Place, Summary, iso_time
 from artifact_mcp.store import Store
-from artifact_mcp.store.deliverable_types import encode_json
-from artifact_mcp.store.vault import Content
+from artifact_mcp.store.core import access
+from artifact_mcp.store.deliverables.item_types import encode_json
+from artifact_mcp.store.storage.content_store import Content
 from artifact_mcp.web.api.description import failures
 from artifact_mcp.web.api.inline import inline_text
 from artifact_mcp.web.api.shapes import PREFIX
@@ -172,7 +173,7 @@ def list_own_artifacts(
 ) -> OwnList:
     """What the credential's user may read, whatever its role, newest first."""
     where = Filter(place=Place(thread_id=conversation or None))
-    found, total = _page(store, store.handover.own_view(caller), where, page, limit)
+    found, total = _page(store, access.own_view(caller), where, page, limit)
     return OwnList(data=found, pagination=OwnPagination(page=page, limit=limit, total=total, pages=-(-total // limit)))
 
 
@@ -181,7 +182,7 @@ def get_own_artifact(
     request: Request, store: StoreDep, caller: CallerDep, artifact_id: ArtifactId
 ) -> OneRuntimeArtifact:
     """One artifact that the credential's user may read, with its content."""
-    return _detail(request, store, store.handover.own_view(caller), artifact_id)
+    return _detail(request, store, access.own_view(caller), artifact_id)
 
 
 def _page(store: Store, caller: Caller, where: Filter, page: int, limit: int) -> tuple[list[RuntimeArtifact], int]:

@@ -10,9 +10,9 @@ from starlette.requests import HTTPConnection
 
 from artifact_mcp.content.names import MAX_NAME_CHARS
 from artifact_mcp.model import Artifact, Page, iso_time
-from artifact_mcp.store.agents import Offering
-from artifact_mcp.store.deliverable_types import BASE64_TYPES, ArtifactType, declared_type, presentation
-from artifact_mcp.store.deliverables import MAX_BATCH, Item
+from artifact_mcp.store.deliverables.agent_profiles import Offering
+from artifact_mcp.store.deliverables.deliveries import MAX_BATCH, Item
+from artifact_mcp.store.deliverables.item_types import BASE64_TYPES, ArtifactType, declared_type, presentation
 from artifact_mcp.web.context import base_url, node, public_path
 from artifact_mcp.web.failures import Meta, meta
 

@@ -9,7 +9,7 @@ from typing import Literal
 from artifact_mcp import extract
 from artifact_mcp.content import mime, mime_types
 from artifact_mcp.model import Artifact
-from artifact_mcp.store.deliverables import presentation
+from artifact_mcp.store.deliverables.deliveries import presentation
 
 Shape = Literal[
     "markdown",

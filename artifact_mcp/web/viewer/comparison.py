@@ -10,7 +10,8 @@ from artifact_mcp.content.names import human_size
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import Artifact, Caller
 from artifact_mcp.settings import MAX_INTEGER, MIB
-from artifact_mcp.store import Store, cursors
+from artifact_mcp.store import Store
+from artifact_mcp.store.core import cursors
 from artifact_mcp.web.context import CallerDep, StoreDep
 from artifact_mcp.web.viewer import appearance, pages, texts
 from artifact_mcp.web.viewer.render.diff import ROWS

@@ -12,7 +12,7 @@ from fastapi.responses import JSONResponse
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.model import Artifact, Caller
 from artifact_mcp.store import Store
-from artifact_mcp.store.links import SHARE_SECONDS
+from artifact_mcp.store.transfers.links import SHARE_SECONDS
 from artifact_mcp.web.context import CallerDep, StoreDep, base_url
 from artifact_mcp.web.viewer import pages
 from artifact_mcp.web.viewer.previews import MAX_COPY_BYTES, Choice, Preview

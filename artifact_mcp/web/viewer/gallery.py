@@ -13,8 +13,8 @@ from artifact_mcp.content.kinds import kinds_meant_by
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.model import Artifact, Caller, Filter, Place, Summary
 from artifact_mcp.store import Store
-from artifact_mcp.store.projections import is_own_text
-from artifact_mcp.store.search import Hit
+from artifact_mcp.store.derived.projections import is_own_text
+from artifact_mcp.store.reading.search import Hit
 from artifact_mcp.web.context import CallerDep, StoreDep, base_url
 from artifact_mcp.web.viewer import appearance, pages, shaping, texts
 from artifact_mcp.web.viewer.threads import in_own_threads

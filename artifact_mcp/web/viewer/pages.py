@@ -17,7 +17,7 @@ from artifact_mcp._version import __version__
 from artifact_mcp.content.names import human_size
 from artifact_mcp.errors import ArtifactError, invalid
 from artifact_mcp.model import Artifact, Caller, iso_time
-from artifact_mcp.store import access
+from artifact_mcp.store.core import access
 from artifact_mcp.web.context import CALLER_KEY, public_path
 from artifact_mcp.web.viewer import appearance
 

@@ -13,13 +13,13 @@ from markupsafe import Markup
 from pydantic import BaseModel, Field
 
 from artifact_mcp.content import mime_types, words
-from artifact_mcp.content.links import MAX_LINK_CHARS, link_host
+from artifact_mcp.content.links import MAX_LINK_BYTES, link_host
 from artifact_mcp.content.names import human_size
 from artifact_mcp.errors import ArtifactError, invalid
 from artifact_mcp.model import Artifact, Caller
 from artifact_mcp.settings import MAX_INTEGER, MIB
 from artifact_mcp.store import Store
-from artifact_mcp.store.reading import ReadOptions
+from artifact_mcp.store.reading.reader import ReadOptions
 from artifact_mcp.web.context import CallerDep, StoreDep
 from artifact_mcp.web.viewer import appearance, pages, shaping, texts
 from artifact_mcp.web.viewer.render.renderer import TooComplex, renderer
@@ -32,7 +32,6 @@ _MAX_TREE_BYTES = 16 * MIB
 _MAX_FRAME_BYTES = 20 * MIB
 _MAX_IMAGE_BYTES, _MAX_IMAGE_PIXELS = 30 * MIB, 50_000_000
 _BROWSER_IMAGES = ("image/png", "image/apng", "image/jpeg", "image/gif", "image/webp", "image/avif", "image/bmp")
-_MAX_LINK_BYTES = 4 * MAX_LINK_CHARS
 _PAGES_AT_ONCE = 25
 _MAX_ROWS, _MAX_COLUMNS, _MAX_CELLS = 1000, 200, 20_000
 _OTHER_HOST = re.compile(
@@ -192,8 +191,8 @@ class Preview:
 
     def _link(self) -> Shown:
         text = self._extracted()
-        target = text.part(0, _MAX_LINK_BYTES).strip()
-        host = link_host(target) if text.size <= _MAX_LINK_BYTES else None
+        target = text.part(0, MAX_LINK_BYTES).strip()
+        host = link_host(target) if text.size <= MAX_LINK_BYTES else None
         return ("link", {"target": target, "host": host}) if host else self._lines(text)
 
     def _pictures(self) -> Shown:

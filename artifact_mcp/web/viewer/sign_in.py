@@ -11,7 +11,7 @@ from fastapi import Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from artifact_mcp.errors import ArtifactError, Reason, invalid
-from artifact_mcp.store.credentials import COOKIE_SECONDS
+from artifact_mcp.store.identity.credentials import COOKIE_SECONDS
 from artifact_mcp.web.context import COOKIE_NAME, CallerDep, StoreDep, base_url
 from artifact_mcp.web.viewer import pages
 

@@ -12,8 +12,8 @@ from artifact_mcp.content import charset, paging
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.model import Artifact, Caller
 from artifact_mcp.store import Store
-from artifact_mcp.store.projections import is_own_text
-from artifact_mcp.store.reading import ReadOptions
+from artifact_mcp.store.derived.projections import is_own_text
+from artifact_mcp.store.reading.reader import ReadOptions
 
 PAGE_BYTES = 128 * 2**10
 PAGE_LINES = 2500

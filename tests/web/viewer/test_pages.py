@@ -6,8 +6,8 @@ import pytest
 
 from artifact_mcp.extract import WorkerPool
 from artifact_mcp.model import Draft, Role
-from artifact_mcp.store.deliverable_types import Item, unpack
-from artifact_mcp.store.projections import Projections
+from artifact_mcp.store.deliverables.item_types import Item, unpack
+from artifact_mcp.store.derived.projections import Projections
 from artifact_mcp.tools.registry import TOOLS
 from artifact_mcp.web.viewer import gallery
 from artifact_mcp.web.viewer import texts as viewer_texts

@@ -1,0 +1,1 @@
+"""Microsoft's documents and decks, and RTF."""

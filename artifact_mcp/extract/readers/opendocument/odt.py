@@ -1,0 +1,25 @@
+"""OpenDocument text."""
+
+from __future__ import annotations
+
+from artifact_mcp.extract.jobs import Job
+from artifact_mcp.extract.output import Output, link_list
+from artifact_mcp.extract.readers.common.textless import TextWatch
+from artifact_mcp.extract.readers.opendocument.markup import Markup, open_document
+
+
+def extract(job: Job, out: Output) -> None:
+    watch = TextWatch()
+    with open_document(job, "OpenDocument text") as package:
+        content = package.xml("content.xml")
+        styles = package.xml("styles.xml") if "styles.xml" in package else content
+        out.facts["title"] = package.title("meta.xml")
+    markup = Markup(styles, content)
+    for body in content.iterfind("{*}body"):
+        out.blocks(watch(markup.blocks(body)))
+    out.blocks(markup.notes)
+    for kind in ("header", "footer"):
+        parts = styles.iter(*(f"{{*}}{kind}{variant}" for variant in ("", "-left", "-first")))
+        out.blocks(f"{kind.title()}: {text}" for text in dict.fromkeys(map(markup.text, parts)) if text)
+    out.blocks(link_list(markup.links))
+    watch.explain(out, "the document's body")

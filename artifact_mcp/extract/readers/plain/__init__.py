@@ -1,0 +1,1 @@
+"""Files that are text already: prose, code, JSON and notebooks."""

@@ -1,0 +1,106 @@
+"""Exact bytes inside a message: as UTF-8 where that is faithful, and as base64 where it is not."""
+
+from __future__ import annotations
+
+import base64
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from artifact_mcp.content import mime, paging
+from artifact_mcp.content.names import human_size
+from artifact_mcp.errors import ArtifactError, Reason, invalid
+from artifact_mcp.model import Artifact, Caller
+from artifact_mcp.store.artifacts.details import Artifacts
+from artifact_mcp.store.storage.content_store import Content, damaged
+
+Encoding = Literal["utf-8", "base64"]
+
+MAX_WHOLE_BYTES = 16 * 2**20
+_MAX_VERIFIED_BYTES = 4 * 2**20
+
+
+def verify_before_paging(content: Content, offset: int, length: int = 0) -> None:
+    """No single page can show damage, so whatever is quick to hash is checked when its first page is asked for.
+
+    A read of the whole checks itself.
+    """
+    if offset == 0 and length < content.size <= _MAX_VERIFIED_BYTES:
+        content.verify()
+
+
+def read_range(content: Content, offset: int, length: int) -> bytes:
+    """One page of bytes, of a file that is being read a page at a time."""
+    paging.check_offset(offset, content.size)
+    verify_before_paging(content, offset, length)
+    return content.read(offset, length)
+
+
+@dataclass(frozen=True, slots=True)
+class Fetched:
+    """Offsets count stored bytes."""
+
+    artifact: Artifact
+    encoding: Encoding
+    offset: int
+    data: bytes
+    notice: str | None
+
+    @property
+    def content(self) -> str:
+        try:
+            return self.data.decode() if self.encoding == "utf-8" else base64.b64encode(self.data).decode()
+        except UnicodeDecodeError:
+            raise damaged("they are no longer valid text") from None
+
+    @property
+    def next_offset(self) -> int | None:
+        end = self.offset + len(self.data)
+        return end if end < self.artifact.version.size else None
+
+    def within(self, budget: int) -> Fetched:
+        """Cut so that `content` takes at most `budget` bytes inside a JSON string."""
+        if self.encoding == "utf-8":
+            return replace(self, data=paging.fit_json_string(self.content, budget).encode())
+        return replace(self, data=self.data[: max(1, budget // 4) * 3])
+
+
+class Fetcher:
+    def __init__(self, artifacts: Artifacts) -> None:
+        self._artifacts = artifacts
+
+    def fetch(
+        self,
+        caller: Caller,
+        reference: str,
+        version_id: str | None = None,
+        *,
+        encoding: Encoding | None = None,
+        offset: int = 0,
+        max_bytes: int | None = None,
+    ) -> Fetched:
+        """All pages of a version share one encoding. Text pages end on a character, base64 ones on three bytes."""
+        artifact, content = self._artifacts.open(caller, reference, version_id)
+        is_text, is_utf8 = mime.is_textual(artifact.version.mime_type), artifact.version.text_form != "binary"
+        paging.check_offset(offset, content.size)
+        if max_bytes is not None and max_bytes < 1:
+            raise invalid("maxBytes must be at least 1.")
+        if max_bytes is None and content.size - offset > MAX_WHOLE_BYTES:
+            raise ArtifactError(
+                Reason.FILE_TOO_LARGE,
+                f"The content is {human_size(content.size)}, and a reply holds at most {human_size(MAX_WHOLE_BYTES)}. "
+                "Fetch it in ranges: give maxBytes, then pass each reply's nextOffset as offset.",
+            )
+        if encoding == "utf-8" and not is_utf8:
+            raise invalid("These bytes are not UTF-8. Use the encoding base64, or artifact_read for their text.")
+        length = min(max_bytes or content.size, MAX_WHOLE_BYTES)
+        as_text = encoding == "utf-8" or (encoding is None and is_text and is_utf8)
+        if not as_text and offset + length < content.size:
+            length = max(3, length - length % 3)
+        verify_before_paging(content, offset, length)
+        if as_text:
+            offset, data = paging.text_page(content.read, content.size, offset, length)
+            return Fetched(artifact, "utf-8", offset, data, None)
+        notice = None
+        if encoding is None and is_text:
+            notice = "This text is not UTF-8, so its exact bytes come as base64. artifact_read decodes it."
+        return Fetched(artifact, "base64", offset, content.read(offset, length), notice)

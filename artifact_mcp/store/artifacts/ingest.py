@@ -1,0 +1,256 @@
+"""The one way in: bytes become a new artifact, or a new version of one."""
+
+from __future__ import annotations
+
+import json
+import secrets
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from artifact_mcp.content.inline import encode_text
+from artifact_mcp.content.mime import Detected
+from artifact_mcp.content.mime_types import BINARY
+from artifact_mcp.content.names import fold
+from artifact_mcp.errors import ArtifactError, Reason
+from artifact_mcp.model import Artifact, Attachment, Caller, Draft, Place, Version, new_id
+from artifact_mcp.store.artifacts import bindings, drafts, tasks
+from artifact_mcp.store.core import access, lookup
+from artifact_mcp.store.core.change import Change, quota_exceeded
+from artifact_mcp.store.core.context import Core
+from artifact_mcp.store.storage import caller_files
+from artifact_mcp.store.storage.incoming import SizeLimit, Spooled
+
+Progress = Callable[[int, int], None]
+"""Told the bytes done and the bytes in all."""
+
+
+class Ingest:
+    def __init__(self, core: Core) -> None:
+        self._core = core
+
+    def put(self, caller: Caller, content: bytes | str, draft: Draft | None = None) -> Artifact:
+        """Save content that arrived in a message. Text is stored as UTF-8."""
+        draft = draft or Draft()
+        if isinstance(content, str):
+            # Whatever charset the type claims, these bytes are UTF-8.
+            draft = replace(draft, mime_type=draft.mime_type and draft.mime_type.partition(";")[0])
+            content = encode_text(content)
+        elif draft.name and not draft.kind and draft.mime_type == BINARY:
+            draft = replace(draft, plain_bytes=True)
+        return self.put_stream(caller, [content], draft, limit=SizeLimit.for_upload(self._core.settings))
+
+    def put_stream(
+        self, caller: Caller, chunks: Iterable[bytes], draft: Draft | None = None, *, limit: SizeLimit | None = None
+    ) -> Artifact:
+        """Save a stream in constant memory. The default limit is the one for where the caller is."""
+        plan = self.plan(caller, draft or Draft())
+        with self._core.contents.spool(chunks, limit or self.size_limit(caller)) as content:
+            return self.commit(plan, content)
+
+    def put_upload(self, caller: Caller, chunks: Iterable[bytes], describe: Callable[[], Draft]) -> Artifact:
+        """Save a stream in constant memory. `describe` is asked after it, since a form's fields may follow its file."""
+        access.require_write(caller)
+        with self._core.contents.spool(chunks, SizeLimit.for_upload(self._core.settings)) as content:
+            draft = describe()
+            plan = self.plan(caller, replace(draft, namespace=draft.namespace or drafts.UPLOAD_NAMESPACE))
+            return self.commit(plan, content)
+
+    def put_file(
+        self, caller: Caller, path: Path | str, draft: Draft | None = None, *, progress: Progress | None = None
+    ) -> Artifact:
+        """Save any file that this process can read. Only a local caller may: roots do not apply."""
+        access.require_operator(caller)
+        with caller_files.open_anywhere(Path(path)) as source:
+            plan = self.plan(caller, replace(draft or Draft(), source_name=Path(path).name), size=source.size)
+            with self._core.contents.spool(source.chunks(progress), self.size_limit(caller)) as content:
+                return self.commit(plan, content)
+
+    def size_limit(self, caller: Caller) -> SizeLimit:
+        return (SizeLimit.for_file if caller.is_local else SizeLimit.for_upload)(self._core.settings)
+
+    def plan(self, caller: Caller, draft: Draft, *, size: int | None = None, limit: SizeLimit | None = None) -> Plan:
+        """Refuse what can be refused before any byte is read. The commit checks again what may change meanwhile."""
+        access.require_write(caller)
+        draft = drafts.checked(draft, self._core.settings)
+        previous = None
+        if draft.artifact_id:
+            with self._core.read() as transaction:
+                previous = lookup.find(transaction, caller, draft.artifact_id)
+            _check_may_version(caller, draft, previous)
+        if size is not None:
+            (limit or self.size_limit(caller)).check(size)
+            self._check_room(caller, size)
+        return Plan(caller, draft, previous, self._core)
+
+    def commit(self, plan: Plan, content: Spooled) -> Artifact:
+        write = plan.for_content(content)
+        with self._core.change(plan.caller, [content]) as change:
+            return write(change)
+
+    def _check_room(self, caller: Caller, size: int) -> None:
+        scope = {"workspace": caller.workspace, "size": size, "now": time.time()}
+        with self._core.read() as transaction:
+            row = transaction.one("SELECT quota_bytes, used_bytes FROM workspaces WHERE id = :workspace", **scope)
+            quota = row["quota_bytes"] if row and row["quota_bytes"] is not None else self._core.settings.quota_bytes
+            used = row["used_bytes"] if row else 0
+            if size == 0 or used + size <= quota:
+                return
+            # It may yet fit, as a copy of what is there or once expired artifacts are counted out.
+            sql = """SELECT 1 FROM blobs WHERE workspace_id = :workspace AND size = :size AND live_versions > 0
+                     UNION ALL SELECT 1 FROM artifacts WHERE workspace_id = :workspace AND expires_at <= :now LIMIT 1"""
+            if not transaction.value(sql, **scope):
+                raise quota_exceeded(size, used, quota)
+
+
+class Plan:
+    """A checked draft, waiting for its bytes."""
+
+    def __init__(self, caller: Caller, draft: Draft, previous: Artifact | None, core: Core) -> None:
+        self.caller = caller
+        self._draft = draft
+        self._previous = previous
+        self._core = core
+
+    def for_content(self, content: Spooled) -> Callable[[Change], Artifact]:
+        """Look at the bytes now, and return what writes the rows inside a change that names `content`."""
+        detected = drafts.detect_type(self._draft, content, self._previous)
+        return lambda change: self._write(change, content, detected)
+
+    def _write(self, change: Change, content: Spooled, detected: Detected) -> Artifact:
+        caller, draft, transaction = self.caller, self._draft, change.transaction
+        parents = dict.fromkeys(lookup.find(transaction, caller, each).id for each in draft.derived_from)
+        if draft.artifact_id:
+            current = lookup.find(transaction, caller, draft.artifact_id)
+            _check_may_version(caller, draft, current)
+            tasks.check_new_version(transaction, caller, current.id)
+            artifact = _advance(change, current, draft, content, drafts.traits(draft, detected, current))
+        else:
+            artifact = _create(change, caller, draft, content, drafts.traits(draft, detected, None))
+        _insert_version(change, artifact)
+        change.charge(content.sha256)
+
+        attachment = draft.attachment or _default_attachment(caller)
+        if attachment:
+            bindings.attach(change, caller, artifact, attachment)
+        derivation = Attachment(place=Place(), kind="derived_from", direction="derived")
+        for parent in parents:
+            if parent != artifact.id:
+                bindings.attach(change, caller, artifact, derivation, parent)
+
+        transaction.insert(
+            "index_jobs",
+            workspace_id=change.workspace,
+            artifact_seq=artifact.seq,
+            version_id=artifact.version.id,
+            stage=0,
+            on_conflict="(workspace_id, artifact_seq) DO UPDATE "
+            "SET version_id = excluded.version_id, stage = 0, failures = 0, leased_until = 0",
+        )
+        change.emit("updated" if draft.artifact_id else "created", artifact, threads=change.threads_of(artifact))
+        self._core.work_queued.set()
+        return artifact
+
+
+def _check_may_version(caller: Caller, draft: Draft, current: Artifact) -> None:
+    access.require_creator(caller, current)
+    if draft.expected_version_id not in (None, current.version.id):
+        raise ArtifactError(
+            Reason.VERSION_CONFLICT,
+            f"{current.id} has moved on to version {current.version.id}, so nothing was saved. "
+            "Read that version, redo the change on it, and save again.",
+            current_version_id=current.version.id,
+        )
+
+
+def _default_attachment(caller: Caller) -> Attachment | None:
+    if caller.place == Place():
+        return None
+    if caller.kind == "user":
+        return Attachment(place=caller.place, kind="user_input", direction="input", role="user")
+    return Attachment(place=caller.place, kind="agent_output", direction="output", role="assistant")
+
+
+def _version(change: Change, artifact_id: str, number: int, content: Spooled, traits: drafts.Traits) -> Version:
+    return Version(
+        id=new_id("av"),
+        artifact_id=artifact_id,
+        workspace=change.workspace,
+        number=number,
+        sha256=content.sha256,
+        size=content.size,
+        mime_type=traits.mime_type,
+        charset=traits.charset,
+        text_form=content.text_form,
+        created_at=change.now,
+    )
+
+
+def _create(change: Change, caller: Caller, draft: Draft, content: Spooled, traits: drafts.Traits) -> Artifact:
+    artifact_id, token, namespace = new_id("art"), secrets.token_hex(8), draft.namespace or drafts.DEFAULT_NAMESPACE
+    expires_at = draft.ttl_seconds and change.now + draft.ttl_seconds
+    artifact = Artifact(
+        id=artifact_id,
+        workspace=change.workspace,
+        seq=change.next_seq(),
+        key=f"{namespace}/{token}-{traits.name}",
+        namespace=namespace,
+        name=traits.name,
+        kind=traits.kind,
+        description=draft.description or "",
+        metadata=traits.metadata,
+        folder=draft.folder,
+        created_by=caller.user,
+        created_by_kind=caller.kind,
+        created_at=change.now,
+        updated_at=change.now,
+        expires_at=expires_at,
+        deleted_at=None,
+        purge_at=change.purge_time(expires_at),
+        version=_version(change, artifact_id, 1, content, traits),
+    )
+    fixed = ("id", "seq", "key", "namespace", "folder", "created_by", "created_by_kind", "created_at")
+    columns = {name: getattr(artifact, name) for name in (*fixed, "expires_at", "purge_at")} | _changing_columns(
+        artifact
+    )
+    change.transaction.insert("artifacts", columns, workspace_id=change.workspace, key_token=token)
+    access.add_reader(change.transaction, change.workspace, artifact.seq, caller.user)
+    return artifact
+
+
+def _advance(change: Change, current: Artifact, draft: Draft, content: Spooled, traits: drafts.Traits) -> Artifact:
+    artifact = replace(
+        current,
+        name=traits.name,
+        kind=traits.kind,
+        description=current.description if draft.description is None else draft.description,
+        metadata=traits.metadata,
+        updated_at=change.now,
+        version=_version(change, current.id, current.version.number + 1, content, traits),
+    )
+    columns = _changing_columns(artifact)
+    assignments = ", ".join(f"{name} = :{name}" for name in columns)
+    change.transaction.execute(f"UPDATE artifacts SET {assignments} WHERE id = :id", id=artifact.id, **columns)
+    return artifact
+
+
+def _changing_columns(artifact: Artifact) -> dict[str, object]:
+    return {
+        "name": artifact.name,
+        "folded_name": fold(artifact.name),
+        "kind": artifact.kind,
+        "description": artifact.description,
+        "metadata": json.dumps(artifact.metadata),
+        "version_id": artifact.version.id,
+        "content_key": artifact.version.content_key,
+        "updated_at": artifact.updated_at,
+    }
+
+
+def _insert_version(change: Change, artifact: Artifact) -> None:
+    names = ("id", "artifact_id", "number", "sha256", "size", "mime_type", "charset", "text_form", "created_at")
+    columns = {name: getattr(artifact.version, name) for name in names}
+    change.transaction.insert(
+        "versions", columns, workspace_id=change.workspace, name=artifact.name, kind=artifact.kind
+    )

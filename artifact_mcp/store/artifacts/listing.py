@@ -1,0 +1,69 @@
+"""Lists of artifacts, newest first."""
+
+from __future__ import annotations
+
+import re
+
+from artifact_mcp.content.names import MAX_NAME_CHARS
+from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
+from artifact_mcp.model import Artifact, Caller, Filter, Page, Place
+from artifact_mcp.store.artifacts import filters
+from artifact_mcp.store.core import access, cursors
+from artifact_mcp.store.core.context import Core
+from artifact_mcp.store.storage.catalog import rows
+
+_CLIMBS = re.compile(r"\./|\\|\x00|^/|(^|/)\.\.?$")
+
+
+class Listing:
+    def __init__(self, core: Core) -> None:
+        self._core = core
+
+    def page(
+        self, caller: Caller, where: Filter | None = None, *, limit: int = 100, cursor: str | None = None
+    ) -> Page[Artifact]:
+        """A page by cursor. Writes between pages neither repeat nor hide an artifact."""
+        chosen = filters.select(caller, where or Filter())
+        with self._core.read() as transaction:
+            seqs = transaction.column(
+                f"""SELECT DISTINCT {chosen.seq} FROM {chosen.tables}
+                    WHERE {chosen.conditions} AND {chosen.seq} < :before ORDER BY {chosen.seq} DESC LIMIT :limit""",
+                before=cursors.position(cursor, cursors.ARTIFACTS),
+                limit=cursors.checked_limit(limit) + 1,
+                **chosen.parameters,
+            )
+            artifacts = rows.artifacts_by_seq(transaction, caller.workspace, seqs[:limit])
+        return Page(artifacts, cursors.after_artifact(artifacts[-1]) if len(seqs) > limit else None)
+
+    def numbered(self, caller: Caller, where: Filter, *, page: int, limit: int) -> tuple[list[Artifact], int]:
+        """A page by its number, from 1, and the total. Counting visits every match, so prefer `page`."""
+        if page < 1:
+            raise invalid("Pages are counted from 1.")
+        chosen, skipped = filters.select(caller, where), (page - 1) * cursors.checked_limit(limit)
+        matches = f"FROM {chosen.tables} WHERE {chosen.conditions}"
+        with self._core.read() as transaction:
+            total: int = transaction.value(f"SELECT COUNT(DISTINCT {chosen.seq}) {matches}", **chosen.parameters)
+            seqs = transaction.column(
+                f"SELECT DISTINCT {chosen.seq} {matches} ORDER BY {chosen.seq} DESC LIMIT :limit OFFSET :skipped",
+                limit=limit,
+                skipped=min(skipped, total),
+                **chosen.parameters,
+            )
+            return rows.artifacts_by_seq(transaction, caller.workspace, seqs), total
+
+    def newest_named(self, caller: Caller, user: str, thread_id: str, path: str) -> Artifact:
+        """The newest artifact named `path` in a thread of `user`, who must be the caller whatever its role."""
+        if not path.strip() or _CLIMBS.search(path):
+            raise invalid(
+                f"The path {quoted(path)} is refused. Give an artifact's name within its conversation, such as "
+                "figures/plot.png, with no leading slash, ../, ./ or backslash."
+            )
+        if len(path) > MAX_NAME_CHARS:
+            raise invalid(f"A path can have at most {MAX_NAME_CHARS:,} characters.")
+        if user != caller.user:
+            raise access.forbidden("userId is not the user of this credential. Users can fetch only their own files.")
+        where = Filter(place=Place(thread_id=thread_id), name=path)
+        if found := self.page(access.own_view(caller), where, limit=1).items:
+            return found[0]
+        message = f"This user has no artifact {quoted(path)} in the conversation {quoted(thread_id)}."
+        raise ArtifactError(Reason.NOT_FOUND, message)

@@ -1,0 +1,1 @@
+"""Who is calling, and into which workspace: workspaces, tokens, cookies and JWTs."""

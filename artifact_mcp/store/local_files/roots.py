@@ -1,0 +1,173 @@
+"""Which folders and files a caller may name by path."""
+
+from __future__ import annotations
+
+import fnmatch
+import os
+import re
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from artifact_mcp.content.urls import path_from_url
+from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
+from artifact_mcp.model import Caller
+from artifact_mcp.settings import Settings
+from artifact_mcp.store.storage.caller_files import symlink_refused
+from artifact_mcp.store.storage.catalog import CATALOG_FILE
+
+_MAX_PATH_CHARS = 4096
+_SYSTEM_TREES: tuple[str, ...] = (
+    "/bin",
+    "/boot",
+    "/dev",
+    "/etc",
+    "/lib",
+    "/lib64",
+    "/proc",
+    "/run",
+    "/sbin",
+    "/sys",
+    "/System",
+)
+_SYSTEM_TREES += ("/Library", "/Applications", "/usr/bin", "/usr/sbin", "/usr/lib", "/usr/share", "/usr/local/bin")
+_SYSTEM_FOLDERS: tuple[str, ...] = (
+    "/home",
+    "/Users",
+    "/media",
+    "/mnt",
+    "/opt",
+    "/private",
+    "/root",
+    "/srv",
+    "/tmp",
+    "/usr",
+)
+_SYSTEM_FOLDERS += ("/usr/local", "/var", "/var/lib", "/var/log", "/var/tmp", "/Volumes")
+_WINDOWS_TREES = ("SystemRoot", "ProgramFiles", "ProgramFiles(x86)", "ProgramData", "APPDATA", "LOCALAPPDATA")
+_PRIVATE_KEY = re.compile(rb"^(-----BEGIN [A-Z0-9 ]*PRIVATE KEY( BLOCK)?-----\r?$|PuTTY-User-Key-File-)", re.MULTILINE)
+_KEY_SUFFIXES = ("", ".pem", ".key", ".asc", ".crt", ".p8")
+KEY_SNIFF_BYTES = 32 * 1024
+
+
+def real(path: Path | str) -> Path:
+    return Path(os.path.realpath(path))
+
+
+def parse_path(text: str) -> Path:
+    """A path as a model gives it: plain, with `~`, or a `file://` URL."""
+    if not text.strip() or len(text) > _MAX_PATH_CHARS:
+        raise invalid(f"A path must have 1 to {_MAX_PATH_CHARS:,} characters.")
+    path = path_from_url(text) if text.lower().startswith("file:") else Path(os.path.expanduser(text))  # noqa: PTH111
+    try:
+        usable = b"\0" not in os.fsencode(path)
+    except UnicodeEncodeError:
+        usable = False
+    if not usable:
+        raise invalid(f"The path {quoted(text)} holds a character that no file name can.")
+    return path
+
+
+def project_folder() -> Path | None:
+    """The project that this process was started for, if it was started in one."""
+    try:
+        folder = real(os.environ.get("CLAUDE_PROJECT_DIR") or Path.cwd())
+    except OSError:  # the working directory is gone
+        return None
+    return None if _is_too_wide(folder) else folder
+
+
+def _is_too_wide(folder: Path) -> bool:
+    home = real(os.path.expanduser("~"))  # noqa: PTH111
+    if folder.parent == folder or home.is_relative_to(folder):
+        return True
+    if folder.is_relative_to(home) and home.parent != home:
+        first = folder.relative_to(home).parts[0]
+        return first.startswith(".") or first in ("Library", "AppData")
+    trees = [*_SYSTEM_TREES, *filter(None, map(os.environ.get, _WINDOWS_TREES))]
+    folders = [*_SYSTEM_FOLDERS, tempfile.gettempdir()]
+    return any(folder.is_relative_to(real(tree)) for tree in trees) or folder in map(real, folders)
+
+
+class Roots:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._project = project_folder()
+
+    def of(self, caller: Caller) -> Sequence[Path]:
+        """As configured. A caller from the network gets no default."""
+        if self._settings.roots is not None:
+            return self._settings.roots
+        return (self._project,) if self._project and caller.is_local else ()
+
+    def project(self, caller: Caller) -> str | None:
+        """What `folder` says of the artifacts that this caller saves."""
+        folders = [self._project, *map(real, self.of(caller))] if caller.is_local else []
+        return next((str(folder) for folder in folders if folder), None)
+
+    def admit(self, caller: Caller, path: Path, *, is_folder: bool = False) -> tuple[Path, Path]:
+        """The real root that holds an absolute `path`, and its real path; or the refusal."""
+        resolved, roots = real(path), self.of(caller)
+        holding = [root for root in map(real, roots) if resolved.is_relative_to(root)]
+        if not holding:
+            plain = Path(os.path.normpath(path))
+            if any(real(parent).is_relative_to(real(root)) for parent in plain.parents for root in roots):
+                raise symlink_refused(path)
+            raise self.outside(caller, path, is_folder=is_folder)
+        root = max(holding, key=lambda each: len(each.parts))
+        if self._is_the_stores(resolved):
+            raise _sensitive(path, "is one of the store's own files, or in another caller's staging folder")
+        # Both spellings count: a link's name, and that of what it points to.
+        spellings = [resolved.relative_to(root)] + [
+            path.relative_to(each) for each in roots if path.is_relative_to(each)
+        ]
+        for spelling in spellings:
+            parts = (root.name, *spelling.parts)
+            if pattern := self._denying(parts if is_folder else parts[:-1], None if is_folder else parts[-1]):
+                raise _sensitive(path, f"matches {pattern} in ARTIFACT_MCP_DENY")
+        return root, resolved
+
+    def check_content(self, path: Path, head: bytes) -> None:
+        """Private keys go by any name, so they are known by their first lines."""
+        if match := _PRIVATE_KEY.search(head):
+            quoted_in_a_document = head[: match.start()].strip() and path.suffix.lower() not in _KEY_SUFFIXES
+            if not quoted_in_a_document:
+                raise _sensitive(path, "holds a private key")
+
+    def outside(self, caller: Caller, path: Path, *, is_folder: bool = False) -> ArtifactError:
+        instead = "Choose a folder in one" if is_folder else "Copy the file to a path from artifact_prepare"
+        roots = ", ".join(quoted(str(root)) for root in self.of(caller)[:20]) or "none"
+        return ArtifactError(
+            Reason.OUTSIDE_ALLOWED_ROOTS,
+            f"{quoted(str(path))} is outside the allowed roots ({roots}). {instead}, "
+            "or ask the user to add its folder to ARTIFACT_MCP_ROOTS (or --root) for this server.",
+        )
+
+    def _is_the_stores(self, path: Path) -> bool:
+        settings = self._settings
+        own = [settings.home / name for name in ("blobs", "staging", "tmp", "serve.json")]
+        own += [settings.home / (CATALOG_FILE + suffix) for suffix in ("", "-wal", "-shm", "-journal")]
+        if settings.blob_url and settings.blob_url.startswith("file:"):
+            own.append(path_from_url(settings.blob_url))
+        # Lower case, for the file systems that ignore it.
+        return any(Path(str(path).lower()).is_relative_to(str(real(each)).lower()) for each in own)
+
+    def _denying(self, folders: Sequence[str], name: str | None) -> str | None:
+        def matches(pattern: str) -> bool:
+            if "/" in pattern.rstrip("/"):
+                whole = "/".join(("", *folders, name or ""))
+                return fnmatch.fnmatchcase(
+                    whole.lower(), "*/" + pattern.lower().lstrip("/") + "*" * pattern.endswith("/")
+                )
+            # The root's own name is the operator's choice, unless a folder pattern names it.
+            parts = [*folders] if pattern.endswith("/") else [*folders[1:], *filter(None, [name])]
+            return any(fnmatch.fnmatchcase(part.lower().rstrip(". "), pattern.lower().rstrip("/")) for part in parts)
+
+        deny = self._settings.deny
+        excepted = name and any(fnmatch.fnmatchcase(name.lower(), each[1:].lower()) for each in deny if each[0] == "!")
+        name = None if excepted else name
+        return next((pattern for pattern in deny if pattern[0] != "!" and matches(pattern)), None)
+
+
+def _sensitive(path: Path, why: str) -> ArtifactError:
+    return ArtifactError(Reason.SENSITIVE_FILE, f"{quoted(str(path))} {why}, so it is off limits. Use another path.")

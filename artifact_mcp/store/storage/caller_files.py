@@ -1,0 +1,180 @@
+"""Opening a caller's file so that what is read is what was checked."""
+
+from __future__ import annotations
+
+import errno
+import os
+import stat
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from artifact_mcp.errors import ArtifactError, Reason, file_failure, quoted
+from artifact_mcp.store.storage import disk
+
+_NO_FOLLOW = getattr(os, "O_NOFOLLOW", 0)
+_BINARY = getattr(os, "O_BINARY", 0)
+_READ = os.O_RDONLY | _BINARY | getattr(os, "O_NONBLOCK", 0) | getattr(os, "O_NOCTTY", 0)  # a FIFO must not block
+_CAN_WALK = {os.open, os.unlink, os.stat, os.mkdir} <= os.supports_dir_fd
+
+
+def stamp(status: os.stat_result) -> str:
+    """Differs once a file has been written to or replaced."""
+    return f"{status.st_ino}:{status.st_size}:{status.st_mtime_ns}"
+
+
+def symlink_refused(path: Path) -> ArtifactError:
+    message = f"{quoted(str(path))} leads out of the allowed folders through a symbolic link. Copy the file in instead."
+    return ArtifactError(Reason.SYMLINK_NOT_ALLOWED, message)
+
+
+class Folder:
+    """A folder reached from `base` without following a link, and held open so that it cannot be swapped for one.
+
+    Where the platform cannot open by descriptor, each use checks the path again instead.
+    """
+
+    def __init__(self, path: Path, descriptor: int | None) -> None:
+        self.path = path
+        self._descriptor = descriptor
+
+    @classmethod
+    @contextmanager
+    def reach(cls, base: Path, path: Path, *, create: bool = False) -> Iterator[Folder]:
+        if not _CAN_WALK:
+            if create:
+                path.mkdir(parents=True, exist_ok=True)
+            yield cls(path, None)
+            return
+        flags = getattr(os, "O_PATH", os.O_RDONLY) | os.O_DIRECTORY | _NO_FOLLOW
+        with ExitStack() as opened:
+            descriptor, here = None, Path()
+            for part in (str(base), *path.relative_to(base).parts):
+                here /= part
+                if create and descriptor is not None:
+                    with suppress(FileExistsError):
+                        os.mkdir(part, dir_fd=descriptor)
+                try:
+                    descriptor = os.open(part, flags, dir_fd=descriptor)
+                except OSError as error:
+                    if error.errno in (errno.ELOOP, errno.ENOTDIR, errno.EMLINK) and here.is_symlink():
+                        raise symlink_refused(path) from None
+                    raise
+                opened.callback(os.close, descriptor)
+            yield cls(path, descriptor)
+
+    def status(self, name: str) -> os.stat_result:
+        return os.stat(self._entry(name), dir_fd=self._descriptor, follow_symlinks=False)
+
+    def open(self, name: str, flags: int) -> int:
+        try:
+            descriptor = os.open(self._entry(name), flags | _NO_FOLLOW | _BINARY, 0o666, dir_fd=self._descriptor)
+        except OSError as error:
+            if error.errno in (errno.ELOOP, errno.EMLINK):
+                raise symlink_refused(self.path / name) from None
+            raise
+        if self._descriptor is None and not self._holds(name, descriptor):
+            os.close(descriptor)
+            raise symlink_refused(self.path / name)
+        return descriptor
+
+    def create(self, name: str) -> BinaryIO:
+        """A new file; FileExistsError if the name is taken."""
+        return os.fdopen(self.open(name, os.O_WRONLY | os.O_CREAT | os.O_EXCL), "wb")
+
+    def rename(self, name: str, new_name: str) -> None:
+        """Replaces whatever has the new name."""
+        here = self._descriptor
+        os.replace(self._entry(name), self._entry(new_name), src_dir_fd=here, dst_dir_fd=here)
+
+    def remove(self, name: str) -> None:
+        with suppress(FileNotFoundError):
+            os.unlink(self._entry(name), dir_fd=self._descriptor)
+
+    def _entry(self, name: str) -> Path:
+        if self._descriptor is not None:
+            return Path(name)
+        if self.path.resolve() != self.path:
+            raise symlink_refused(self.path)
+        return self.path / name
+
+    def _holds(self, name: str, descriptor: int) -> bool:
+        path = self.path / name
+        return path.resolve() == path and os.path.samestat(os.fstat(descriptor), path.lstat())
+
+
+class Source:
+    """An open regular file."""
+
+    def __init__(self, path: Path, descriptor: int) -> None:
+        self.path = path
+        self._descriptor = descriptor
+        self.status = os.fstat(descriptor)
+        _require_regular(path, self.status)
+        self.size = self.status.st_size
+
+    def head(self, length: int) -> bytes:
+        try:
+            return os.read(self._descriptor, length)
+        finally:
+            os.lseek(self._descriptor, 0, os.SEEK_SET)
+
+    def chunks(self, progress: Callable[[int, int], None] | None = None) -> Iterator[bytes]:
+        done = 0
+        with caller_errors(self.path):
+            while done <= self.size and (chunk := os.read(self._descriptor, disk.CHUNK_BYTES)):
+                done += len(chunk)
+                yield chunk
+                if progress:
+                    progress(min(done, self.size), self.size)
+            after = os.fstat(self._descriptor)
+        if done != self.size or stamp(after) != stamp(self.status):
+            message = f"{quoted(str(self.path))} changed while it was read, so nothing was saved."
+            raise ArtifactError(Reason.CONTENT_MISMATCH, f"{message} Wait until it is fully written, then try again.")
+
+
+@contextmanager
+def open_within(base: Path, path: Path) -> Iterator[Source]:
+    """Open `path`, which held no link when it was checked, refusing any that has been put below `base` since."""
+    with caller_errors(path):
+        if path == base:
+            _require_regular(path, path.stat())
+        with Folder.reach(base, path.parent) as folder:
+            status = folder.status(path.name)
+            if stat.S_ISLNK(status.st_mode):
+                raise symlink_refused(path)
+            _require_regular(path, status)  # before opening, too: that alone can have effects on a device
+            descriptor = folder.open(path.name, _READ)
+    try:
+        yield Source(path, descriptor)
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def open_anywhere(path: Path) -> Iterator[Source]:
+    real = Path(os.path.realpath(path))
+    with open_within(real.parent, real) as source:
+        yield source
+
+
+def _require_regular(path: Path, status: os.stat_result) -> None:
+    if stat.S_ISDIR(status.st_mode):
+        message = "is a folder. Save its files one by one, or pack it into a zip or tar file first."
+    elif not stat.S_ISREG(status.st_mode):
+        message = "is a pipe, socket or device. Write its content to an ordinary file first."
+    else:
+        return
+    raise ArtifactError(Reason.NOT_REGULAR_FILE, f"{quoted(str(path))} {message}")
+
+
+@contextmanager
+def caller_errors(path: Path) -> Iterator[None]:
+    """Report a failure on the caller's own file by that file's path."""
+    try:
+        yield
+    except (FileNotFoundError, NotADirectoryError):
+        raise ArtifactError(Reason.FILE_NOT_FOUND, f"There is no file {quoted(str(path))}.") from None
+    except OSError as error:
+        raise file_failure(error, f"use {quoted(str(path))}") from None

@@ -1,0 +1,123 @@
+"""What the store needs of a database."""
+
+from __future__ import annotations
+
+import re
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, ClassVar, Protocol
+
+from artifact_mcp.content.words import Phrase
+
+
+class Row(Protocol):
+    def __getitem__(self, column: str, /) -> Any: ...
+
+    def keys(self) -> Iterable[str]: ...
+
+
+class Transaction(ABC):
+    """Runs SQL with `:name` parameters. A list or tuple fills an `IN :name`."""
+
+    def all(self, sql: str, /, **parameters: Any) -> Sequence[Row]:
+        return self._run(*_expand(sql, parameters))[0]
+
+    def one(self, sql: str, /, **parameters: Any) -> Row | None:
+        rows = self.all(sql, **parameters)
+        return rows[0] if rows else None
+
+    def column(self, sql: str, /, **parameters: Any) -> list[Any]:
+        return [row[next(iter(row.keys()))] for row in self.all(sql, **parameters)]
+
+    def value(self, sql: str, /, **parameters: Any) -> Any:
+        return next(iter(self.column(sql, **parameters)), None)
+
+    def execute(self, sql: str, /, **parameters: Any) -> int:
+        """Returns the number of rows changed."""
+        return self._run(*_expand(sql, parameters))[1]
+
+    def insert(
+        self, table: str, known: Mapping[str, Any] | None = None, /, *, on_conflict: str = "", **more: Any
+    ) -> int:
+        values = {**(known or {}), **more}
+        sql = f"INSERT INTO {table} ({', '.join(values)}) VALUES ({', '.join(':' + name for name in values)})"
+        return self._run(f"{sql} ON CONFLICT {on_conflict}" if on_conflict else sql, values)[1]
+
+    def take_time(self) -> None:  # noqa: B027 - only a database server has a timeout to lift
+        """Let this transaction's work outlast the storage timeout, for as long as the database answers."""
+
+    @abstractmethod
+    def _run(self, sql: str, parameters: Mapping[str, Any]) -> tuple[Sequence[Row], int]: ...
+
+
+def _expand(sql: str, parameters: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    for name in [name for name, value in parameters.items() if isinstance(value, list | tuple)]:
+        items = {f"{name}_{index}": item for index, item in enumerate(parameters.pop(name))}
+        sql = re.sub(rf":{name}\b", "(" + (", ".join(":" + key for key in items) or "NULL") + ")", sql)
+        parameters |= items
+    return sql, parameters
+
+
+@contextmanager
+def turn(lock: threading.Lock, deadline: float, too_late: Callable[[], Exception]) -> Iterator[None]:
+    """Hold the lock at which a process's own writers queue."""
+    if not lock.acquire(timeout=min(max(0, deadline - time.monotonic()), threading.TIMEOUT_MAX)):
+        raise too_late()
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+class Catalog(ABC):
+    """Transactions, and the few things that the two databases do differently.
+
+    Every method raises ArtifactError, never a driver's error. Do not open one transaction inside another.
+    """
+
+    dialect: ClassVar[str]
+
+    skip_locked: ClassVar[str] = ""
+    """Ends a SELECT that takes work from a queue."""
+
+    @abstractmethod
+    def read(self) -> AbstractContextManager[Transaction]:
+        """A transaction that sees one snapshot."""
+
+    @abstractmethod
+    def write(self, workspace: str | None, *, durable: bool = True) -> AbstractContextManager[Transaction]:
+        """A transaction that runs alone in its workspace, so a workspace's sequence numbers commit in order.
+
+        None stands for the rows that belong to no workspace. Without `durable`, a power cut may undo the commit,
+        but not once a later durable one has returned.
+        """
+
+    @abstractmethod
+    def watch(self, changed: Callable[[], None], stop: threading.Event) -> None:
+        """Until `stop` is set, call `changed` soon after any process adds events. Extra calls do no harm."""
+
+    @abstractmethod
+    def announce(self, transaction: Transaction) -> None:
+        """Have watchers woken when this transaction commits."""
+
+    @abstractmethod
+    def index_words(self, transaction: Transaction, chunk_id: int, words: Sequence[str]) -> None:
+        """Index the words of a row of `search_chunks`. Deleting that row removes them."""
+
+    @abstractmethod
+    def match(self, phrase: Phrase, parameter: str, *, prefix: bool) -> tuple[str, str]:
+        """A SELECT of `chunk_id` and a positive `score` for the chunks with `phrase`, and its parameter's value."""
+
+    @abstractmethod
+    def problems(self) -> list[str]:
+        """What the database's own consistency check finds."""
+
+    @abstractmethod
+    def scrub(self) -> None:
+        """Leave no trace of deleted rows in the database's files, as far as it allows."""
+
+    @abstractmethod
+    def close(self) -> None: ...

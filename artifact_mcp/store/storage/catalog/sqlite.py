@@ -1,0 +1,219 @@
+"""The embedded catalog: one SQLite file that many processes share."""
+
+from __future__ import annotations
+
+import sqlite3
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from artifact_mcp.content.words import Phrase
+from artifact_mcp.errors import ArtifactError, Reason, invalid
+from artifact_mcp.store.storage import disk
+from artifact_mcp.store.storage.catalog import migrations
+from artifact_mcp.store.storage.catalog.base import Catalog, Row, Transaction, turn
+
+_POLL_SECONDS = 0.05
+_IDLE_CONNECTIONS = 8
+_CAUSES = {
+    sqlite3.SQLITE_BUSY: "another process has held it for too long",
+    sqlite3.SQLITE_PROTOCOL: "another process has held it for too long",
+    sqlite3.SQLITE_FULL: "the disk is full",
+    sqlite3.SQLITE_IOERR: "the disk failed a read or write, and may be full",
+    sqlite3.SQLITE_READONLY: "the store's folder is read-only",
+    sqlite3.SQLITE_PERM: "permission is denied",
+    sqlite3.SQLITE_CANTOPEN: "its file cannot be opened; the store's folder may be read-only",
+}
+
+
+class _Transaction(Transaction):
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+
+    def _run(self, sql: str, parameters: Mapping[str, Any]) -> tuple[Sequence[Row], int]:
+        try:
+            cursor = self._connection.execute(sql, parameters)
+        except (UnicodeEncodeError, OverflowError):
+            raise invalid("An argument holds half a surrogate pair, or a number that is too large.") from None
+        return cursor.fetchall(), cursor.rowcount
+
+
+class SqliteCatalog(Catalog):
+    dialect = "sqlite"
+
+    def __init__(self, path: Path, *, timeout: float) -> None:
+        self.path = path
+        self._timeout = timeout
+        self._idle: list[sqlite3.Connection] = []
+        self._migrated = False
+        self._opening = threading.Lock()
+        self._writing = threading.Lock()  # threads queue here rather than in SQLite's sleeping busy handler
+        self._closed = False
+
+    @contextmanager
+    def read(self) -> Iterator[Transaction]:
+        with self.connection() as connection:
+            connection.execute("BEGIN")
+            yield _Transaction(connection)
+
+    @contextmanager
+    def write(self, workspace: str | None, *, durable: bool = True) -> Iterator[Transaction]:
+        deadline = time.monotonic() + self._timeout
+        too_late = partial(_unavailable, "other writes have held it for too long")
+        with turn(self._writing, deadline, too_late), self.connection() as connection:
+            connection.execute("PRAGMA synchronous = FULL" if durable else "PRAGMA synchronous = NORMAL")
+            self._insist(connection, "BEGIN IMMEDIATE", deadline)
+            try:
+                yield _Transaction(connection)
+                connection.execute("COMMIT")
+            finally:
+                connection.rollback()
+
+    def watch(self, changed: Callable[[], None], stop: threading.Event) -> None:
+        while not stop.is_set():
+            with suppress(ArtifactError), self.connection() as connection:
+                seen = None
+                while not stop.wait(_POLL_SECONDS):
+                    if (version := connection.execute("PRAGMA data_version").fetchone()[0]) != seen:
+                        seen = version
+                        changed()
+            stop.wait(1)
+
+    def announce(self, transaction: Transaction) -> None:
+        """Watchers poll, so there is nothing to send."""
+
+    def index_words(self, transaction: Transaction, chunk_id: int, words: Sequence[str]) -> None:
+        transaction.insert("search_words", rowid=chunk_id, words=" ".join(words))
+
+    def match(self, phrase: Phrase, parameter: str, *, prefix: bool) -> tuple[str, str]:
+        sql = f"SELECT rowid AS chunk_id, -rank AS score FROM search_words WHERE search_words MATCH :{parameter}"
+        return sql, f'"{" ".join(phrase)}"' + ("*" if prefix else "")
+
+    def problems(self) -> list[str]:
+        with self.read() as transaction:
+            found = [line for line in transaction.column("PRAGMA integrity_check") if line != "ok"]
+            broken = transaction.all("PRAGMA foreign_key_check")
+        return found + [f"a row of {row['table']} names a missing row of {row['parent']}" for row in broken]
+
+    def scrub(self) -> None:
+        with self.write(None) as transaction:
+            transaction.execute("INSERT INTO search_words (search_words) VALUES ('optimize')")
+        with self.connection() as connection:
+            connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+    def close(self) -> None:
+        self._closed = True
+        with suppress(IndexError):
+            while True:
+                self._idle.pop().close()
+
+    @contextmanager
+    def connection(self) -> Iterator[sqlite3.Connection]:
+        """A connection from the pool, to a catalog in the current format."""
+        with _translated_errors():
+            try:
+                connection = self._idle.pop()
+            except IndexError:
+                connection = self._connect()
+            reusable = False
+            try:
+                yield connection
+                reusable = True
+            except ArtifactError:
+                reusable = True
+                raise
+            except sqlite3.Error as error:
+                # On a full disk this connection can still read, and a new one could not open. After any other
+                # failure a new one is needed: this one may be stuck read-only.
+                reusable = _code(error) in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_BUSY)
+                raise
+            finally:
+                if reusable and not self._closed and len(self._idle) < _IDLE_CONNECTIONS:
+                    connection.rollback()
+                    self._idle.append(connection)
+                else:
+                    connection.close()
+
+    def _connect(self) -> sqlite3.Connection:
+        with self._opening:
+            if not self._migrated:
+                with disk.translated_errors():
+                    disk.make_folder(self.path.parent)
+                    disk.create_private_file(self.path)
+            connection = sqlite3.connect(
+                self.path, timeout=self._timeout, isolation_level=None, check_same_thread=False
+            )
+            try:
+                connection.row_factory = sqlite3.Row
+                for pragma in ("foreign_keys = ON", "secure_delete = ON", "fullfsync = ON", "temp_store = MEMORY"):
+                    connection.execute(f"PRAGMA {pragma}")
+                if not self._migrated:
+                    self._migrate(connection)
+                    self._migrated = True
+                connection.execute("PRAGMA journal_size_limit = 67108864")
+            except BaseException:
+                connection.close()
+                raise
+            return connection
+
+    def _migrate(self, connection: sqlite3.Connection) -> None:
+        transaction = _Transaction(connection)
+        started = self._insist(connection, "SELECT 1 FROM sqlite_master WHERE name = 'migrations'")
+        missing = migrations.missing(
+            self.dialect, transaction.column("SELECT number FROM migrations") if started else ()
+        )
+        self._insist(connection, "PRAGMA journal_mode = WAL")
+        if missing:
+            connection.execute("PRAGMA synchronous = FULL")
+            self._insist(connection, "BEGIN IMMEDIATE")
+            migrations.migrate(transaction, self.dialect)
+            connection.execute("COMMIT")
+
+    def _insist(self, connection: sqlite3.Connection, sql: str, deadline: float | None = None) -> list[Any]:
+        """Run a statement that takes a lock, polling for it.
+
+        SQLite's own waiting backs off to 100 ms, which starves a writer among busy ones, and a change of journal mode
+        does not wait at all.
+        """
+        deadline, pause = deadline or time.monotonic() + self._timeout, 0.0002
+        connection.execute("PRAGMA busy_timeout = 0")
+        try:
+            while True:
+                try:
+                    return connection.execute(sql).fetchall()
+                except sqlite3.OperationalError as error:
+                    if (
+                        _code(error) not in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_PROTOCOL)
+                        or time.monotonic() > deadline
+                    ):
+                        raise
+                time.sleep(pause)
+                pause = min(pause * 2, 0.004)
+        finally:
+            connection.execute(f"PRAGMA busy_timeout = {int(self._timeout * 1000)}")
+
+
+def _unavailable(cause: str) -> ArtifactError:
+    message = f"The catalog is unavailable: {cause}. Nothing was changed. Try again once that is mended."
+    return ArtifactError(Reason.STORAGE_UNAVAILABLE, message)
+
+
+def _code(error: sqlite3.Error) -> int:
+    return int(getattr(error, "sqlite_errorcode", 0)) & 0xFF
+
+
+@contextmanager
+def _translated_errors() -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.DatabaseError as error:
+        if _code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+            message = "The store's catalog is damaged. Keep a copy of the home as it is, and restore a backup."
+            raise ArtifactError(Reason.CORRUPT, message) from error
+        if cause := _CAUSES.get(_code(error)):
+            raise _unavailable(cause) from error
+        raise

@@ -1,0 +1,224 @@
+"""Content by its SHA-256: in the catalog if it is small, in the blob store if not.
+
+Bytes are durable before a row names them, and rows go before their bytes do. A writer claims a blob before it places
+the file, and collection respects claims, so it never removes what is about to be named.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path
+
+from artifact_mcp.errors import ArtifactError, Reason
+from artifact_mcp.model import new_id
+from artifact_mcp.store.storage import blob_deletion, disk, pairing
+from artifact_mcp.store.storage.blob_deletion import BLOB
+from artifact_mcp.store.storage.blobs import BlobMissing, Blobs, RemoteBlobs
+from artifact_mcp.store.storage.blobs.cache import Cache
+from artifact_mcp.store.storage.blobs.keys import blob_key
+from artifact_mcp.store.storage.catalog import Catalog, Transaction
+from artifact_mcp.store.storage.incoming import INLINE_BYTES, SizeLimit, Spooled, scratch_file, spool
+from artifact_mcp.store.storage.pairing import meta_value
+
+__all__ = ["CLAIM_SECONDS", "Content", "ContentStore", "blob_key", "damaged", "meta_value"]
+
+CLAIM_SECONDS = 6 * 3600
+
+
+def damaged(how: str) -> ArtifactError:
+    message = f"The stored bytes are damaged: {how}. Saving the same bytes again heals them; see `artifact-mcp check`."
+    return ArtifactError(Reason.CORRUPT, message, transient=True)
+
+
+class ContentStore:
+    def __init__(self, catalog: Catalog, blobs: Blobs) -> None:
+        self._catalog = catalog
+        self._unchecked_blobs = blobs
+        self._is_finished = False
+        self._blobs: Blobs | None = None
+        self.cache = Cache(blobs.spool_folder / "cache")
+
+    @property
+    def blobs(self) -> Blobs:
+        """The blob store, once it is known to be this catalog's."""
+        # Not a cached_property, whose lock on Python 3.11 would make callers wait out an outage one after another.
+        if self._blobs is None:
+            self._require_finished()
+            pairing.pair(self._catalog, self._unchecked_blobs)
+            self._blobs = self._unchecked_blobs
+        return self._blobs
+
+    @property
+    def spool_folder(self) -> Path:
+        return self._unchecked_blobs.spool_folder
+
+    def spool(self, chunks: Iterable[bytes], limit: SizeLimit | None = None) -> AbstractContextManager[Spooled]:
+        return spool(self.spool_folder, chunks, limit)
+
+    @contextmanager
+    def writing(self, workspace: str, contents: Sequence[Spooled], *, durable: bool = True) -> Iterator[Transaction]:
+        """A write transaction in which each of `contents` is already safe and has its row in `blobs`."""
+        self._require_finished()
+        files = {each.sha256: each.content for each in contents if isinstance(each.content, Path)}
+        claims = {sha256: new_id("clm") for sha256 in files}
+        try:
+            if files:
+                self._place(workspace, files, claims)
+            with self._catalog.write(workspace, durable=durable) as transaction:
+                for claim in claims.values():
+                    if not transaction.execute("DELETE FROM blob_claims WHERE id = :id", id=claim):
+                        raise ArtifactError(Reason.STORAGE_UNAVAILABLE, "Storing the file took too long. Try again.")
+                for each in contents:
+                    transaction.insert(
+                        "blobs",
+                        workspace_id=workspace,
+                        sha256=each.sha256,
+                        size=each.size,
+                        data=each.content if isinstance(each.content, bytes) else None,
+                        # Writing known content again heals a damaged copy.
+                        on_conflict="(workspace_id, sha256) DO UPDATE SET data = excluded.data "
+                        "WHERE excluded.data IS NOT NULL AND (blobs.data IS NULL OR blobs.data <> excluded.data)",
+                    )
+                yield transaction
+        except Exception as error:
+            # If storage is down, clean-up finds the claims later; trying now would only make the caller wait again.
+            if not (isinstance(error, ArtifactError) and error.details.get("unreachable")):
+                with suppress(ArtifactError):
+                    for sha256, claim in claims.items():
+                        self.collect(workspace, sha256, giving_up=claim)
+            raise
+
+    def _require_finished(self) -> None:
+        if not self._is_finished:
+            pairing.require_finished(self._catalog)
+            self._is_finished = True
+
+    def _place(self, workspace: str, files: dict[str, Path], claims: dict[str, str]) -> None:
+        blobs, expires_at = self.blobs, time.time() + CLAIM_SECONDS
+        with self._catalog.write(workspace, durable=False) as transaction:
+            for sha256, claim in claims.items():
+                transaction.insert(
+                    "blob_claims", id=claim, workspace_id=workspace, sha256=sha256, expires_at=expires_at
+                )
+            at_risk = {sha256 for sha256 in files if blob_deletion.delete_may_land(transaction, workspace, sha256)}
+        for sha256, path in files.items():
+            if sha256 in at_risk and isinstance(blobs, RemoteBlobs):
+                blobs.put_spare(blob_key(workspace, sha256), path)
+            blobs.put(blob_key(workspace, sha256), path)
+
+    def release(self, transaction: Transaction, workspace: str, sha256: str) -> None:
+        """Drop a blob's row if nothing names it. `collect` removes its file, once this transaction is durable."""
+        named = transaction.value(
+            f"""SELECT 1 FROM versions WHERE {BLOB} UNION ALL SELECT 1 FROM projections WHERE {BLOB}
+                UNION ALL SELECT 1 FROM staged_files WHERE workspace_id = :workspace AND upload_sha256 = :sha256
+                LIMIT 1""",
+            workspace=workspace,
+            sha256=sha256,
+        )
+        if not named:
+            sql = f"DELETE FROM blobs WHERE {BLOB} RETURNING size"
+            if (transaction.value(sql, workspace=workspace, sha256=sha256) or 0) > INLINE_BYTES:
+                blob_deletion.remind(transaction, workspace, sha256)
+
+    def collect(self, workspace: str, sha256: str, *, giving_up: str = "") -> bool:
+        """Delete a blob's file, unless a row names it or a writer has claimed it. Says whether it was free to go."""
+        self.cache.forget(blob_key(workspace, sha256))
+        return blob_deletion.collect(self._catalog, self.blobs, workspace, sha256, giving_up)
+
+    def collect_released(self) -> int:
+        """Delete the files of released blobs and of abandoned writes. Returns how many."""
+        if isinstance(self._unchecked_blobs, RemoteBlobs):
+            self.cache.trim()
+            blob_deletion.forget_old_deletes(self._catalog)
+        with self._catalog.read() as transaction:
+            sql = "SELECT DISTINCT workspace_id, sha256 FROM blob_claims WHERE expires_at <= :now AND sha256 <> ''"
+            due = transaction.all(sql, now=time.time())
+        return sum(self.collect(row["workspace_id"], row["sha256"]) for row in due)
+
+    def content(self, workspace: str, sha256: str, size: int) -> Content:
+        return Content(self, workspace, sha256, size)
+
+    def inline_data(self, workspace: str, sha256: str) -> bytes | None:
+        with self._catalog.read() as transaction:
+            data = transaction.value(f"SELECT data FROM blobs WHERE {BLOB}", workspace=workspace, sha256=sha256)
+        return data.encode() if isinstance(data, str) else data  # only a damaged SQLite row can hold text
+
+
+class Content:
+    """Stored bytes. A read of the whole, or of any part of a small blob, is checked against the hash."""
+
+    def __init__(self, store: ContentStore, workspace: str, sha256: str, size: int) -> None:
+        self._store = store
+        self._workspace = workspace
+        self.sha256 = sha256
+        self.size = size
+        self._data: bytes | None = None
+
+    def read(self, offset: int = 0, length: int | None = None) -> bytes:
+        return b"".join(self.chunks(offset, length))
+
+    def chunks(self, offset: int = 0, length: int | None = None) -> Iterator[bytes]:
+        """Streams in constant memory. Damaged content never streams to its end."""
+        length = max(0, self.size - offset if length is None else min(length, self.size - offset))
+        if self.size <= INLINE_BYTES:
+            yield self._inline()[offset : offset + length]
+            return
+        digest, received, held = hashlib.sha256() if length == self.size else None, 0, b""
+        with _present():
+            for chunk in self._store.blobs.read(self._key, offset, length) if length else ():
+                if held:
+                    yield held
+                held, received = chunk, received + len(chunk)
+                if digest:
+                    digest.update(chunk)
+        if received != length:
+            raise damaged("they are cut short")
+        if digest and digest.hexdigest() != self.sha256:
+            raise damaged("they no longer match their SHA-256")
+        yield held
+
+    def verify(self) -> None:
+        for _ in self.chunks():
+            pass
+
+    @contextmanager
+    def as_file(self, *, verified: bool) -> Iterator[Path]:
+        """A path to read the bytes at, for as long as the block runs."""
+        if self.size > INLINE_BYTES and (path := self._store.blobs.local_path(self._key)):
+            check: Callable[[], object] = self.verify if verified else lambda: self.read(self.size - 1)
+            check()
+            yield path
+            return
+        cache, is_remote = self._store.cache, self.size > INLINE_BYTES
+        with scratch_file(self._store.spool_folder) as path:
+            if not (is_remote and cache.lend(self._key, self.size, path)):
+                with disk.translated_errors(), path.open("xb") as file:
+                    file.writelines(self.chunks())
+                if is_remote and not verified:  # a few pages are wanted, and more soon will be
+                    cache.keep(self._key, path)
+            yield path
+
+    @property
+    def _key(self) -> str:
+        return blob_key(self._workspace, self.sha256)
+
+    def _inline(self) -> bytes:
+        if self._data is None:
+            data = self._store.inline_data(self._workspace, self.sha256)
+            if data is None:
+                raise damaged("they are missing")
+            if hashlib.sha256(data).hexdigest() != self.sha256:
+                raise damaged("they no longer match their SHA-256")
+            self._data = data
+        return self._data
+
+
+@contextmanager
+def _present() -> Iterator[None]:
+    try:
+        yield
+    except BlobMissing:
+        raise damaged("their file is missing") from None

@@ -1,0 +1,101 @@
+"""Bytes on their way in: hashed while they stream, in memory if they are few and in a temporary file if not."""
+
+from __future__ import annotations
+
+import io
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from artifact_mcp.content.digest import Digest
+from artifact_mcp.content.names import human_size
+from artifact_mcp.errors import ArtifactError, Reason
+from artifact_mcp.model import TextForm
+from artifact_mcp.settings import Settings, variable
+from artifact_mcp.store.storage import disk
+
+INLINE_BYTES = 64 * 1024
+"""Blobs up to this size live in the catalog, which makes their write one commit."""
+
+
+class SizeLimit(NamedTuple):
+    max_bytes: int
+    setting: str
+
+    @classmethod
+    def for_upload(cls, settings: Settings) -> SizeLimit:
+        return cls(settings.max_upload_bytes, "max_upload_bytes")
+
+    @classmethod
+    def for_file(cls, settings: Settings) -> SizeLimit:
+        return cls(settings.max_file_bytes, "max_file_bytes")
+
+    def check(self, size: int) -> None:
+        if size > self.max_bytes:
+            raise ArtifactError(
+                Reason.FILE_TOO_LARGE,
+                f"The file is larger than the limit of {human_size(self.max_bytes)} ({self.max_bytes:,} bytes). "
+                f"Split or compress it, or raise {variable(self.setting)}.",
+            )
+
+
+@dataclass(frozen=True, slots=True)
+class Spooled:
+    sha256: str
+    size: int
+    text_form: TextForm
+    content: bytes | Path
+
+    @classmethod
+    def of(cls, digest: Digest, content: bytes | Path) -> Spooled:
+        """`content` is what `digest` has seen. A file must be in the blob store's spool folder."""
+        if isinstance(content, Path) and digest.size <= INLINE_BYTES:
+            with disk.translated_errors():
+                content = content.read_bytes()
+        return cls(digest.sha256, digest.size, digest.text_form, content)
+
+    def open(self) -> BinaryIO:
+        return io.BytesIO(self.content) if isinstance(self.content, bytes) else self.content.open("rb")
+
+
+@contextmanager
+def scratch_file(folder: Path) -> Iterator[Path]:
+    """An unused path in `folder`, cleared afterwards. What a killed process leaves there, clean-up removes."""
+    with disk.translated_errors():
+        disk.make_folder(folder)
+    path = folder / secrets.token_hex(16)
+    try:
+        yield path
+    finally:
+        with suppress(OSError):
+            path.unlink()
+
+
+@contextmanager
+def spool(folder: Path, chunks: Iterable[bytes], limit: SizeLimit | None) -> Iterator[Spooled]:
+    digest, head = Digest(), []
+
+    def measured() -> Iterator[bytes]:
+        for chunk in chunks:
+            if limit:
+                limit.check(digest.size + len(chunk))
+            digest.update(chunk)
+            yield chunk
+
+    rest = measured()
+    for chunk in rest:
+        head.append(chunk)
+        if digest.size > INLINE_BYTES:
+            break
+    else:
+        yield Spooled.of(digest, b"".join(head))
+        return
+    with scratch_file(folder) as path:
+        with disk.translated_errors(), path.open("xb") as file:
+            file.writelines(head)
+            for chunk in rest:
+                disk.write_through(file, chunk)
+        yield Spooled.of(digest, path)

@@ -1,0 +1,95 @@
+"""One catalog goes with one blob store: a second catalog would collect its blobs, a second blob store split them.
+
+The blob store holds a marker that starts with the catalog's id. Unless both lie in one home, the marker ends in a
+random part and the catalog remembers it, which tells this blob store from any other.
+"""
+
+from __future__ import annotations
+
+import secrets
+
+from artifact_mcp.errors import ArtifactError, Reason
+from artifact_mcp.store.storage.blobs import BlobMissing, Blobs
+from artifact_mcp.store.storage.blobs.base import OWNER_KEY
+from artifact_mcp.store.storage.blobs.local import LocalBlobs
+from artifact_mcp.store.storage.catalog import Catalog
+from artifact_mcp.store.storage.catalog.sqlite import SqliteCatalog
+
+STORE_ID, MARKER, UNFINISHED_COPY, FINISHED_COPY = "store_id", "blob_store", "unfinished_copy_of", "copy_of"
+OWN_ROWS = (STORE_ID, MARKER, UNFINISHED_COPY, FINISHED_COPY)
+"""The rows of `meta` that describe this very catalog, and not what it holds."""
+
+_LOST = "The home's own catalog.db was lost or replaced, or is in PostgreSQL. Restore a backup, or set that database."
+_MISMATCHED = "Give ARTIFACT_MCP_BLOB_URL a place of its own, or point this process at the catalog that goes with it."
+
+
+def recorded(catalog: Catalog, name: str) -> str | None:
+    with catalog.read() as transaction:
+        value: str | None = transaction.value("SELECT value FROM meta WHERE name = :name", name=name)
+    return value
+
+
+def meta_value(catalog: Catalog, name: str, proposal: str | None = None) -> str:
+    """A value, by default random, that is set once and is then the same for every process of the store."""
+    if value := recorded(catalog, name):
+        return value
+    with catalog.write(None) as transaction:
+        transaction.insert("meta", name=name, value=proposal or secrets.token_hex(32), on_conflict="DO NOTHING")
+        return str(transaction.value("SELECT value FROM meta WHERE name = :name", name=name))
+
+
+def marker_of(blobs: Blobs) -> str | None:
+    try:
+        return b"".join(blobs.read(OWNER_KEY, 0, 1000)).decode("ascii", "replace").strip()
+    except BlobMissing:
+        return None
+
+
+def pair(catalog: Catalog, blobs: Blobs) -> None:
+    """Refuse a blob store that is not this catalog's. If neither has a partner yet, they now have each other."""
+    in_one_home = (
+        isinstance(catalog, SqliteCatalog)
+        and isinstance(blobs, LocalBlobs)
+        and blobs.folder == catalog.path.with_name("blobs")
+    )
+    store_id = meta_value(catalog, STORE_ID)
+    # In this order, since another process that pairs them right now writes the marker first.
+    expected = recorded(catalog, MARKER)
+    is_taken = expected is not None or (not in_one_home and _names_files(catalog))
+    if (marker := marker_of(blobs)) is None:
+        if is_taken:
+            raise _elsewhere()
+        marker = blobs.adopt(store_id if in_one_home else f"{store_id}-{secrets.token_hex(8)}")
+    if marker.partition("-")[0] != store_id:
+        raise ArtifactError(
+            Reason.INCOMPATIBLE_STORE,
+            f"The blob store belongs to another catalog. {_LOST if in_one_home else _MISMATCHED}",
+        )
+    if expected is None and not in_one_home:
+        expected = meta_value(catalog, MARKER, marker)
+    if expected not in (None, marker):
+        raise _elsewhere()
+
+
+def require_finished(catalog: Catalog) -> None:
+    if recorded(catalog, UNFINISHED_COPY):
+        raise ArtifactError(
+            Reason.INCOMPATIBLE_STORE,
+            "This store is an unfinished copy or backup. Run the same `artifact-mcp copy` again to finish it, "
+            "or delete the backup and make another.",
+        )
+
+
+def _names_files(catalog: Catalog) -> bool:
+    with catalog.read() as transaction:
+        transaction.take_time()
+        return bool(transaction.value("SELECT 1 FROM blobs WHERE data IS NULL LIMIT 1"))
+
+
+def _elsewhere() -> ArtifactError:
+    return ArtifactError(
+        Reason.INCOMPATIBLE_STORE,
+        "This catalog keeps its blobs in another place than this process was given. Every process of a store needs "
+        "the same blobs: set ARTIFACT_MCP_BLOB_URL as the others do (s3://… across machines). "
+        "To move the blobs, use `artifact-mcp copy`.",
+    )

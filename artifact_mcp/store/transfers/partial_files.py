@@ -1,0 +1,157 @@
+"""The bytes of unfinished uploads, on this node's disk.
+
+A partial file only grows, and only under its lock, whichever process writes. So a hash of its start stays true, and
+each process can keep its own running hash and catch up on what others added.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from artifact_mcp.content.digest import Digest
+from artifact_mcp.errors import ArtifactError, Reason
+from artifact_mcp.store.storage import disk
+from artifact_mcp.store.storage.incoming import Spooled, scratch_file
+
+_BYTES, _LOCK = "bytes", "lock"  # two files, since Windows cannot move one that is held open
+_MAX_DIGESTS = 4096  # one that is forgotten costs a second reading of the file
+
+
+class Partials:
+    def __init__(self, spool_folder: Path, lock_seconds: float) -> None:
+        self._spool_folder = spool_folder
+        self._folder = spool_folder / "uploads"
+        self._lock_seconds = lock_seconds
+        self._digests: dict[str, Digest] = {}
+        self._digests_lock = threading.Lock()
+
+    def create(self, upload_id: str) -> None:
+        folder = self._folder / upload_id
+        with disk.translated_errors():
+            disk.make_folder(self._folder)
+            folder.mkdir(mode=0o700)
+            for name in (_LOCK, _BYTES):
+                (folder / name).touch(mode=0o600)
+
+    def size(self, upload_id: str) -> int | None:
+        """None if the upload's bytes are not on this node."""
+        folder = self._folder / upload_id
+        with disk.translated_errors(), suppress(FileNotFoundError):
+            (folder / _LOCK).stat()
+            return (folder / _BYTES).stat().st_size
+        return None
+
+    @contextmanager
+    def locked(self, upload_id: str) -> Iterator[Partial | None]:
+        """None if the upload's bytes are not on this node."""
+        path = self._folder / upload_id / _BYTES
+        with disk.translated_errors(), ExitStack() as held:
+            try:
+                lock = held.enter_context(path.with_name(_LOCK).open("r+b", buffering=0))
+                held.enter_context(_holding(lock, self._lock_seconds))
+                size = path.stat().st_size
+            except FileNotFoundError:
+                size = None
+            yield None if size is None else Partial(path, size, self._digest(upload_id, size), self._spool_folder)
+
+    def remove(self, upload_id: str) -> None:
+        with self._digests_lock:
+            self._digests.pop(upload_id, None)
+        folder = self._folder / upload_id
+        with suppress(OSError):  # clean-up comes back for what is left
+            for name in (_BYTES, _LOCK):
+                (folder / name).unlink(missing_ok=True)
+            folder.rmdir()
+
+    def created_before(self, moment: float) -> list[str]:
+        found = []
+        for folder in self._folder.glob("upl_*"):
+            with suppress(OSError):
+                if folder.stat().st_mtime < moment:
+                    found.append(folder.name)
+        return found
+
+    def _digest(self, upload_id: str, size: int) -> Digest:
+        with self._digests_lock:
+            digest = self._digests.pop(upload_id, None)
+            if digest is None or digest.size > size:
+                digest = Digest()
+            if len(self._digests) >= _MAX_DIGESTS:
+                del self._digests[next(iter(self._digests))]
+            self._digests[upload_id] = digest
+            return digest
+
+
+class Partial:
+    """A partial file, while its lock is held."""
+
+    def __init__(self, path: Path, size: int, digest: Digest, spool_folder: Path) -> None:
+        self.size = size
+        self._path = path
+        self._digest = digest
+        self._spool_folder = spool_folder
+
+    def append(self, data: bytes | memoryview) -> None:
+        digest = self.digest()
+        with self._path.open("r+b") as file:
+            file.seek(self.size)
+            disk.write_through(file, data)
+        digest.update(data)
+        self.size += len(data)
+
+    def digest(self) -> Digest:
+        if self._digest.size < self.size:
+            with self._path.open("rb") as file:
+                file.seek(self._digest.size)
+                for chunk in disk.chunks(file):
+                    self._digest.update(chunk)
+        return self._digest
+
+    @contextmanager
+    def spooled(self) -> Iterator[Spooled]:
+        """The bytes under a second name, for the blob store to take: if the commit fails, the upload is still whole."""
+        with scratch_file(self._spool_folder) as path:
+            os.utime(self._path)  # or clean-up could take the second name for an abandoned file
+            try:
+                os.link(self._path, path)
+            except OSError:  # a file system without hard links
+                with self._path.open("rb") as source, path.open("xb") as copy:
+                    copy.writelines(disk.chunks(source))
+            yield Spooled.of(self.digest(), path)
+
+
+@contextmanager
+def _holding(file: BinaryIO, seconds: float) -> Iterator[None]:
+    """Exclude every other thread and process. The system frees the lock of one that is killed."""
+    deadline = time.monotonic() + seconds
+    while True:
+        try:
+            _set_lock(file, held=True)
+            break
+        except (BlockingIOError, PermissionError):
+            if time.monotonic() > deadline:
+                message = "Another connection has been working on this upload for too long. Try again."
+                raise ArtifactError(Reason.STORAGE_UNAVAILABLE, message) from None
+            time.sleep(0.002)
+    try:
+        yield
+    finally:
+        _set_lock(file, held=False)
+
+
+def _set_lock(file: BinaryIO, *, held: bool) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK if held else msvcrt.LK_UNLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(file.fileno(), (fcntl.LOCK_EX | fcntl.LOCK_NB) if held else fcntl.LOCK_UN)

@@ -1,0 +1,138 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from artifact_mcp import Filter, ReadOptions, extract
+from artifact_mcp.store.reading import indexing, search
+from tests import documents
+from tests.processes import eventually
+from tests.store.helpers import put
+
+TEXTS = {
+    "cpp": "We write C++ here, not the other one.",
+    "c": "Plain C, with foo and then bar.",
+    "dash": 'Use foo-bar AND say "hello world" (NEAR the end).',
+    "french": "Un café très agréable, Straße 5",
+    "chinese": "今天我们讨论合同的条款。",
+    "korean": "계약서를 검토했습니다",
+    "arabic": "اللُّغَةُ العربية",
+}
+
+
+@pytest.fixture
+def found(store, admin):
+    return lambda query, **where: [hit.artifact.name for hit in store.search.find(admin, query, Filter(**where)).hits]
+
+
+def test_queries_mean_what_they_say(store, admin, found):
+    for number, text in enumerate(TEXTS.values()):
+        put(store, admin, text, f"{number}.txt")
+    expected = {
+        "C++": "cpp", "c": "c", "foo-bar": "dash", "foo bar": "dash c", "NEAR(": "dash", '"hello world"': "dash",
+        '"world hello"': "", '"hello': "dash", "say AND use": "dash", "CAFE\u0301 tres": "french", "strasse": "french",
+        "合同": "chinese", "同合": "", "款": "chinese", "계약": "korean", "اللغة": "arabic",
+        "not": "cpp", "hello café": "",
+    }  # fmt: skip
+    assert {query: " ".join(list(TEXTS)[int(name[0])] for name in found(query)) for query in expected} == expected
+
+
+def test_text_with_a_nul_in_it_is_indexed(store, admin, found):
+    put(store, admin, "plenty of ordinary text " * 500 + "before\0after zero")
+    assert found("zero") == ["note.txt"]
+
+
+def test_any_string_is_a_query(store, admin):
+    saved = put(store, admin, "some words")
+
+    @settings(max_examples=100)
+    @given(st.text(st.characters() | st.sampled_from("\"'*:^-+#()&|!\\ \0\ud800"), max_size=30))
+    def run(query):
+        assert {hit.artifact.id for hit in store.search.find(admin, query).hits} <= {saved.id}
+
+    run()
+
+
+def test_a_hit_says_where_to_read(store, admin):
+    pages = ["filler é\n" * 40] * 60
+    pages[3], pages[52] = "one indemnity alone", "the Indemnity clause applies"
+    saved = put(store, admin, documents.pdf_bytes(pages), "contract.pdf")
+    (hit,) = store.search.find(admin, "indemnity clause").hits
+    assert (hit.section.number, "the Indemnity clause applies" in hit.snippet) == (53, True)
+    assert store.reader.read(admin, saved.id, ReadOptions(offset=hit.offset)).text.startswith("Indemnity clause")
+
+
+def test_words_may_lie_far_apart_and_a_phrase_may_cross_any_cut(store, admin, found):
+    put(store, admin, " ".join(f"w{number}" for number in range(60_000)), "long.txt", description="numbered")
+    assert found("long numbered w1 w59999") == ["long.txt"]
+    for number in range(1500, 1560):
+        assert found(f'"w{number} w{number + 1}"') == ["long.txt"]
+
+
+def test_a_name_outranks_a_mention_and_pages_cover_all(store, admin):
+    put(store, admin, "x", "budget.txt")
+    for number in range(4):
+        put(store, admin, f"budget {number} " * 50, f"{number}.txt")
+    first = store.search.find(admin, "budget", limit=3)
+    second = store.search.find(admin, "budget", limit=3, cursor=first.next_cursor)
+    seen = [hit.artifact.name for hit in (*first.hits, *second.hits)]
+    assert (seen[0], len(set(seen)), second.next_cursor) == ("budget.txt", 5, None)
+
+
+def test_it_follows_versions_deletion_and_filters(store, admin, found):
+    saved = put(store, admin, "apples", "a.txt")
+    put(store, admin, "apples", "twin.csv")
+    assert found("apples", kinds=["text"]) == ["a.txt"]
+    put(store, admin, "pears", "b.txt", artifact_id=saved.id)
+    assert (found("apples"), found("pears"), found("a.txt")) == (["twin.csv"], ["b.txt"], [])
+    store.lifecycle.delete(admin, saved.id)
+    assert found("pears") == []
+    store.lifecycle.restore(admin, saved.id)
+    assert found("pears") == ["b.txt"]
+
+
+def test_the_start_of_a_word_is_the_fallback(store, admin):
+    put(store, admin, "the invoices", "plural")
+    results = store.search.find(admin, "invoice")
+    assert ([hit.offset for hit in results.hits], len(results.notices)) == ([4], 1)
+    put(store, admin, "an invoice", "singular")
+    assert [hit.artifact.name for hit in store.search.find(admin, "invoice").hits] == ["singular"]
+
+
+def test_a_backlog_is_admitted_and_worked_off(store, admin, monkeypatch):
+    for number in range(3):
+        put(store, admin, f"needle {number}")
+    monkeypatch.setattr(search, "_CATCH_UP_SECONDS", 0)
+    assert "3 artifact(s) are still being indexed" in store.search.find(admin, "needle").notices[0]
+    store.start_background()
+    eventually(lambda: not store.search.find(admin, "needle").backlog)
+    assert len(store.search.find(admin, "needle").hits) == 3
+
+
+def test_work_that_a_dead_process_held_is_taken_up(store, admin, found):
+    put(store, admin, "needle")
+    with store._core.catalog.write("default") as transaction:
+        transaction.execute("UPDATE index_jobs SET stage = :stage, leased_until = 9e12", stage=indexing.TEXT)
+    assert found("needle") == ["note.txt"]
+
+
+def test_an_unreadable_file_is_found_by_its_name_and_is_no_backlog(store, admin):
+    put(store, admin, documents.pdf_bytes(["x"], password="pw"), "locked.pdf")
+    results = store.search.find(admin, "locked")
+    assert (len(results.hits), results.backlog) == (1, 0)
+
+
+def test_a_newer_extractor_rebuilds_the_index(store, open_store, admin, found, monkeypatch):
+    put(store, admin, documents.pdf_bytes(["needle"]), "a.pdf")
+    indexer = store.search._indexer
+    indexer.requeue_if_outdated()
+    assert found("needle") == ["a.pdf"]
+
+    def better_text(source, out_path):
+        with open(out_path, "w") as out:  # noqa: PTH123
+            out.write("thimble")
+        return extract.TextInfo()
+
+    monkeypatch.setattr(extract, "VERSION", extract.VERSION + 1)
+    monkeypatch.setattr(store._projections.workers, "text", better_text)
+    indexer.requeue_if_outdated()
+    assert (found("thimble"), found("needle")) == (["a.pdf"], [])
