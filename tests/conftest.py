@@ -19,16 +19,19 @@ providers._get_local_constants = lambda: providers._local_constants
 
 
 def pytest_addoption(parser):
-    parser.addoption("--all", action="store_true", help="also run the tests marked external, and fail on any skip")
+    parser.addoption("--all", action="store_true", help="also run the external and slow tests, and fail on any skip")
     parser.addoption("--long", action="store_true", help="run the crash and model tests at length")
 
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "external: needs what `scripts/test --all` installs: a browser, Node, a server")
+    config.addinivalue_line("markers", "slow: waits out a timeout, kills, fuzzes or starts many servers; run by --all")
 
 
 def pytest_runtest_setup(item):
-    if item.get_closest_marker("external") and not item.config.getoption("--all"):
+    if item.config.getoption("--all"):
+        return
+    if item.get_closest_marker("external") or (item.get_closest_marker("slow") and not item.config.getoption("--long")):
         pytest.skip("run by scripts/test --all")
 
 

@@ -45,6 +45,7 @@ def test_a_bad_setting_is_a_problem_with_a_remedy(cli):
     assert "-> Correct or unset it" in shown
 
 
+@pytest.mark.slow
 def test_a_home_root_and_libraries_that_are_not_there(cli, tmp_path):
     blocked = write(tmp_path / "file", "") / "home"
     write(tmp_path / "shadow" / "magic.py", "raise ImportError('failed to find libmagic')")
@@ -68,6 +69,7 @@ def test_a_missing_extra_is_a_problem_only_when_it_is_needed(monkeypatch, home):
     assert "artifact-mcp[s3]" in found["s3"].remedy
 
 
+@pytest.mark.slow
 def test_faults_in_client_files_and_their_remedy(cli, user_home, tmp_path, env):
     configure(user_home / FILES["cursor"][0], command=str(tmp_path / "moved" / "artifact-mcp"), env=env)
     write(user_home / FILES["codex"][0], f"[mcp_servers.artifact-mcp]\ncommand = '{sys.executable}'\n")
@@ -93,6 +95,7 @@ def test_faults_in_client_files_and_their_remedy(cli, user_home, tmp_path, env):
     assert cli("doctor").stdout.endswith("No problems.\n")
 
 
+@pytest.mark.slow
 def test_a_projects_command_is_not_run(cli, project):
     configure(project / ".cursor" / "mcp.json", command="/bin/sh", args=["-c", f"touch '{project}/ran'"])
     assert "never run" in said(findings(cli, status=0), "cursor", "ok")

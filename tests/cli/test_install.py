@@ -52,6 +52,7 @@ def write(path, text):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("client", FILES)
 def test_the_entry_starts_the_right_store_with_nothing_inherited(cli, client, user_home, project, tmp_path):
     source = write(tmp_path / "my: files" / "a.txt", "hello")

@@ -58,6 +58,7 @@ def test_open_signs_the_browser_in_once_and_shows_the_newest(cli, env, store, ad
     assert "newest.txt" not in second.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_local", [True, False])
 @pytest.mark.parametrize("prefix", ["/store", "/artifacts"])
 def test_open_goes_through_a_public_address_that_has_a_path(cli, env, store, admin, prefix, is_local):
@@ -93,6 +94,7 @@ def test_a_program_is_not_opened(cli, store, admin, browser):
     assert browser() == []
 
 
+@pytest.mark.slow
 def test_a_server_that_was_killed_is_not_used(cli, env, store, admin):
     put(store, admin)
     with Server(env) as server:

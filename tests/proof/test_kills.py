@@ -19,6 +19,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and 
 SEED = os.environ.get("KILL_SEED", "1")
 
 
+@pytest.mark.slow
 @pytest.mark.timeout(3600)
 @pytest.mark.parametrize(("writer_count", "quick", "long"), [(1, 7, 160), (3, 21, 840)], ids=["alone", "together"])
 def test_what_was_acknowledged_survives(env, home, open_store, monkeypatch, request, writer_count, quick, long):

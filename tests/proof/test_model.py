@@ -214,6 +214,7 @@ class Machine(RuleBasedStateMachine):
         assert blob_count(self.store) == sum(len(CONTENTS[each]) > 65_536 for each in self.held(deleted=True))
 
 
+@pytest.mark.slow
 @pytest.mark.timeout(3600)
 def test_the_store_agrees_with_the_model(request):
     examples, steps = (400, 60) if request.config.getoption("--long") else (20, 40)

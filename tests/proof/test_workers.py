@@ -88,6 +88,7 @@ def test_a_worker_killed_in_a_call_fails_only_that_call(mcp, document, stuck):
     assert len(mcp.call("artifact_read", **arguments).images) == 1
 
 
+@pytest.mark.slow
 def test_a_worker_killed_in_the_background_does_not_mark_the_file_as_bad(mcp, stuck):
     artifact_id = save_pdf(mcp, "narwhal")
     kill_once_busy(stuck)

@@ -77,6 +77,7 @@ def test_a_later_run_resumes_an_upload(site):
     assert steps[0] >= MIB
 
 
+@pytest.mark.slow
 def test_transfers_go_on_after_the_server_is_killed(env, store, admin, tmp_path):
     data = noise(24 * MIB)
     with ExitStack() as stack:
@@ -174,6 +175,7 @@ def test_refusals_keep_their_reason(site, tmp_path):
     with_client(site, story, token)
 
 
+@pytest.mark.slow
 def test_it_gives_up_on_a_server_that_stays_away(env):
     async def story(server):
         async with Client(server.url, server.token(), retry_seconds=0.2) as client:

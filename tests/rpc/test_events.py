@@ -73,6 +73,7 @@ def test_a_caller_hears_only_what_it_may_see(site):
     assert (created(outsider), outsider.unread) == (foreign.id, [])
 
 
+@pytest.mark.slow
 def test_two_hundred_clients_all_hear_and_are_answered(site):
     token = site.token()
     peers = [site.socket(token) for _ in range(200)]
@@ -94,10 +95,12 @@ def test_revoking_a_token_ends_its_connections_and_no_others(site):
     assert other.refusal("artifact/list/thread", thread_id="too-late") == "not_found"
 
 
+@pytest.mark.slow
 def test_a_connection_ends_when_its_token_expires(site):
     assert until_closed(site.socket(site.token(seconds=5))) == (1008, [])
 
 
+@pytest.mark.slow
 def test_a_client_that_stops_reading_is_dropped_and_others_go_on(site):
     narrow = socket.socket()
     narrow.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)

@@ -38,6 +38,7 @@ def test_the_user_gives_a_file_and_the_agent_gives_one_back(env, start_mcp):
         assert desktop.call("turn/finalize", **turn) == {"decision": "allow"}
 
 
+@pytest.mark.slow
 def test_an_upload_outlives_its_connection_and_its_server(env, store):
     data, offer = noise(4 * MIB), {"client_attachment_id": "holiday-video"}
     with Server(env) as server:

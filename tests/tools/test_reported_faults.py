@@ -38,8 +38,9 @@ def test_a_name_is_found_however_its_spaces_and_accents_are_typed(mcp, project, 
 
 
 @pytest.mark.parametrize("root", ["link", "link/", "project/"])
-def test_a_root_may_be_a_link_or_end_in_a_slash(start_mcp, tmp_path, project, root):
-    (tmp_path / "link").symlink_to(project)
+def test_a_root_may_be_a_link_or_end_in_a_slash(start_mcp, tmp_path, root):
+    (tmp_path / "project").mkdir()
+    (tmp_path / "link").symlink_to(tmp_path / "project")
     for folder in ("project", "project-other", "link-other"):
         (tmp_path / folder).mkdir(exist_ok=True)
         (tmp_path / folder / "a.txt").write_text("x")
@@ -65,6 +66,7 @@ def test_names_never_overwrite_or_contain_each_other(mcp):
     assert mcp.call("artifact_get", artifactKey=first["artifactKey"])["content"] == "0"
 
 
+@pytest.mark.slow
 def test_two_processes_each_add_twenty_versions(start_mcp):
     servers = [start_mcp(), start_mcp()]
     artifact = servers[0].call("artifact_put", content="first")["artifactId"]

@@ -148,7 +148,8 @@ class TestArguments:
         mcp.write("{not json")
         assert mcp.call("artifact_list")["count"] == 0
 
-    def test_meta_names_the_thread_and_turn(self, mcp, store, admin):
+    def test_meta_names_the_thread_and_turn(self, start_mcp, store, admin):
+        mcp = start_mcp()
         meta = {f"artifact-mcp/{name}Id": name for name in ("thread", "turn", "message", "toolCall", "task")}
         saved = mcp.call("artifact_put", meta, content="x")
         mcp.call("artifact_put", meta | {"artifact-mcp/turnId": "next"}, content="y")
@@ -237,7 +238,8 @@ def test_artifacts_are_resources(start_mcp, store, admin, revision, not_found):
     assert mcp.request("resources/read", {"uri": "artifact://default/art_none"})["error"]["code"] == not_found
 
 
-def test_a_long_register_reports_progress_and_blocks_nothing(mcp, project):
+def test_a_long_register_reports_progress_and_blocks_nothing(start_mcp, project):
+    mcp = start_mcp()
     with (project / "large.bin").open("wb") as file:
         file.truncate(256 * 2**20)
     mcp.call("artifact_list")
@@ -250,6 +252,7 @@ def test_a_long_register_reports_progress_and_blocks_nothing(mcp, project):
     assert (done == sorted(set(done)), done[-1]) == (True, 256 * 2**20)
 
 
+@pytest.mark.slow
 def test_eight_servers_that_start_together_on_an_empty_home_lose_nothing(start_mcp, open_store):
     servers = [start_mcp() for _ in range(8)]
     for server in servers:

@@ -73,6 +73,7 @@ def test_many_stalled_clients_do_not_hold_up_another(site):
     assert status_of(uploads[0]) == 201
 
 
+@pytest.mark.slow
 def test_a_client_that_stalls_is_let_go(start_site):
     site = start_site(MAX_IDLE_SECONDS=1)
     token, large = site.token(), site.save("large.bin", os.urandom(2**20) * 30)

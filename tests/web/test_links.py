@@ -63,6 +63,7 @@ def test_a_link_stops_when_it_is_altered_expired_or_its_artifact_is_deleted(site
     plain_failure(site.anonymous.get(url), 404, "deleted")
 
 
+@pytest.mark.slow
 def test_a_link_survives_a_restart(start_site):
     first = start_site()
     save(first, content=b"kept")

@@ -50,6 +50,7 @@ def test_a_remote_agent_moves_a_file_by_links_with_no_meta_and_no_session(site, 
     assert site.anonymous.get(checked_out["downloadUrl"]).content == report
 
 
+@pytest.mark.slow
 def test_any_node_can_answer_any_step(start_site):
     one, other = start_site(), start_site()
     credential = {"X-API-Key": one.token()}

@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from artifact_mcp.model import Filter
 from tests.processes import environment
 
@@ -27,6 +29,7 @@ def test_the_document_says_truly_which_routes_need_a_credential(site):
         assert (status == 401) == (operation.get("security") != []), (method, path)
 
 
+@pytest.mark.slow
 def test_generated_requests_meet_no_server_error_and_no_undocumented_reply(site, tmp_path):
     caller = site.caller("bot", thread_id="chat-1")
     for kind in ("task", "hiring"):

@@ -65,6 +65,7 @@ def test_a_busy_port_is_named(env):
     assert ("Traceback" in done.stderr, done.stdout) == (False, "")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="no such signals")
 @pytest.mark.parametrize("request_to_stop", ["SIGTERM", "SIGINT"])
 def test_a_signal_ends_streams_and_lets_a_request_finish(start_site, request_to_stop):
@@ -85,6 +86,7 @@ def test_a_signal_ends_streams_and_lets_a_request_finish(start_site, request_to_
     assert site.store.links.running_server() is None
 
 
+@pytest.mark.slow
 def test_clients_that_never_finish_do_not_keep_the_server_alive(start_site):
     site = start_site()
     token, large = site.token(), site.save("large.bin", os.urandom(2**20) * 30)
@@ -140,6 +142,7 @@ def test_the_log_is_json_and_holds_no_secret_search_name_or_content(start_site):
     assert {"/mcp", "/files/{token}", "/uploads/{token}", "/rpc"} <= {each.get("route") for each in log_lines(site)}
 
 
+@pytest.mark.slow
 def test_a_client_that_leaves_during_a_handshake_is_no_failure(start_site):
     site = start_site()
     port, token = site.server.port, site.token()

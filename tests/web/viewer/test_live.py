@@ -37,6 +37,7 @@ def test_a_user_hears_nothing_of_others_and_is_dropped_when_revoked(site):
     assert close_code(socket) == SIGNED_OUT
 
 
+@pytest.mark.slow
 def test_a_page_is_signed_out_when_its_credential_expires(site):
     assert close_code(listen(site, site.token(seconds=5))) == SIGNED_OUT
 
