@@ -74,6 +74,13 @@ def _patterns(text: str) -> tuple[str, ...]:
     return _words(text.replace(os.pathsep, ","))
 
 
+def _languages(text: str) -> tuple[str, ...]:
+    codes = _words(text.replace("+", ","))
+    if not all(re.fullmatch(r"(?:script/)?[A-Za-z]\w{2,}", code, re.ASCII) for code in codes):
+        raise ValueError("Tesseract's language codes with commas, such as rus,eng")
+    return codes
+
+
 def _switch(text: str) -> bool:
     if text.lower() not in ("1", "true", "yes", "on", "0", "false", "no", "off"):
         raise ValueError("true or false")
@@ -142,6 +149,11 @@ class Settings:
     tools: tuple[str, ...] = _setting((), _words, "The tools to offer, with commas. Default: all.")
     read_only: bool = _setting(False, _switch, "Refuse every change, and offer only the tools that make none.")
     log_level: str = _setting("info", _one_of("debug", "info", "warning", "error"), "What is logged to stderr.")
+
+    ocr: bool = _setting(True, _switch, "Read the words of scans and pictures, where an OCR engine is installed.")
+    ocr_languages: tuple[str, ...] = _setting(
+        (), _languages, "Tesseract's codes for the scans' languages, such as `rus,eng`. Latin and Chinese need none."
+    )
 
     database_url: str | None = _setting(None, str, "`postgresql://…`. Default: SQLite in the home.", secret=True)
     blob_url: str | None = _setting(

@@ -13,7 +13,7 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
-from benchmarks import calls, crowd, files, scale, sizing, transfers
+from benchmarks import calls, crowd, files, pages, scale, sizing, transfers
 from benchmarks.figures import Figure
 from benchmarks.servers import HERE, Bench
 
@@ -25,6 +25,8 @@ GROUPS = {
         files.register,
         transfers.transfers,
         files.pdf,
+        pages.layout,
+        pages.ocr,
         scale.scale,
         crowd.notifications,
         crowd.crowd,
@@ -59,6 +61,7 @@ def main() -> None:
     parser.add_argument(
         "--quick", action="store_true", help="small inputs and few rounds: a rough look in under a minute"
     )
+    parser.add_argument("--pdfs", type=Path, metavar="FOLDER", help="for layout: these files, not a generated one")
     parser.add_argument("--json", action="store_true", help="print JSON, not a table")
     options = parser.parse_args()
     if unknown := set(options.groups) - set(GROUPS):
@@ -69,7 +72,7 @@ def main() -> None:
     for name in options.groups or [name for name in GROUPS if name not in ON_REQUEST]:
         # Beside the checkout, since /tmp may be in memory, where fsync is free.
         with tempfile.TemporaryDirectory(dir=HERE.parent / ".cache") as folder:
-            for figure in GROUPS[name](Bench(Path(folder), options.quick)):
+            for figure in GROUPS[name](Bench(Path(folder), options.quick, pdfs=options.pdfs)):
                 figures.append(asdict(figure) | {"ratio": figure.ratio, "holds": figure.holds})
                 print(row(figure), file=table, flush=True)
     if options.json:

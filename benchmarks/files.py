@@ -100,7 +100,7 @@ def pdf(bench: Bench) -> Iterator[Figure]:
     with bench.product() as product, bench.markitdown() as markitdown, bench.idle() as idle:
         ours, theirs = in_turns(bench.rounds(3, 1), whole, converted, warm_up=bench.rounds(0, 1))
         yield Figure(
-            f"Whole text of a fresh {count}-page PDF", ours, "pages/s", "at least", 15, theirs, "markitdown-mcp"
+            f"Whole text of a fresh {count}-page PDF", ours, "pages/s", "at least", 30, theirs, "markitdown-mcp"
         )
         yield Figure("Register a fresh one and read page 1", in_turns(bench.rounds(5, 1), first_page)[0], "ms")
         rng = random.Random(0)

@@ -87,6 +87,7 @@ class Bench:
     quick: bool
     variables: Mapping[str, str] = field(default_factory=dict)
     """Those that select another back end."""
+    pdfs: Path | None = None
 
     def rounds(self, full: int, quick: int) -> int:
         return quick if self.quick else full

@@ -34,9 +34,28 @@ def ensure(*extras: str) -> None:
         run(sys.executable, "-m", "venv", VENV)
     target = f".[{','.join(extras)}]" if extras else "."
     run(BIN / "python", "-m", "pip", "install", "--quiet", "--constraint", "constraints.txt", "--editable", target)
+    install_ocr()
     compile_package()
     for stamp in stamps:
         stamp.write_text(wanted)
+
+
+def install_ocr() -> None:
+    """The engine of the extra `ocr`, which has wheels only for some systems. Elsewhere Tesseract can serve."""
+    command = [
+        BIN / "python",
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--only-binary=:all:",
+        "--constraint",
+        "constraints.txt",
+    ]
+    if subprocess.run(
+        [*command, "faster-paddle"], cwd=REPOSITORY, stdin=subprocess.DEVNULL, capture_output=True
+    ).returncode:
+        print("The extra `ocr` could not be installed here. Install Tesseract to have scans read.", file=sys.stderr)
 
 
 def compile_package() -> None:

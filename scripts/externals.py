@@ -26,6 +26,9 @@ def install_system_packages() -> None:
         "npm": shutil.which("npm"),
         "postgresql": any(Path("/usr/lib/postgresql").glob("*/bin/initdb")) or shutil.which("initdb"),
         "strace": shutil.which("strace"),
+        "tesseract-ocr": shutil.which("tesseract"),
+        "tesseract-ocr-rus": any(Path("/usr/share").glob("tess*/**/rus.traineddata")),
+        "fonts-dejavu-core": any(Path("/usr/share/fonts").glob("**/DejaVuSans.ttf")),
     }
     missing = [package for package, found in present.items() if not found]
     if not missing:

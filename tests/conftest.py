@@ -64,8 +64,8 @@ def project(tmp_path):
 
 @pytest.fixture
 def env(home, project):
-    """The variables that give a process this test's embedded store."""
-    return {"ARTIFACT_MCP_HOME": str(home), "ARTIFACT_MCP_ROOTS": str(project)}
+    """The variables that give a process this test's embedded store. OCR is slow, so its own tests turn it on."""
+    return {"ARTIFACT_MCP_HOME": str(home), "ARTIFACT_MCP_ROOTS": str(project), "ARTIFACT_MCP_OCR": "off"}
 
 
 @pytest.fixture

@@ -123,3 +123,32 @@ def saved(document, *arguments, **options):
     buffer = io.BytesIO()
     document.save(buffer, *arguments, **options)
     return buffer.getvalue()
+
+
+def lettered_picture(lines, *, degrees=0, size=28, font="DejaVuSans.ttf", form="PNG"):
+    """Black words on white, turned anticlockwise. A tab leads to the next column."""
+    from PIL import Image, ImageDraw, ImageFont
+
+    try:
+        face = ImageFont.truetype(font, size)
+    except OSError:
+        face = ImageFont.load_default(size)
+    cells = [line.split("\t") for line in lines]
+    width = max(9 * size * (len(row) - 1) + face.getlength(row[-1]) for row in cells)
+    image = Image.new("L", (int(width) + 4 * size, int(size * (1.5 * len(lines) + 4))), 255)
+    for y, row in enumerate(cells):
+        for x, cell in enumerate(row):
+            ImageDraw.Draw(image).text((size * (2 + 9 * x), size * (2 + 1.5 * y)), cell, font=face)
+    buffer = io.BytesIO()
+    image.rotate(degrees, Image.Resampling.BICUBIC, expand=True, fillcolor=255).save(buffer, form)
+    return buffer.getvalue()
+
+
+def scan_of(pages):
+    """A PDF of pictures, each of a page's lines."""
+    from PIL import Image
+
+    first, *others = (Image.open(io.BytesIO(lettered_picture(lines))) for lines in pages)
+    buffer = io.BytesIO()
+    first.save(buffer, "PDF", save_all=True, append_images=others, resolution=150)
+    return buffer.getvalue()

@@ -21,6 +21,8 @@ _UNSPACED += "\uac00-\ud7af\uf900-\ufaff\U0001f300-\U0001faff\U00020000-\U0003ff
 _LANGUAGE = r"[a-z](?:\+\+|#)(?![a-z])"
 _ASCII_WORD = re.compile(rf"{_LANGUAGE}|[a-z0-9]{{1,{_MAX_WORD_CHARS}}}")
 _MARK = re.compile(f"[{_MARKS}]")
+# A footnote's mark or an exponent is a word of its own, but m² is m2.
+_RAISED_APART = re.compile(r"[⁰¹²³⁴⁵⁶⁷⁸⁹](?:(?<=[0-9].)|(?<=[^\W\d_⁰¹²³⁴⁵⁶⁷⁸⁹]{3}.))[⁰¹²³⁴⁵⁶⁷⁸⁹]*")
 _PLAIN = {"‘": "'", "’": "'", "“": '"', "”": '"', "‐": "-", "‑": "-", "–": "-", "—": "-", "ς": "σ"}
 
 
@@ -39,7 +41,7 @@ def words(text: str) -> list[str]:
     """The words of `text`, without case or accents."""
     if text.isascii():
         return _ASCII_WORD.findall(text.lower())
-    bare = _MARK.sub("", unicodedata.normalize("NFKD", text).casefold())
+    bare = _MARK.sub("", unicodedata.normalize("NFKD", _RAISED_APART.sub(r" \g<0> ", text)).casefold())
     return _any_word().findall(unicodedata.normalize("NFC", bare))
 
 

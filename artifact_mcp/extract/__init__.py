@@ -1,14 +1,29 @@
 """A file in, text or a picture out. The parsers run in worker processes; importing this package loads none of them."""
 
-from artifact_mcp.extract.jobs import Limits, Picture, Pictures, Section, Source, Table, TextInfo, selectors
+from artifact_mcp.extract.jobs import (
+    Limits,
+    Picture,
+    Pictures,
+    Recognized,
+    Region,
+    Section,
+    Source,
+    Table,
+    TextInfo,
+    selectors,
+)
 from artifact_mcp.extract.pool import WorkerPool
-from artifact_mcp.extract.registry import VERSION, reader_for
+from artifact_mcp.extract.registry import OCR_VERSION, THUMBNAIL_VERSION, VERSION, reader_for
 
 __all__ = [
+    "OCR_VERSION",
+    "THUMBNAIL_VERSION",
     "VERSION",
     "Limits",
     "Picture",
     "Pictures",
+    "Recognized",
+    "Region",
     "Section",
     "Source",
     "Table",

@@ -13,7 +13,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from artifact_mcp.extract.process import EXIT_OUT_OF_MEMORY
+from artifact_mcp.extract.process import EXIT_OUT_OF_MEMORY, PAGE_SIGN
 
 _PR_SET_PDEATHSIG = 1
 _POLL_SECONDS = 0.02
@@ -58,6 +58,25 @@ class Confinement:
             while self._working.wait() and resident_bytes() <= self._memory_bytes:
                 time.sleep(_POLL_SECONDS)
         os._exit(EXIT_OUT_OF_MEMORY)
+
+
+@contextlib.contextmanager
+def page_in_hand(number: int, job_seconds: float) -> Iterator[None]:
+    """Let the server know which page to leave out if the worker ends now, and give that page a part of the time."""
+    os.write(2, PAGE_SIGN + b"%d\n" % number)
+    _set_processor_timer(job_seconds / 4)
+    try:
+        yield
+    finally:
+        _set_processor_timer(0)
+        os.write(2, PAGE_SIGN + b"0\n")
+
+
+def lower_priority() -> None:
+    if sys.platform == "win32":
+        ctypes.windll.kernel32.SetPriorityClass(ctypes.c_void_p(-1), 0x40)  # IDLE_PRIORITY_CLASS
+    else:
+        os.nice(19)
 
 
 def resident_bytes() -> int:

@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
+
+Scan = Literal["textless", "garbled", "picture"]
+"""The page has no text layer; has one that is not to be trusted; or has a large picture that it does not cover."""
+Outcome = Literal["read", "unsure", "failed"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +41,11 @@ class Section:
     end: int
     title: str = ""
     scanned: bool = False
-    """A page that shows something but has no text layer."""
+    """It has no text to speak of, so a read attaches its picture. An older server on the store knows only this."""
+    scan: Scan | None = None
+    """Why it needs OCR."""
+    ocr: Outcome | None = None
+    """Set once the page has been through OCR."""
 
 
 def selectors(section: Section | None) -> dict[str, Any]:
@@ -61,6 +69,26 @@ class TextInfo:
     charset_guessed: bool = False
     incomplete: str | None = None
     """Says what is missing and why, when the text is not the whole of the file."""
+    structure: bytes = b""
+    """The record of its blocks, as a worker returns it. The store keeps that apart from the rest."""
+
+
+@dataclass(frozen=True, slots=True)
+class Recognized:
+    """One page's text after OCR, its heading mark included."""
+
+    text: str
+    structure: bytes
+    outcome: Outcome
+
+
+class Region(NamedTuple):
+    """Part of a page or picture, from its top left corner, in the units of its width and height."""
+
+    x: float
+    y: float
+    width: float
+    height: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,6 +108,8 @@ class Pictures:
     height: int
     page_count: int
     """Pages of a PDF or TIFF, frames of an animation."""
+    is_illegible: bool = False
+    """The first was shrunk so far that ordinary text in it cannot be read."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,6 +129,8 @@ class Job:
     source: Source
     limits: Limits
     pages: tuple[int, ...] | None = None
+    skip: tuple[int, ...] = ()
+    """Pages on which an earlier try brought its worker down."""
 
     def selected(self, page_count: int) -> list[int]:
         """The pages to read, in the order asked for, without those that do not exist."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import io
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -11,7 +12,9 @@ from typing import TYPE_CHECKING, Any
 
 from artifact_mcp.errors import invalid
 from artifact_mcp.extract import failures
-from artifact_mcp.extract.jobs import Job, Picture, Pictures, Table, TextInfo
+from artifact_mcp.extract.confinement import lower_priority
+from artifact_mcp.extract.jobs import Job, Picture, Pictures, Recognized, Region, Table, TextInfo
+from artifact_mcp.extract.ocr.choice import Engine
 from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.registry import MODULES, reader_for
 from artifact_mcp.extract.summary import fit, outline_of
@@ -48,11 +51,21 @@ def tables(job: Job, max_rows: int) -> list[Table]:
     return found
 
 
-def pictures(job: Job, max_side: int, max_bytes: int) -> Pictures:
+def recognize(job: Job, page: int, engine: dict[str, Any], is_background: bool) -> Recognized:
+    from artifact_mcp.extract.ocr.recognizer import Recognizer
+
+    if is_background:
+        lower_priority()
+    recognizer, file = Recognizer(Engine(**engine)), io.BytesIO()
+    _reader(job).recognize(job, page, recognizer, out := Output(file, job.limits))
+    return Recognized(file.getvalue().decode(), out.info().structure, "unsure" if recognizer.is_unsure else "read")
+
+
+def pictures(job: Job, max_side: int, max_bytes: int, region: list[float] | None) -> Pictures:
     from artifact_mcp.extract.pictures import encode_pages
 
     with _album(job) as album:
-        return encode_pages(album, job.pages or (1,), max_side, max_bytes)
+        return encode_pages(album, job.pages or (1,), max_side, max_bytes, Region(*region) if region else None)
 
 
 def thumbnail(job: Job) -> Picture:
@@ -63,7 +76,7 @@ def thumbnail(job: Job) -> Picture:
 
 
 OPERATIONS: dict[str, Callable[..., object]] = {
-    operation.__name__: operation for operation in (text, summary, tables, pictures, thumbnail)
+    operation.__name__: operation for operation in (text, summary, tables, recognize, pictures, thumbnail)
 }
 
 

@@ -1,38 +1,50 @@
-"""Where a reader puts its text, and what it has to say about it."""
+"""The one writer: makes the text from a reader's blocks, and records where each of them lies."""
 
 from __future__ import annotations
 
 import contextlib
+import itertools
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, BinaryIO, Literal
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, BinaryIO, Literal, NamedTuple
 
 from artifact_mcp.content.charset import UTF8, Charset, Decoder
-from artifact_mcp.extract import failures
-from artifact_mcp.extract.jobs import Limits, Section, TextInfo
+from artifact_mcp.extract import failures, notation, structure
+from artifact_mcp.extract.blocks import Block, Heading, ListItem, Markdown, Table, is_empty, one_line
+from artifact_mcp.extract.jobs import Limits, Scan, Section, TextInfo
+from artifact_mcp.extract.structure import Span
 
-_HEADING = re.compile(r"(#{1,6}) (.+)")
+_MARKDOWN_HEADING = re.compile(r" {0,3}(#{1,6})[ \t]+(\S.*)")
+
+
+class OutlineEntry(NamedTuple):
+    level: int
+    title: str
+    offset: int
+    page: int | None = None
 
 
 class Output:
-    """Writes valid UTF-8 without NULs, up to the limit, and keeps track of sections."""
+    """Writes valid UTF-8 without NULs, up to the limit."""
 
     def __init__(self, file: BinaryIO, limits: Limits, *, count_words: bool = False) -> None:
         self._file = file
         self._limits = limits
         self._size = 0
         self._sections: list[Section] = []
+        self._page: int | None = None
+        self._structure = bytearray()
         self._gaps: dict[str, None] = {}
         self._charset = Charset(UTF8)
         self._count_words = count_words
         self.words = 0
         self.page_count: int | None = None
-        self.outline: list[tuple[int, str]] = []
-        """Headings, with their levels."""
+        self.outline: list[OutlineEntry] = []
         self.facts: dict[str, Any] = {}
         """For the summary: a title, a sender."""
 
     def write(self, text: str) -> None:
+        """Text that has no blocks, as it is."""
         try:
             data = text.encode()
         except UnicodeEncodeError:
@@ -48,29 +60,44 @@ class Output:
             self.words += sum(1 for word in text.split() if word.strip("#|-"))
         self._file.write(data)
 
-    def blocks(self, blocks: Iterable[str]) -> None:
-        """Write paragraphs, headings and tables with a blank line after each; list items stay together."""
+    def blocks(self, blocks: Iterable[Block], *, end: str = "\n\n") -> None:
+        """Write each with a blank line after it; list items stay together."""
         in_list = False
         for block in blocks:
-            if not block.strip():
+            if is_empty(block):
                 continue
-            if isinstance(block, Heading) and (heading := _HEADING.match(block)):
-                self.outline.append((len(heading[1]), heading[2]))
             was_in_list, in_list = in_list, isinstance(block, ListItem)
-            self.write(("\n" if was_in_list and not in_list else "") + block + ("\n" if in_list else "\n\n"))
+            if was_in_list and not in_list:
+                self.write("\n")
+            if isinstance(block, Heading):
+                self.outline.append(OutlineEntry(block.level, one_line(block.text), self._size, self._page))
+            elif isinstance(block, Markdown):
+                self.outline += markdown_headings(block.text.splitlines(keepends=True), self._size)
+            self._table(block) if isinstance(block, Table) else self._spelt(notation.spell(block))
+            self.write("\n" if in_list else end)
         if in_list:
             self.write("\n")
 
     @contextlib.contextmanager
     def section(
-        self, kind: Literal["page", "slide", "sheet"], number: int, title: str = "", *, scanned: bool = False
+        self,
+        kind: Literal["page", "slide", "sheet"],
+        number: int,
+        title: str = "",
+        *,
+        scan: Scan | None = None,
+        marked: bool = True,
     ) -> Iterator[None]:
-        start = self._size
-        title = one_line(mend_surrogates(title))
-        # A slide's title is part of its text; a sheet's name is not.
-        self.write(f"--- {kind.title()} {number}{f': {title}' if kind == 'sheet' else ''} ---\n")
+        start, title = self._size, one_line(mend_surrogates(title))
+        self._page = number
+        if marked:
+            self._spelt(notation.section_mark(kind, number, title))
+            self.write("\n")
+        body = self._size
         yield
-        self._sections.append(Section(kind, number, start, self._size, title, scanned))
+        if self._size == body:
+            self.write("\n" if kind == "page" else "")
+        self._sections.append(Section(kind, number, start, self._size, title, scan in ("textless", "garbled"), scan))
 
     def missing(self, explanation: str | None) -> None:
         """Record that the text is not the whole of the file."""
@@ -89,73 +116,34 @@ class Output:
             charset=None if self._charset.name == UTF8 else self._charset.name,
             charset_guessed=self._charset.guessed,
             incomplete=" ".join(list(self._gaps)[:8]) or None,
+            structure=bytes(self._structure),
         )
 
+    def _spelt(self, spelt: notation.Spelt) -> None:
+        start = self._size
+        self.write(spelt.lead)
+        lead = self._size - start
+        self.write(spelt.rest)
+        self._structure += structure.packed([Span(start, self._size, lead, spelt.kind, spelt.level)])
 
-class Heading(str):
-    """A block that belongs in the outline."""
-
-
-class ListItem(str):
-    """A block that needs no blank line before the next of its kind."""
-
-
-class TableBlock(str):
-    """A block that cannot go inside a cell."""
-
-
-def heading(level: int, text: str) -> str:
-    return Heading(f"{'#' * min(max(level, 1), 6)} {one_line(text)}") if text.strip() else ""
+    def _table(self, table: Table) -> None:
+        start, lines = self._size, notation.table_lines(table.rows)
+        self.write(next(lines, ""))
+        while batch := list(itertools.islice(lines, 1000)):
+            self.write("\n" + "\n".join(batch))
+        self._structure += structure.packed([Span(start, self._size, 0, "table", 0)])
 
 
-def list_item(depth: int, marker: str, text: str) -> str:
-    indent = "  " * min(max(depth, 0), 12)
-    return ListItem(f"{indent}{marker} " + text.strip().replace("\n", f"\n{indent}  ")) if text.strip() else ""
-
-
-def table_lines(rows: Iterable[Sequence[str]]) -> Iterator[str]:
-    """A Markdown table without padding, whose first row is the header."""
-    for index, row in enumerate(rows):
-        line = " | ".join(row)
-        if line.count("|") >= len(row) or not line.isprintable():
-            line = " | ".join("<br>".join(cell.replace("|", "\\|").strip().splitlines()) for cell in row)
-        yield f"| {line} |"
-        if index == 0:
-            yield "|" + " --- |" * len(row)
-
-
-def table(rows: Iterable[Sequence[str]]) -> str:
-    filled = [row for row in rows if any(cell.strip() for cell in row)]
-    if filled:
-        filled[0] = [*filled[0], *[""] * (max(map(len, filled)) - len(filled[0]))]
-    return TableBlock("\n".join(table_lines(filled))) if filled else ""
-
-
-def grid(rows: Sequence[Sequence[Sequence[str]]]) -> list[str]:
-    """Blocks for a table whose cells hold blocks. A table that only lays the page out gives way to its content."""
-    blocks = [block for row in rows for cell in row for block in cell]
-    if max(map(len, rows), default=0) < 2 or any(isinstance(block, TableBlock) for block in blocks):
-        return blocks
-    return [table([["\n".join(filter(None, map(_unmarked, cell))) for cell in row] for row in rows])]
-
-
-def _unmarked(block: str) -> str:
-    return block.lstrip("# ") if isinstance(block, Heading) else block
-
-
-def link_list(links: Mapping[str, str]) -> list[str]:
-    """Addresses with their labels. They follow the text rather than interrupt it, so that phrases can be found."""
-    items = [
-        list_item(0, "-", f"{one_line(label)}: {address}")
-        for address, label in links.items()
-        if address.startswith(("http://", "https://", "mailto:"))
-        and label.strip() not in ("", address, address.removeprefix("mailto:"), address.removesuffix("/"))
-    ]
-    return ["Links:", *items] if items else []
-
-
-def one_line(text: str) -> str:
-    return " ".join(text.split())
+def markdown_headings(lines: Iterable[str], offset: int = 0) -> Iterator[OutlineEntry]:
+    """Of text that its author wrote as Markdown. The lines keep their ends."""
+    fence = ""
+    for line in lines:
+        start = line.lstrip()[:3]
+        if start in ("```", "~~~") and fence in ("", start):
+            fence = "" if fence else start
+        elif not fence and (match := _MARKDOWN_HEADING.match(line)):
+            yield OutlineEntry(len(match[1]), re.sub(r" #+$", "", match[2].rstrip()[:200]), offset)
+        offset += len(line.encode(errors="surrogatepass"))
 
 
 def mend_surrogates(text: str) -> str:
@@ -166,3 +154,7 @@ def mend_surrogates(text: str) -> str:
 def numbers_in_brief(numbers: Sequence[int]) -> str:
     listed = ", ".join(map(str, numbers[:10]))
     return listed if len(numbers) <= 10 else f"{listed} and {len(numbers) - 10:,} more"
+
+
+def pages_in_brief(numbers: Sequence[int]) -> str:
+    return f"page{'s' * (len(numbers) > 1)} {numbers_in_brief(numbers)}"

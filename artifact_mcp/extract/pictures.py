@@ -9,27 +9,30 @@ from typing import Protocol
 from PIL import Image, ImageStat
 
 from artifact_mcp.errors import invalid
-from artifact_mcp.extract.jobs import Picture, Pictures
+from artifact_mcp.extract.jobs import Picture, Pictures, Region
 
 THUMBNAIL_SIDE = 320
 _LEGIBLE_SIDE = 1100
 """Body text on a whole page can still be read at this size."""
 _MAX_PICTURES = 20
+_MAX_ENLARGEMENT = 4
 
 
 class Album(Protocol):
     """A file that can be shown, a page at a time. Pages count from 1."""
 
     page_count: int
+    has_pixels: bool
+    """Its sizes count pixels, and not points."""
 
     def size(self, page: int) -> tuple[int, int]:
         """Of the original, upright."""
 
-    def draw(self, page: int, max_side: int) -> Image.Image:
+    def draw(self, page: int, max_side: int, region: Region | None = None) -> Image.Image:
         """Upright, in mode L, RGB or RGBA, and at most `max_side` long."""
 
 
-def encode_pages(album: Album, pages: Sequence[int], max_side: int, max_bytes: int) -> Pictures:
+def encode_pages(album: Album, pages: Sequence[int], max_side: int, max_bytes: int, region: Region | None) -> Pictures:
     if beyond := [page for page in pages if not 1 <= page <= album.page_count]:
         count = f"{album.page_count:,} page{'' if album.page_count == 1 else 's'}"
         raise invalid(f"There is no page {beyond[0]}: the file has {count}.", page_count=album.page_count)
@@ -38,7 +41,7 @@ def encode_pages(album: Album, pages: Sequence[int], max_side: int, max_bytes: i
     images: list[Picture] = []
     room = max_bytes
     for page in wanted:
-        image = _flatten(album.draw(page, max_side))
+        image = flattened(_drawn(album, page, max_side, region))
         share = room // min(len(wanted) - len(images), 4)
         picture = _first_within(_legible_forms(image, page), share)
         if len(picture.data) > room:
@@ -47,7 +50,31 @@ def encode_pages(album: Album, pages: Sequence[int], max_side: int, max_bytes: i
             picture = _first_within(_ever_smaller_forms(image, page), room)
         images.append(picture)
         room -= len(picture.data)
-    return Pictures(tuple(images), width, height, album.page_count)
+    shown = _within(region, width, height)[2:] if region else (width, height)
+    return Pictures(tuple(images), width, height, album.page_count, _is_illegible(images[0], shown, album.has_pixels))
+
+
+def _drawn(album: Album, page: int, max_side: int, region: Region | None) -> Image.Image:
+    if region is None:
+        return album.draw(page, max_side)
+    image = album.draw(page, max_side, _within(region, *album.size(page)))
+    factor = min(max_side // max(image.size), _MAX_ENLARGEMENT)
+    if factor < 2 or not album.has_pixels:
+        return image
+    return image.resize((image.width * factor, image.height * factor), Image.Resampling.BICUBIC)
+
+
+def _within(region: Region, width: int, height: int) -> Region:
+    if region.x > width - 1 or region.y > height - 1:
+        raise invalid(f"The region starts outside the picture, which is {width:,} wide and {height:,} high.")
+    return region._replace(width=min(region.width, width - region.x), height=min(region.height, height - region.y))
+
+
+def _is_illegible(picture: Picture, original: Sequence[float], has_pixels: bool) -> bool:
+    """A large photograph or a dense screen loses nothing at half its size, but a long strip does."""
+    sent = Image.open(io.BytesIO(picture.data)).size
+    scale = max(sent) / max(1, *original)
+    return (scale < 0.25 or (scale < 0.7 and min(sent) < 700)) if has_pixels else scale < 0.9
 
 
 def encode_thumbnail(album: Album) -> Picture:
@@ -93,7 +120,7 @@ def _ever_smaller_forms(image: Image.Image, page: int) -> Iterator[Picture]:
     yield _png(shrink(image, side), page)
 
 
-def _flatten(image: Image.Image) -> Image.Image:
+def flattened(image: Image.Image) -> Image.Image:
     """Clients put transparency on black or white as they please, so choose the ground that shows the picture."""
     if image.mode != "RGBA":
         return image

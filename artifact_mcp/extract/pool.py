@@ -13,9 +13,11 @@ from typing import Any, Self
 
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.extract import failures
-from artifact_mcp.extract.jobs import Limits, Picture, Pictures, Section, Source, Table, TextInfo
+from artifact_mcp.extract.jobs import Limits, Picture, Pictures, Recognized, Region, Section, Source, Table, TextInfo
+from artifact_mcp.extract.ocr.choice import Engine
 from artifact_mcp.extract.process import WorkerProcess
 
+_MAX_FATAL_PAGES = 3
 logger = logging.getLogger(__name__)
 
 
@@ -38,11 +40,19 @@ class WorkerPool:
     def text(self, source: Source, out_path: str, pages: Sequence[int] | None = None) -> TextInfo:
         """Write the file's text to `out_path`: all of it, or only the given PDF pages or slides."""
         info = self._run("text", source, pages, out_path=str(Path(out_path).absolute()))
-        return TextInfo(**info | {"sections": tuple(Section(**section) for section in info["sections"])})
+        sections = tuple(Section(**section) for section in info["sections"])
+        return TextInfo(**info | {"sections": sections, "structure": base64.b64decode(info["structure"])})
 
-    def pictures(self, source: Source, pages: Sequence[int], *, max_side: int, max_bytes: int) -> Pictures:
+    def recognize(self, source: Source, page: int, engine: Engine, *, is_background: bool = False) -> Recognized:
+        """One page of a PDF or an image, through OCR. A worker that has done background work keeps its low priority."""
+        result = self._run("recognize", source, page=page, engine=asdict(engine), is_background=is_background)
+        return Recognized(**result | {"structure": base64.b64decode(result["structure"])})
+
+    def pictures(
+        self, source: Source, pages: Sequence[int], *, max_side: int, max_bytes: int, region: Region | None = None
+    ) -> Pictures:
         """As many of the leading `pages` as fit legibly in `max_bytes` together, and always the first."""
-        result = self._run("pictures", source, pages, max_side=max_side, max_bytes=max_bytes)
+        result = self._run("pictures", source, pages, max_side=max_side, max_bytes=max_bytes, region=region)
         return Pictures(**result | {"images": tuple(map(_picture, result["images"]))})
 
     def thumbnail(self, source: Source) -> Picture:
@@ -82,13 +92,24 @@ class WorkerPool:
         self.close()
 
     def _run(self, operation: str, source: Source, pages: Sequence[int] | None = None, **options: Any) -> Any:
-        request = {
+        request: dict[str, Any] = {
             "operation": operation,
             "source": asdict(source) | {"path": str(Path(source.path).absolute())},
             "limits": asdict(self._limits),
             "pages": None if pages is None else list(pages),
+            "skip": [],
             "options": options,
         }
+        while (reply := self._exchange(request)) is None:
+            pass
+        if error := reply.get("error"):
+            if trace := reply.get("trace"):
+                logger.info("A %s file could not be read:\n%s", source.mime_type, trace)
+            raise ArtifactError(Reason(error["reason"]), error["message"], **error["details"])
+        return reply["result"]
+
+    def _exchange(self, request: dict[str, Any]) -> dict[str, Any] | None:
+        """None if a page brought the worker down, and has been added to those that the request skips."""
         worker = self._acquire()
         reusable = False
         try:
@@ -97,14 +118,13 @@ class WorkerPool:
         except ArtifactError:
             if self._closed:
                 raise _shutting_down() from None
-            raise
+            if (page := worker.fatal_page()) is None or len(request["skip"]) == _MAX_FATAL_PAGES:
+                raise
+            request["skip"].append(page)
+            return None
         finally:
             self._release(worker, reusable)
-        if error := reply.get("error"):
-            if trace := reply.get("trace"):
-                logger.info("A %s file could not be read:\n%s", source.mime_type, trace)
-            raise ArtifactError(Reason(error["reason"]), error["message"], **error["details"])
-        return reply["result"]
+        return reply
 
     def _acquire(self) -> WorkerProcess:
         with self._changed:

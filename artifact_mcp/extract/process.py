@@ -22,6 +22,8 @@ from artifact_mcp.extract.jobs import Limits
 logger = logging.getLogger(__name__)
 
 EXIT_OUT_OF_MEMORY = 71
+PAGE_SIGN = b"\x1e"
+"""On the worker's stderr, before the number of the page that it works on."""
 
 # The package is loaded by its location, so the folder around it need not be importable.
 _BOOTSTRAP = """
@@ -149,12 +151,20 @@ class WorkerProcess(ConfinedProcess):
     def __init__(self, limits: Limits) -> None:
         super().__init__("artifact_mcp.extract.worker", limits.memory_bytes)
         self._limits = limits
+        self._has_failed_by_itself = False
 
     def run(self, request: dict[str, Any]) -> dict[str, Any]:
         try:
             return self.exchange(request, self._limits.seconds)
         except NoReply as silence:
+            is_out_of_processor_time = self._process is not None and self._process.returncode == _OUT_OF_PROCESSOR_TIME
+            self._has_failed_by_itself = silence.cause in ("memory", "crash") or is_out_of_processor_time
             raise self._explain(silence) from None
+
+    def fatal_page(self) -> int | None:
+        """After a failed run: the page that brought the process down, if one did."""
+        pages = re.findall(PAGE_SIGN + rb"(\d+)\n", self._last_words)
+        return (int(pages[-1]) or None) if pages and self._has_failed_by_itself else None
 
     def _explain(self, silence: NoReply) -> ArtifactError:
         match silence.cause:

@@ -6,7 +6,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from artifact_mcp.extract.output import Output, mend_surrogates
+from artifact_mcp.extract.output import OutlineEntry, Output, mend_surrogates
 
 _MAX_BYTES = 1500
 
@@ -14,23 +14,24 @@ _MAX_BYTES = 1500
 def outline_of(out: Output) -> dict[str, Any]:
     """The summary of a document, from what its reader wrote."""
     info = out.info()
-    return out.facts | {
-        "pageCount": info.page_count,
-        "words": out.words,
-        "outline": top_headings(out.outline),
-        "charset": info.charset,
-        "incomplete": info.incomplete,
-    }
+    counts = {"pageCount": info.page_count, "words": out.words}
+    return out.facts | counts | outline_fields(out.outline) | {"charset": info.charset, "incomplete": info.incomplete}
 
 
-def top_headings(outline: Sequence[tuple[int, str]]) -> list[str]:
-    """As many levels as make a short list, indented."""
-    levels = sorted({level for level, _ in outline})
-    while len(levels) > 1 and sum(level <= levels[-1] for level, _ in outline) > 20:
-        if sum(level < levels[-1] for level, _ in outline) < 2:
+def outline_fields(outline: Sequence[OutlineEntry], *, by_page: bool = False) -> dict[str, Any]:
+    """As many levels as make a short list, indented, and where to read each heading from."""
+    levels = sorted({entry.level for entry in outline})
+    while len(levels) > 1 and sum(entry.level <= levels[-1] for entry in outline) > 20:
+        if sum(entry.level < levels[-1] for entry in outline) < 2:
             break
         levels.pop()
-    return ["  " * levels.index(level) + title for level, title in outline if level in levels]
+    kept = [entry for entry in outline if entry.level in levels]
+    # The page comes first, where shortening the title cannot cut it off.
+    titles = [
+        "  " * levels.index(entry.level) + (f"p. {entry.page}: " if by_page and entry.page else "") + entry.title
+        for entry in kept
+    ]
+    return {"outline": titles, "outlineOffsets": None if by_page else [entry.offset for entry in kept]}
 
 
 def fit(summary: dict[str, Any]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import dataclasses
 import errno
+import gc
 import json
 import logging
 import os
@@ -30,6 +31,7 @@ def serve(server_pid: int, memory_bytes: int) -> NoReturn:
     os.dup2(2, 1)
     warnings.simplefilter("ignore")
     logging.disable()
+    gc.set_threshold(50_000)  # Readers make many small objects, and few cycles.
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(os.fdopen(0, "rb"), requests), daemon=True).start()
     confinement = Confinement(server_pid, memory_bytes)
@@ -40,10 +42,11 @@ def serve(server_pid: int, memory_bytes: int) -> NoReturn:
         replies.flush()
         request = json.loads(requests.get())
         pages = None if request["pages"] is None else tuple(request["pages"])
-        job = Job(Source(**request["source"]), Limits(**request["limits"]), pages)
+        job = Job(Source(**request["source"]), Limits(**request["limits"]), pages, tuple(request["skip"]))
         with confinement.job(job.limits.seconds):
             reply = _answer(request["operation"], job, request["options"])
-        reply["worn"] = resident_bytes() > min(_WORN_BYTES, memory_bytes * 3 // 4)
+        allowance = _WORN_BYTES * (2 if request["operation"] == "recognize" else 1)  # Its models stay loaded.
+        reply["worn"] = resident_bytes() > min(allowance, memory_bytes * 3 // 4)
 
 
 def _listen(pipe: IO[bytes], requests: queue.SimpleQueue[bytes]) -> NoReturn:

@@ -21,6 +21,7 @@ from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.deliverables.agent_profiles import Agents
 from artifact_mcp.store.deliverables.deliveries import Deliverables
 from artifact_mcp.store.derived.projections import Projections
+from artifact_mcp.store.derived.recognition import Recognition
 from artifact_mcp.store.identity.credentials import Credentials
 from artifact_mcp.store.identity.workspaces import Workspaces
 from artifact_mcp.store.local_files.checkout import Checkout
@@ -50,7 +51,8 @@ class Store:
         self.settings = settings
         self._core = core = Core(settings)
         self._projections = projections = Projections(core)
-        indexer = Indexer(core, projections)
+        self._recognition = recognition = Recognition(core, projections)
+        indexer = Indexer(core, projections, recognition)
 
         self.roots = Roots(settings)
         self.workspaces = Workspaces(core)
@@ -64,8 +66,8 @@ class Store:
         self.bindings = Bindings(core)
         self.lifecycle = Lifecycle(core)
         self.listing = Listing(core)
-        self.search = Search(core, self.listing, indexer, projections)
-        self.reader = Reader(core, self.artifacts, projections)
+        self.search = Search(core, self.listing, indexer, projections, recognition)
+        self.reader = Reader(core, self.artifacts, projections, recognition)
         self.fetcher = Fetcher(self.artifacts)
 
         self.staging = Staging(core, self.ingest)
@@ -115,6 +117,7 @@ class Store:
     def close(self) -> None:
         self._background.ask_to_stop()
         self._projections.workers.close()
+        self._recognition.close()
         self._background.join()
         self._core.catalog.close()
 

@@ -32,7 +32,12 @@ class ReadArguments(ArtifactArguments):
     find: Annotated[str | None, AnyText] = Field(
         None, description="Return where this phrase occurs (snippet, page, offset) instead of the text."
     )
-    as_image: bool = Field(False, description="Show PDF pages as pictures, for charts and layout.")
+    as_image: bool | None = Field(
+        None, description="true: show PDF pages as pictures. false: only text, by OCR for a scan or an image."
+    )
+    region: Annotated[str | None, BeforeValidator(_as_selection)] = Field(
+        None, description='Zoom into a picture or page: "x,y,width,height", in units of the reply\'s width and height.'
+    )
     projection_kind: Annotated[ProjectionKind | None, AnyCase] = Field(
         None, description="Default plain_text. json_summary gives just the file's shape or outline."
     )
@@ -84,7 +89,9 @@ def read(call: Call, given: ReadArguments) -> Answer:
         pages=given.pages,
         sheet=given.sheet,
         find=given.find,
-        as_image=given.as_image,
+        as_image=bool(given.as_image),
+        text_only=given.as_image is False,
+        region=given.region,
         charset=given.charset,
     )
     reading = call.store.reader.read(call.caller, given.artifact_id, options)

@@ -35,8 +35,8 @@ def read(
 ) -> None:
     """Print an artifact's whole text, as a model would read it.
 
-    That is decoded text, or the text of a PDF, Office file, web page or mail. A pipe gets it exactly, in UTF-8; on a
-    terminal, control characters are spelt out. Notices go to stderr.
+    That is decoded text, the text of a PDF, Office file, web page or mail, or the words that OCR reads in a scan or a
+    picture. A pipe gets it exactly, in UTF-8; on a terminal, control characters are spelt out. Notices go to stderr.
     """
     from artifact_mcp.store.reading.reader import ReadOptions
 
@@ -49,7 +49,7 @@ def read(
         charset=charset,
         max_bytes=4 * MIB,
         wait_seconds=None,
-        scans_as_images=False,
+        text_only=True,
     )
     readings = _readings(store, artifact.id, wanted)
     with spinner(f"Reading {artifact.name}"):
@@ -57,7 +57,7 @@ def read(
         first = next(readings)
     if first.text is None:
         message = f"{quoted(artifact.name)} is {artifact.version.mime_type}, which has no text. Use `open` or `get`."
-        raise ArtifactError(Reason.UNREADABLE, message)
+        raise ArtifactError(Reason.UNREADABLE, f"{message} {first.notices[-1]}" if first.images else message)
     notices: dict[str, None] = {}
 
     def texts() -> Iterator[str]:

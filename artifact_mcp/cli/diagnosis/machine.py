@@ -14,6 +14,7 @@ from artifact_mcp.cli.diagnosis import Finding
 from artifact_mcp.content.names import human_size
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.extract import Source, WorkerPool
+from artifact_mcp.extract.ocr.choice import choose
 from artifact_mcp.settings import MIB, Settings
 from artifact_mcp.store import Store
 from artifact_mcp.store.derived.projections import limits_of
@@ -113,6 +114,12 @@ def libraries(settings: Settings) -> Iterator[Finding]:
             message = f"{extra} is not installed; it is needed {'' if is_needed else 'only '}for {purpose}."
             remedy = f"Install artifact-mcp again as artifact-mcp[{extra}]."
             yield Finding("extras", "problem" if is_needed else "note", message, remedy)
+    if not settings.ocr:
+        yield Finding("OCR", "note", "It is turned off, so the words of scans and pictures are not read.")
+    elif isinstance(engine := choose(settings.ocr_languages), str):
+        yield Finding("OCR", "problem" if settings.ocr_languages else "note", "Scans are shown, but not read.", engine)
+    else:
+        yield Finding("OCR", "ok", f"Scans and pictures are read by {engine.tesseract or 'the extra ocr'}.")
 
 
 def _reader(settings: Settings) -> Finding:

@@ -18,8 +18,12 @@ from typing import Any, BinaryIO, NamedTuple
 from artifact_mcp.content import charset, signatures
 from artifact_mcp.content import mime_types as types
 from artifact_mcp.extract import failures
+from artifact_mcp.extract.blocks import (
+    Aside,
+    Table,
+)
 from artifact_mcp.extract.jobs import Job
-from artifact_mcp.extract.output import Output, table_lines
+from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.readers.common.package import open_zip
 from artifact_mcp.extract.readers.plain.text import write_decoded
 
@@ -57,13 +61,13 @@ def extract(job: Job, out: Output) -> None:
             if signatures.looks_like_text(stream.read(signatures.HEAD_BYTES)):
                 write_decoded(stream, job.source.charset, out)
             else:
-                out.write(f"One {listing.format}-compressed file that is not text, {listing.size:,} bytes unpacked.\n")
+                what = f"One {listing.format}-compressed file that is not text, {listing.size:,} bytes unpacked."
+                out.blocks([Aside(what)], end="\n")
         return
     files = f"{listing.files:,} file{'' if listing.files == 1 else 's'}"
-    out.write(f"A {listing.format} archive of {files}, {listing.size:,} bytes unpacked.\n\n")
+    out.blocks([Aside(f"A {listing.format} archive of {files}, {listing.size:,} bytes unpacked.")])
     rows = [(_printable(each.name + each.note), str(each.size), each.modified) for each in listing.members]
-    for line in table_lines([("Name", "Bytes", "Modified"), *rows]) if rows else ():
-        out.write(line + "\n")
+    out.blocks([Table([("Name", "Bytes", "Modified"), *rows] if rows else [])], end="\n")
     out.missing(listing.incomplete)
 
 

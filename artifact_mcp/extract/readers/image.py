@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import contextlib
 import io
+import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from PIL import ExifTags, Image, UnidentifiedImageError
 
 from artifact_mcp.content import signatures
 from artifact_mcp.extract import failures
-from artifact_mcp.extract.jobs import Job, Limits
+from artifact_mcp.extract.jobs import Job, Limits, Region
 from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.pictures import shrink
+
+if TYPE_CHECKING:
+    from artifact_mcp.extract.ocr.recognizer import Recognizer
 
 # Only these decoders are tried: Pillow has others, and one of them starts Ghostscript.
 _FORMATS = {
@@ -42,11 +46,17 @@ _UPRIGHT = {
 
 
 def extract(job: Job, out: Output) -> None:
+    """A picture has no text until OCR has read it: only pages that wait for that."""
     with album(job) as frames:
-        width, height = frames.size(1)
-        out.page_count = frames.page_count
-        more = f", {frames.page_count:,} pages or frames" if frames.page_count > 1 else ""
-        out.write(f"{frames.format} image, {width} × {height} pixels{more}\n")
+        out.page_count = frames.text_pages
+        for number in job.selected(frames.text_pages):
+            with out.section("page", number, scan="textless", marked=frames.text_pages > 1):
+                pass
+
+
+def recognize(job: Job, number: int, recognizer: Recognizer, out: Output) -> None:
+    with album(job) as frames, out.section("page", number, marked=frames.text_pages > 1):
+        out.blocks(recognizer.read(frames, number))
 
 
 def summarize(job: Job) -> dict[str, Any]:
@@ -83,25 +93,33 @@ def album(job: Job) -> Iterator[Frames]:
 
 
 class Frames:
+    has_pixels = True
+
     def __init__(self, image: Image.Image, name: str, limits: Limits) -> None:
         self._image = image
         self._limits = limits
         self.format = name
         # A JPEG's further frames are previews and depth maps.
         self.page_count: int = 1 if name == "JPEG" else getattr(image, "n_frames", 1)
+        self.text_pages = self.page_count if name == "TIFF" else 1
+        """Of an animation, OCR reads the first frame."""
 
     def size(self, page: int) -> tuple[int, int]:
         width, height = self._frame(page).size
         return (height, width) if self._orientation() >= 5 else (width, height)
 
-    def draw(self, page: int, max_side: int) -> Image.Image:
-        image = self._frame(page)
-        scale = min(1, max_side / max(image.size))
-        image.draft(None, (max(1, round(image.width * scale)), max(1, round(image.height * scale))))
+    def draw(self, page: int, max_side: int, region: Region | None = None) -> Image.Image:
+        image, turn = self._frame(page), _UPRIGHT.get(self._orientation())
+        if region is None:
+            scale = min(1, max_side / max(image.size))
+            image.draft(None, (max(1, round(image.width * scale)), max(1, round(image.height * scale))))
         image.load()
         profile = image.info.get("icc_profile")
+        if region:
+            x, y, width, height = region
+            upright, turn = image if turn is None else image.transpose(turn), None
+            image = upright.crop((int(x), int(y), math.ceil(x + width), math.ceil(y + height)))
         small = _in_srgb(shrink(_eight_bit(image), max_side), profile)
-        turn = _UPRIGHT.get(self._orientation())
         return small.copy() if turn is None else small.transpose(turn)
 
     def _frame(self, page: int) -> Image.Image:

@@ -27,6 +27,7 @@ class Core:
         self.catalog = open_catalog(settings)
         self.contents = ContentStore(self.catalog, open_blobs(settings))
         self.work_queued = threading.Event()
+        self.has_background = False
         self.last_call = 0.0  # background work gives way to callers
         self._known_workspaces: set[str] = set()
 

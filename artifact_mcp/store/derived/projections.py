@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import json
-import threading
 import time
-from concurrent.futures import Future
 from contextlib import AbstractContextManager
-from dataclasses import asdict, astuple, dataclass
-from functools import lru_cache
+from dataclasses import asdict, astuple, dataclass, replace
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, Literal
 
 from artifact_mcp import extract
 from artifact_mcp.content.digest import Digest
+from artifact_mcp.content.paging import ReadRange
 from artifact_mcp.errors import ArtifactError, Reason
-from artifact_mcp.extract import Limits, Section, Source, TextInfo, WorkerPool
+from artifact_mcp.extract import Limits, Section, Source, TextInfo, WorkerPool, structure
 from artifact_mcp.model import Preview, ProjectionKind, Version
 from artifact_mcp.settings import Settings, variable
 from artifact_mcp.store.core.change import Change
 from artifact_mcp.store.core.context import Core
+from artifact_mcp.store.derived.errands import Errands
+from artifact_mcp.store.derived.text_view import TextView
 from artifact_mcp.store.storage import disk
 from artifact_mcp.store.storage.catalog import Row, Transaction, rows
 from artifact_mcp.store.storage.content_store import Content
@@ -27,6 +28,7 @@ from artifact_mcp.store.storage.incoming import Spooled, scratch_file
 
 Form = Literal["text", "thumbnail", "summary"]
 
+_STRUCTURE = "structure"  # a second row of a text, which keeps the record's blob from being collected
 _WORKERS = 4  # projections leave one free, for a quick page or picture
 _RETRY_SLOW_SECONDS = 3600  # the machine may only have been busy
 _PROJECTION = "workspace_id = :workspace AND source_sha256 = :source AND content_key = :key AND kind = :form"
@@ -37,6 +39,14 @@ class Projection:
     content: Content
     info: TextInfo
     is_derived: bool = True
+    structure: Content | None = None
+    """Of a text: the record of where its blocks lie."""
+
+    def view(self) -> TextView:
+        view = TextView(self.content.read, self.content.size, self.info)
+        if record := self.structure:
+            return replace(view, spans=partial(structure.spans_within, _read_once(record), record.size))
+        return view
 
 
 def limits_of(settings: Settings) -> Limits:
@@ -78,7 +88,7 @@ def preview(transaction: Transaction, version: Version) -> Preview | None:
         return None
     if (row := _row(transaction, version, "thumbnail")) is None:
         return Preview("pending")
-    if row["extractor_version"] < extract.VERSION:
+    if row["extractor_version"] < _extractor_version("thumbnail"):
         return Preview("stale")
     if row["status"] == "failed":
         return Preview("failed")
@@ -92,10 +102,7 @@ class Projections:
         self._core = core
         self._limits = limits_of(core.settings)
         self.workers = WorkerPool(self._limits, _WORKERS)
-        self._lock = threading.Lock()
-        self._unfinished: dict[tuple[str, str, Form], Future[None]] = {}
-        self._queued: dict[tuple[str, str, Form], Version] = {}
-        self._threads = 0
+        self._errands = Errands("projection", _WORKERS - 1)
 
     def get(self, version: Version, form: Form, *, wait: float | None) -> Projection | None:
         """The projection, made now if need be; None if that takes more than `wait` seconds, while the work goes on.
@@ -104,23 +111,24 @@ class Projections:
         """
         if projection := self.stored(version, form):
             return projection
-        try:
-            self._start(version, form).result(wait)
-        except TimeoutError:
-            return None
-        return self.stored(version, form)
+        key = (version.workspace, version.content_key, form)
+        is_done = self._errands.finish(key, lambda: self._make(version, form), wait)
+        return self.stored(version, form) if is_done else None
 
-    def stored(self, version: Version, form: Form) -> Projection | None:
+    def stored(self, version: Version, form: Form, *, even_outdated: bool = False) -> Projection | None:
         """The projection if it is ready, or the error that it failed with."""
         if form == "text" and is_own_text(version):
             return Projection(self._original(version), TextInfo(), is_derived=False)
         with self._core.catalog.read() as transaction:
             row = _row(transaction, version, form)
-        if row is None or row["extractor_version"] < extract.VERSION:
+        if row is None or (row["extractor_version"] < _extractor_version(form) and not even_outdated):
             return None
         if row["status"] == "ready":
             content = self._core.contents.content(version.workspace, row["sha256"], row["size"])
-            return Projection(content, _text_info(row["details"]))
+            info, record = _details(row["details"])
+            return Projection(
+                content, info, structure=record and self._core.contents.content(version.workspace, *record)
+            )
         failure = json.loads(row["details"])
         if any(now > then for now, then in zip(astuple(self._limits), failure["limits"], strict=False)):
             return None  # a limit has been raised since
@@ -131,7 +139,8 @@ class Projections:
     def forget(self, version: Version, form: Form) -> None:
         """Drop a projection whose bytes are damaged, so that it is made again."""
         with self._core.catalog.write(version.workspace) as transaction:
-            self._drop(transaction, version, form)
+            for sha256 in _delete_rows(transaction, version, form):
+                self._core.contents.release(transaction, version.workspace, sha256)
 
     def source_file(self, version: Version, *, verified: bool) -> AbstractContextManager[Path]:
         return self._original(version).as_file(verified=verified)
@@ -139,96 +148,102 @@ class Projections:
     def _original(self, version: Version) -> Content:
         return self._core.contents.content(version.workspace, version.sha256, version.size)
 
-    def _start(self, version: Version, form: Form) -> Future[None]:
-        key = (version.workspace, version.content_key, form)
-        with self._lock:
-            if key not in self._unfinished:
-                self._unfinished[key] = Future()
-                self._queued[key] = version
-                if self._threads < _WORKERS - 1:
-                    # Not an executor's threads, which a process waits for when it ends.
-                    threading.Thread(target=self._work_off_queue, name="projection", daemon=True).start()
-                    self._threads += 1
-            elif key in self._queued:
-                self._queued[key] = self._queued.pop(key)
-            return self._unfinished[key]
-
-    def _work_off_queue(self) -> None:
-        while True:
-            with self._lock:
-                if not self._queued:
-                    self._threads -= 1
-                    return
-                key, version = self._queued.popitem()  # the last asked for is the likeliest to be waited for
-            try:
-                if self.stored(version, key[2]) is None:
-                    self._make(version, key[2])
-                failure = None
-            except Exception as error:
-                failure = error
-            with self._lock:
-                future = self._unfinished.pop(key)
-            future.set_exception(failure) if failure else future.set_result(None)
-
     def _make(self, version: Version, form: Form) -> None:
+        if self.stored(version, form):
+            return
         with scratch_file(self._core.contents.spool_folder) as output:
             try:
                 with self.source_file(version, verified=True) as path:
-                    details = self._extract(source_of(version, path), form, output)
+                    info = self._extract(source_of(version, path), form, output)
             except ArtifactError as error:
-                if error.details.get("transient") or error.reason is Reason.STORAGE_UNAVAILABLE:
+                if is_passing(error):
                     raise
                 failure = {"reason": error.reason, "message": error.message, "limits": astuple(self._limits)}
                 too_slow = error.details.get("setting") == variable("max_extract_seconds")
-                self._record(version, form, None, failure | {"too_slow": too_slow})
+                self._record(version, form, {}, failure | {"too_slow": too_slow})
                 return
             digest = Digest()
             with disk.translated_errors(), output.open("rb") as file:
                 for chunk in disk.chunks(file):
                     digest.update(chunk)
-            self._record(version, form, Spooled.of(digest, output), details)
+            contents: dict[str, Spooled] = {form: Spooled.of(digest, output)}
+            details = asdict(info) | {"structure": None} if info else {}
+            with self._core.contents.spool([info.structure] if info else []) as record:
+                if record.size:
+                    contents[_STRUCTURE], details["structure"] = record, (record.sha256, record.size)
+                self._record(version, form, contents, details)
 
-    def _extract(self, source: Source, form: Form, output: Path) -> dict[str, Any]:
+    def _extract(self, source: Source, form: Form, output: Path) -> TextInfo | None:
         if form == "text":
-            return asdict(self.workers.text(source, str(output)))
+            return self.workers.text(source, str(output))
         if form == "thumbnail":
             data = self.workers.thumbnail(source).data
         else:
             data = json.dumps(self.workers.summary(source), ensure_ascii=False).encode(errors="backslashreplace")
         with disk.translated_errors():
             output.write_bytes(data)
-        return {}
+        return None
 
-    def _record(self, version: Version, form: Form, content: Spooled | None, details: dict[str, Any]) -> None:
-        status = "ready" if content else "failed"
-        with self._core.own_change(version.workspace, [content] if content else [], durable=False) as change:
+    def _record(self, version: Version, form: Form, contents: dict[str, Spooled], details: dict[str, Any]) -> None:
+        """`contents` are by kind of row, and empty after a failure."""
+        status = "ready" if contents else "failed"
+        with self._core.own_change(version.workspace, list(contents.values()), durable=False) as change:
             transaction = change.transaction
-            if not transaction.value("SELECT 1 FROM versions WHERE id = :id", id=version.id):
-                raise ArtifactError(Reason.NOT_FOUND, f"The artifact {version.artifact_id} has just been purged.")
-            replaced = transaction.value(
-                f"DELETE FROM projections WHERE {_PROJECTION} RETURNING sha256", **_key(version, form)
-            )
-            transaction.insert(
-                "projections",
-                workspace_id=version.workspace,
-                source_sha256=version.sha256,
-                content_key=version.content_key,
-                kind=form,
-                extractor_version=extract.VERSION,
-                status=status,
-                sha256=content and content.sha256,
-                size=content and content.size,
-                updated_at=change.now,
-                details=json.dumps(details),
-            )
-            if replaced:
-                self._core.contents.release(transaction, version.workspace, replaced)
-            _announce(change, version, kind_of(version, form), status)
+            require_version(transaction, version)
+            replaced = _delete_rows(transaction, version, form)
+            for kind in contents or [form]:
+                transaction.insert(
+                    "projections",
+                    workspace_id=version.workspace,
+                    source_sha256=version.sha256,
+                    content_key=version.content_key,
+                    kind=kind,
+                    extractor_version=_extractor_version(form),
+                    status=status,
+                    sha256=contents[kind].sha256 if contents else None,
+                    size=contents[kind].size if contents else None,
+                    updated_at=change.now,
+                    details=json.dumps(details if kind == form else {}),
+                )
+            for sha256 in replaced:
+                self._core.contents.release(transaction, version.workspace, sha256)
+            if applies(version, form):
+                _announce(change, version, kind_of(version, form), status)
 
-    def _drop(self, transaction: Transaction, version: Version, form: Form) -> None:
-        sql = f"DELETE FROM projections WHERE {_PROJECTION} RETURNING sha256"
-        if sha256 := transaction.value(sql, **_key(version, form)):
-            self._core.contents.release(transaction, version.workspace, sha256)
+
+def is_passing(error: ArtifactError) -> bool:
+    """It is not the file's fault, so it is not recorded."""
+    return bool(error.details.get("transient")) or error.reason is Reason.STORAGE_UNAVAILABLE
+
+
+def require_version(transaction: Transaction, version: Version) -> None:
+    if not transaction.value("SELECT 1 FROM versions WHERE id = :id", id=version.id):
+        raise ArtifactError(Reason.NOT_FOUND, f"The artifact {version.artifact_id} has just been purged.")
+
+
+def _extractor_version(form: Form) -> int:
+    return extract.THUMBNAIL_VERSION if form == "thumbnail" else extract.VERSION
+
+
+def _delete_rows(transaction: Transaction, version: Version, form: Form) -> set[str]:
+    """Returns the blobs that they named."""
+    sql = f"DELETE FROM projections WHERE {_PROJECTION} RETURNING sha256"
+    kinds = (form, _STRUCTURE) if form == "text" else (form,)
+    return {sha256 for kind in kinds if (sha256 := transaction.value(sql, **_key(version, kind)))}
+
+
+def _read_once(content: Content) -> ReadRange:
+    """A look-up in the record takes many small reads, and each may be a request to the blob store."""
+    block = 2**20
+    cached = lru_cache(maxsize=8)(lambda index: content.read(index * block, block))
+
+    def read(offset: int, length: int) -> bytes:
+        indexes = range(offset // block, (offset + length - 1) // block + 1)
+        return b"".join(
+            cached(index)[max(0, offset - index * block) : offset + length - index * block] for index in indexes
+        )
+
+    return read
 
 
 def source_of(version: Version, path: Path) -> Source:
@@ -241,7 +256,7 @@ def _announce(change: Change, version: Version, kind: ProjectionKind, status: st
         change.emit("projection", rows.artifact(row), kind=kind, status=status)
 
 
-def _key(version: Version, form: Form) -> dict[str, str]:
+def _key(version: Version, form: str) -> dict[str, str]:
     return {"workspace": version.workspace, "source": version.sha256, "key": version.content_key, "form": form}
 
 
@@ -250,10 +265,12 @@ def _row(transaction: Transaction, version: Version, form: Form) -> Row | None:
 
 
 @lru_cache(maxsize=16)  # a long PDF's table of pages is read again for every page
-def _text_info(details: str) -> TextInfo:
+def _details(details: str) -> tuple[TextInfo, tuple[str, int] | None]:
+    """With the hash and size of the record."""
     known = json.loads(details)
+    record = known.pop("structure", None)
     sections = tuple(Section(**_fields_of(Section, each)) for each in known.get("sections", ()))
-    return TextInfo(**_fields_of(TextInfo, known | {"sections": sections}))
+    return TextInfo(**_fields_of(TextInfo, known | {"sections": sections})), record and tuple(record)
 
 
 def _fields_of(shape: type, values: dict[str, Any]) -> dict[str, Any]:

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import time
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from artifact_mcp.content import paging, words
 from artifact_mcp.content.names import fold
 from artifact_mcp.errors import invalid, quoted
-from artifact_mcp.extract import Section, TextInfo
+from artifact_mcp.extract import Section, TextInfo, structure
+from artifact_mcp.extract.notation import Spelt
+from artifact_mcp.extract.structure import Span
 
 MAX_NEEDLE_CHARS = 500
 _WINDOW_BYTES = 2**20
 _OVERLAP_BYTES = 8192
-_MAX_WINDOW_STEPS = (
-    2**23
-)  # in repetitive text a match is tried whole at every place, and no other thread runs meanwhile
+# In repetitive text a match is tried whole at every place, and no other thread runs meanwhile.
+_MAX_WINDOW_STEPS = 2**23
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +35,44 @@ class TextView:
     read: paging.ReadRange
     size: int
     info: TextInfo
+    spans: Callable[[int, int], Sequence[Span]] = lambda start, end: ()
+    """Where the blocks lie that touch a stretch of the text."""
+
+    @classmethod
+    def of(cls, data: bytes, info: TextInfo, record: bytes) -> TextView:
+        spans = partial(structure.spans_within, lambda at, length: record[at : at + length], len(record))
+        return cls(lambda at, length: data[at : at + length], len(data), info, spans)
+
+    @classmethod
+    def joined(cls, parts: Sequence[tuple[TextView, Section]], info: TextInfo) -> TextView:
+        """Sections, each of its own text, as one text."""
+        moved, size = [], 0
+        for _, section in parts:
+            moved.append(replace(section, start=size, end=size + section.end - section.start))
+            size = moved[-1].end
+
+        def pieces(start: int, end: int) -> Iterator[tuple[TextView, int, int, int]]:
+            for index in range(bisect_right(moved, start, key=lambda section: section.end), len(moved)):
+                (view, old), new = parts[index], moved[index]
+                if new.start >= end:
+                    break
+                shift = new.start - old.start
+                yield view, max(start, new.start) - shift, min(end, new.end) - shift, shift
+
+        def read(offset: int, length: int) -> bytes:
+            return b"".join(view.read(start, end - start) for view, start, end, _ in pieces(offset, offset + length))
+
+        def spans(start: int, end: int) -> list[Span]:
+            return [span.moved(shift) for view, *own, shift in pieces(start, end) for span in view.spans(*own)]
+
+        return cls(read, size, replace(info, sections=tuple(moved)), spans)
+
+    def unmarked(self, offset: int, data: bytes) -> bytes:
+        """A stretch that was read from `offset`, with spaces in place of the words that we added."""
+        return structure.without_marks(data, offset, self.spans(offset, offset + len(data)))
+
+    def blocks(self, start: int, end: int) -> list[Spelt]:
+        return list(structure.blocks_within(self.read(start, end - start), start, self.spans(start, end)))
 
     def section_at(self, offset: int) -> Section | None:
         sections = self.info.sections
@@ -61,20 +101,7 @@ class TextView:
 
     def only(self, sections: Sequence[Section]) -> TextView:
         """These sections, joined, with offsets that count from the first."""
-        moved, size = [], 0
-        for section in sections:
-            moved.append(replace(section, start=size, end=size + section.end - section.start))
-            size = moved[-1].end
-
-        def read(offset: int, length: int) -> bytes:
-            pieces = []
-            for old, new in zip(sections, moved, strict=True):
-                start, end = max(offset, new.start), min(offset + length, new.end)
-                if start < end:
-                    pieces.append(self.read(old.start + start - new.start, end - start))
-            return b"".join(pieces)
-
-        return TextView(read, size, replace(self.info, sections=tuple(moved)))
+        return TextView.joined([(self, section) for section in sections], self.info)
 
     def find(
         self, needle: str, within: Sequence[Section] | None, offset: int, *, limit: int, deadline: float
@@ -90,14 +117,20 @@ class TextView:
                 return matches, start
             base, data = paging.text_page(self.read, self.size, max(0, start - 400), end - start + 400 + _OVERLAP_BYTES)
             text, position, counted = data.decode(), base, 0
+            own: bytes | None = None
             for found in pattern.finditer(words.flatten(text)):
                 position, counted = position + len(text[counted : found.start()].encode()), found.start()
                 if position >= end:
                     break
-                if position >= start:
+                own = own or self.unmarked(base, data)
+                at, length = position - base, len(text[found.start() : found.end()].encode())
+                is_ours = own[at : at + length].isspace()
+                # A word is not found in our marks, though a mark that is asked for as such is.
+                if position >= start and not (is_ours and found[0].isalnum()):
                     if len(matches) == limit:
                         return matches, position
-                    matches.append(Match(position, words.snippet(text, *found.span()), self.section_at(position)))
+                    snippet = _snippet(data if is_ours else own, at, length)
+                    matches.append(Match(position, snippet, self.section_at(position)))
         return matches, None
 
 
@@ -106,6 +139,12 @@ def check_pages(numbers: Sequence[int], page_count: int | None) -> None:
         raise invalid("This file has no fixed pages. Leave `pages` out, and use `offset`, `find` or `sheet`.")
     if numbers[0] > page_count:
         raise invalid(f"There is no page {numbers[0]}: the file has {page_count}.")
+
+
+def _snippet(data: bytes, at: int, length: int) -> str:
+    before, rest = data[max(0, at - 400) : at].decode(errors="ignore"), data[at : at + length + 400]
+    found = rest[:length].decode(errors="ignore")
+    return words.snippet(before + rest.decode(errors="ignore"), len(before), len(before) + len(found))
 
 
 def _windows(within: Sequence[Section] | None, offset: int, size: int, width: int) -> Iterator[tuple[int, int]]:

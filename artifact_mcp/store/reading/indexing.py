@@ -1,38 +1,41 @@
-"""Catching up with what was saved: names, then text, into the search index; then thumbnails.
+"""Catching up with what was saved: names, then text, into the search index; then thumbnails; then OCR.
 
 A write only queues a job. Any process may do it, and every step is safe to repeat or to race.
 """
 
 from __future__ import annotations
 
+import hashlib
 import logging
+import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 from artifact_mcp import extract
-from artifact_mcp.content import paging, words
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import Artifact, Version
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived import projections
-from artifact_mcp.store.derived.projections import Projection, Projections
+from artifact_mcp.store.derived.projections import Form, Projection, Projections
+from artifact_mcp.store.derived.recognition import Recognition, unread
+from artifact_mcp.store.reading.text_index import TextIndex
 from artifact_mcp.store.storage.catalog import Row, Transaction, rows
 
-NAME, TEXT, THUMBNAIL = 0, 1, 2
-CHUNK_BYTES = 8000
-OVERLAP_BYTES = 200
-"""A chunk is indexed with the start of the next, so that a phrase across the cut is found."""
-
-_BATCH_BYTES = 96_000  # a batch holds the write lock for a few milliseconds
+NAME, TEXT, THUMBNAIL, OCR, REBUILD = range(5)
+"""A job's stages. REBUILD is for a text that an older extractor made: its old words are found meanwhile."""
+_OCR_LEASE_SECONDS = 20  # renewed with every page, and short so that a restart soon goes on
 _NAMES_PER_BATCH = 100
 _JOB = "workspace_id = :workspace AND artifact_seq = :seq AND version_id = :version"
-_TEXT = "workspace_id = :workspace AND source_sha256 = :source AND content_key = :key"
 logger = logging.getLogger(__name__)
 
 
 class Indexer:
-    def __init__(self, core: Core, derived: Projections) -> None:
+    def __init__(self, core: Core, derived: Projections, recognition: Recognition) -> None:
         self._core = core
+        self._recognition = recognition
+        self._texts = TextIndex(core)
+        self.scans_queued = threading.Event()
         self._projections = derived
 
     def catch_up(self, workspace: str, deadline: float) -> None:
@@ -63,26 +66,63 @@ class Indexer:
             workspaces = transaction.column(
                 "SELECT id FROM workspaces w WHERE EXISTS (SELECT 1 FROM index_jobs WHERE workspace_id = w.id)"
             )
+        if workspaces:
+            self.scans_queued.set()
         while workspaces:
             for workspace in tuple(workspaces):
                 if not self._index_names(workspace) and not self._work_on_next(workspace, pause):
                     workspaces.remove(workspace)
                 yield
 
-    def requeue_if_outdated(self) -> None:
-        """After an upgrade of the extractors, go through everything again."""
-        sql = "SELECT value FROM meta WHERE name = 'extractor_version'"
-        with self._core.catalog.read() as transaction:
-            seen = transaction.value(sql)
-            workspaces = transaction.column("SELECT id FROM workspaces")
-        if seen is not None and int(seen) >= extract.VERSION:
+    def catch_up_with_ocr(self, workspace: str, deadline: float) -> None:
+        """For a search in a process that has no background thread. Thumbnails come first, as they do there."""
+        if not self._recognition.is_available:
             return
-        for workspace in workspaces if seen is not None else ():
+        while time.monotonic() < deadline and (job := self._claim(workspace, THUMBNAIL, 0)):
+            self._work(job, deadline)
+        for _ in self.ocr_steps(deadline, workspace):
+            if time.monotonic() >= deadline:
+                return
+
+    def ocr_steps(self, deadline: float | None = None, workspace: str | None = None) -> Iterator[None]:
+        """Read scans and pictures, a page a step. With a deadline, a caller is waiting."""
+        with self._core.catalog.read() as transaction:
+            workspaces = [workspace] if workspace else transaction.column("SELECT id FROM workspaces")
+        while workspaces and self._recognition.is_available:
+            for each in tuple(workspaces):
+                if job := self._claim(each, OCR, _OCR_LEASE_SECONDS, "leased_until, artifact_seq DESC"):
+                    yield from self._recognize(job, deadline)
+                else:
+                    workspaces.remove(each)
+
+    def requeue_if_outdated(self) -> None:
+        """After an upgrade of the extractors, or with other languages for OCR, go through everything again."""
+        wanted = {"extractor_version": extract.VERSION, "thumbnail_version": extract.THUMBNAIL_VERSION}
+        if self._core.settings.ocr_languages or extract.OCR_VERSION > 1:
+            wanted[self._recognition.prefix] = 2
+        with self._core.catalog.read() as transaction:
+            seen = {
+                row["name"]: row["value"]
+                for row in transaction.all("SELECT * FROM meta WHERE name IN :names", names=list(wanted))
+            }
+            workspaces = transaction.column("SELECT id FROM workspaces")
+        raised = {name: version for name, version in wanted.items() if int(seen.get(name, 1)) < version}
+        for workspace in workspaces if raised else ():
             with self._core.catalog.write(workspace) as transaction:
-                requeue(transaction, workspace)
-        with self._core.catalog.write(None, durable=False) as transaction:
-            upsert = "(name) DO UPDATE SET value = excluded.value"
-            transaction.insert("meta", name="extractor_version", value=str(extract.VERSION), on_conflict=upsert)
+                transaction.execute(
+                    """INSERT INTO index_jobs (workspace_id, artifact_seq, version_id, stage)
+                       SELECT workspace_id, seq, version_id, :stage FROM artifacts WHERE workspace_id = :workspace
+                       AND content_key IN (SELECT content_key FROM projections WHERE workspace_id = :workspace
+                           AND (extractor_version < :text AND kind = 'text' OR kind = 'thumbnail' OR kind LIKE 'ocr%'))
+                       ON CONFLICT (workspace_id, artifact_seq) DO NOTHING""",
+                    workspace=workspace,
+                    stage=REBUILD,
+                    text=extract.VERSION,
+                )
+        for name, version in raised.items():
+            with self._core.catalog.write(None, durable=False) as transaction:
+                upsert = "(name) DO UPDATE SET value = excluded.value"
+                transaction.insert("meta", name=name, value=str(version), on_conflict=upsert)
 
     def _index_names(self, workspace: str) -> bool:
         sql = """SELECT * FROM index_jobs WHERE workspace_id = :workspace AND stage = :stage
@@ -96,51 +136,110 @@ class Indexer:
                 for job in transaction.all(sql, workspace=workspace, stage=NAME, limit=_NAMES_PER_BATCH)
             ]
             for artifact in rows.artifacts_by_seq(transaction, workspace, seqs):
-                _drop_chunks(transaction, workspace, artifact.id)
-                self._add_chunk(transaction, workspace, artifact.id, 0, 0, words.words(label(artifact)))
+                self._texts.set_label(transaction, artifact)
                 _advance(transaction, artifact, NAME)
         return bool(seqs)
 
     def _work_on_next(self, workspace: str, pause: Callable[[], None]) -> bool:
-        sql = """SELECT * FROM index_jobs WHERE workspace_id = :workspace AND stage = :stage AND leased_until <= :now
-                 ORDER BY artifact_seq DESC LIMIT 1 """
-        for stage in (THUMBNAIL, TEXT):
-            due = {"workspace": workspace, "stage": stage, "now": time.time()}
-            with self._core.catalog.read() as transaction:
-                if not transaction.one(sql, **due):
-                    continue
-            with self._core.catalog.write(workspace, durable=False) as transaction:
-                if job := transaction.one(sql + self._core.catalog.skip_locked, **due):
-                    until = time.time() + self._core.settings.max_extract_seconds + 30
-                    transaction.execute(
-                        f"UPDATE index_jobs SET leased_until = :until WHERE {_JOB}", until=until, **_key(job)
-                    )
-            if job:
+        for stage in (THUMBNAIL, TEXT, REBUILD):
+            if job := self._claim(workspace, stage, self._core.settings.max_extract_seconds + 30):
                 self._work(job, None, pause)
-            return True
+                return True
         return False
+
+    def _claim(self, workspace: str, stage: int, seconds: float, order: str = "artifact_seq DESC") -> Row | None:
+        sql = f"""SELECT * FROM index_jobs WHERE workspace_id = :workspace AND stage = :stage AND leased_until <= :now
+                  ORDER BY {order} LIMIT 1 """
+        due = {"workspace": workspace, "stage": stage, "now": time.time()}
+        with self._core.catalog.read() as transaction:
+            if not transaction.one(sql, **due):
+                return None
+        with self._core.catalog.write(workspace, durable=False) as transaction:
+            if job := transaction.one(sql + self._core.catalog.skip_locked, **due):
+                _lease(transaction, job, seconds)
+        return job
+
+    def _artifact(self, job: Row) -> Artifact | None:
+        """None if it has been purged, or queued afresh."""
+        with self._core.catalog.read() as transaction:
+            found = rows.artifacts_by_seq(transaction, job["workspace_id"], [job["artifact_seq"]])
+        return found[0] if found and found[0].version.id == job["version_id"] else None
 
     def _work(self, job: Row, deadline: float | None, pause: Callable[[], None] = lambda: None) -> bool:
         """Says whether the job is dealt with, for now."""
-        workspace = job["workspace_id"]
-        with self._core.catalog.read() as transaction:
-            found = rows.artifacts_by_seq(transaction, workspace, [job["artifact_seq"]])
-        if not found or found[0].version.id != job["version_id"]:  # purged, or queued afresh
+        if (artifact := self._artifact(job)) is None:
             return True
-        version, wait = found[0].version, None if deadline is None else max(0, deadline - time.monotonic())
+        version, wait = artifact.version, None if deadline is None else max(0, deadline - time.monotonic())
+        form: Form = "thumbnail" if job["stage"] == THUMBNAIL else "text"
+        with self._failures_postponed(job, artifact):
+            if projections.applies(version, form):
+                if (projection := self._projections.get(version, form, wait=wait)) is None:
+                    return False
+                if form == "text" and not self._index(version, projection, deadline, pause):
+                    return False
+            self._advance(artifact, job["stage"])
+        return True
+
+    def _recognize(self, job: Row, deadline: float | None) -> Iterator[None]:
+        """Some pages of a file. A long scan then goes to the back of the queue, so that it keeps no other waiting."""
+        if (artifact := self._artifact(job)) is None:
+            return
+        version, workspace = artifact.version, artifact.workspace
+        with self._failures_postponed(job, artifact):
+            projection = self._projections.get(
+                version, "text", wait=None if deadline is None else max(0, deadline - time.monotonic())
+            )
+            view = projection and self._recognition.merged(version, projection.view())
+            waiting = unread(view) if view else []
+            done = sum(bool(section.ocr) for section in view.info.sections) if view else 0
+            # The text is indexed again after each turn, so turns grow: that keeps the cost in step with the length.
+            for section in waiting[: max(4, done // 2)]:
+                if deadline is None:
+                    self._recognition.read_in_background(version, section.number)
+                elif not self._recognition.read(version, section.number, wait=max(0, deadline - time.monotonic())):
+                    break
+                waiting.remove(section)
+                with self._core.catalog.write(workspace, durable=False) as transaction:
+                    _lease(transaction, job, _OCR_LEASE_SECONDS)
+                if deadline is None:
+                    yield
+            if projection and self._index(version, projection, None, lambda: None) and not waiting:
+                self._advance(artifact, OCR)
+            else:
+                with self._core.catalog.write(workspace, durable=False) as transaction:
+                    _lease(transaction, job, 0)
+        yield
+
+    def _index(
+        self, version: Version, projection: Projection, deadline: float | None, pause: Callable[[], None]
+    ) -> bool:
+        view = self._recognition.merged(version, projection.view())
+        identity = projection.content.sha256
+        if read := [section.number for section in view.info.sections if section.ocr in ("read", "unsure")]:
+            identity = hashlib.sha256(f"{identity}{self._recognition.prefix}{read}".encode()).hexdigest()
+        return self._texts.add(version, view, identity, deadline, pause)
+
+    def _advance(self, artifact: Artifact, done: int) -> None:
+        has_scans = extract.reader_for(artifact.version.mime_type) == "image"
+        if done == THUMBNAIL and not has_scans:
+            with suppress(ArtifactError):
+                projection = self._projections.stored(artifact.version, "text")
+                has_scans = bool(projection and unread(projection.view()))
+        with self._core.catalog.write(artifact.workspace, durable=False) as transaction:
+            _advance(transaction, artifact, done, has_scans=has_scans)
+        if has_scans:
+            self.scans_queued.set()
+
+    @contextmanager
+    def _failures_postponed(self, job: Row, artifact: Artifact) -> Iterator[None]:
+        """A failure that may pass is tried again later. After any other, the job goes on to its next stage."""
         try:
-            projection = self._projections.get(version, "text" if job["stage"] == TEXT else "thumbnail", wait=wait)
-            if projection is None or (
-                job["stage"] == TEXT and not self._index_text(version, projection, deadline, pause)
-            ):
-                return False
+            yield
         except (ArtifactError, UnicodeDecodeError) as error:
             if not isinstance(error, ArtifactError) or error.details.get("transient") or error.reason in _PASSING:
                 self._postpone(job, error)
-                return True
-        with self._core.catalog.write(workspace, durable=False) as transaction:
-            _advance(transaction, found[0], job["stage"])
-        return True
+            else:
+                self._advance(artifact, job["stage"])
 
     def _postpone(self, job: Row, error: Exception) -> None:
         logger.info("indexing of version %s is postponed: %s", job["version_id"], error)
@@ -151,65 +250,8 @@ class Indexer:
                 **_key(job),
             )
 
-    def _index_text(
-        self, version: Version, projection: Projection, deadline: float | None, pause: Callable[[], None]
-    ) -> bool:
-        content, catalog = projection.content, self._core.catalog
-        text = {"workspace": version.workspace, "source": version.sha256, "key": version.content_key}
-        goal = min(content.size, self._core.settings.max_index_bytes)
-
-        def progress(transaction: Transaction) -> int:
-            sql = f"SELECT indexed_bytes FROM indexed_texts WHERE {_TEXT} AND text_sha256 = :sha256"
-            return int(transaction.value(sql, sha256=content.sha256, **text) or 0)
-
-        with catalog.read() as transaction:
-            done = progress(transaction)
-        while done < goal:
-            pause()
-            chunks = list(_chunks(content.read(done, _BATCH_BYTES + CHUNK_BYTES), done, content.size))
-            with catalog.write(version.workspace, durable=False) as transaction:
-                if not transaction.value("SELECT 1 FROM versions WHERE id = :id", id=version.id):
-                    return True
-                if (reached := progress(transaction)) == done:
-                    if done == 0:
-                        _drop_chunks(transaction, version.workspace, version.content_key)
-                    for start, length, found in chunks:
-                        self._add_chunk(transaction, version.workspace, version.content_key, start, length, found)
-                        reached = start + length
-                    transaction.insert(
-                        "indexed_texts",
-                        workspace_id=version.workspace,
-                        source_sha256=version.sha256,
-                        content_key=version.content_key,
-                        text_sha256=content.sha256,
-                        indexed_bytes=reached,
-                        on_conflict="""(workspace_id, source_sha256, content_key) DO UPDATE
-                            SET text_sha256 = excluded.text_sha256, indexed_bytes = excluded.indexed_bytes""",
-                    )
-            done = reached
-            if deadline and time.monotonic() > deadline:
-                break
-        return done >= goal
-
-    def _add_chunk(
-        self, transaction: Transaction, workspace: str, subject: str, start: int, length: int, found: list[str]
-    ) -> None:
-        chunk_id = transaction.value(
-            """INSERT INTO search_chunks (workspace_id, subject, start, length)
-               VALUES (:workspace, :subject, :start, :length) RETURNING id""",
-            workspace=workspace,
-            subject=subject,
-            start=start,
-            length=length,
-        )
-        self._core.catalog.index_words(transaction, chunk_id, found)
-
 
 _PASSING = (Reason.STORAGE_UNAVAILABLE, Reason.INCOMPATIBLE_STORE)
-
-
-def label(artifact: Artifact) -> str:
-    return f"{artifact.name}\n{artifact.description}"
 
 
 def requeue(transaction: Transaction, workspace: str) -> None:
@@ -227,37 +269,22 @@ def _key(job: Row) -> dict[str, object]:
     return {"workspace": job["workspace_id"], "seq": job["artifact_seq"], "version": job["version_id"]}
 
 
-def _advance(transaction: Transaction, artifact: Artifact, done: int) -> None:
+def _lease(transaction: Transaction, job: Row, seconds: float) -> None:
+    sql = f"UPDATE index_jobs SET leased_until = :until WHERE {_JOB} AND stage = :stage"
+    transaction.execute(sql, until=time.time() + seconds, stage=job["stage"], **_key(job))
+
+
+def _advance(transaction: Transaction, artifact: Artifact, done: int, *, has_scans: bool = False) -> None:
     needed = {
         TEXT: projections.applies(artifact.version, "text"),
         THUMBNAIL: projections.applies(artifact.version, "thumbnail"),
+        OCR: has_scans,
     }
-    following = next((stage for stage, applies in needed.items() if applies and stage > done), None)
+    reached = TEXT if done == REBUILD else done
+    following = next((stage for stage, applies in needed.items() if applies and stage > reached), None)
     job = {"workspace": artifact.workspace, "seq": artifact.seq, "version": artifact.version.id, "done": done}
     if following is None:
         transaction.execute(f"DELETE FROM index_jobs WHERE {_JOB} AND stage = :done", **job)
     else:
         sql = f"UPDATE index_jobs SET stage = :following, failures = 0, leased_until = 0 WHERE {_JOB} AND stage = :done"
         transaction.execute(sql, following=following, **job)
-
-
-def _drop_chunks(transaction: Transaction, workspace: str, subject: str) -> None:
-    sql = "DELETE FROM search_chunks WHERE subject = :subject AND workspace_id = :workspace"
-    transaction.execute(sql, subject=subject, workspace=workspace)
-
-
-def _chunks(data: bytes, offset: int, total: int) -> Iterator[tuple[int, int, list[str]]]:
-    """The start, length and words of each chunk that lies wholly in `data`, its overlap too."""
-    is_last, start = offset + len(data) == total, 0
-    while start < len(data) and (is_last or start + CHUNK_BYTES + OVERLAP_BYTES < len(data)):
-        end = _cut(data, start + CHUNK_BYTES // 2, start + CHUNK_BYTES)
-        yield offset + start, end - start, words.words(data[start : _cut(data, end, end + OVERLAP_BYTES)].decode())
-        start = end
-
-
-def _cut(data: bytes, earliest: int, latest: int) -> int:
-    """Between words if possible, and else between characters."""
-    if latest >= len(data):
-        return len(data)
-    gap = max(data.rfind(separator, earliest, latest) for separator in (b" ", b"\n", b"\t", b","))
-    return gap + 1 if gap >= 0 else paging.character_start(data, latest)

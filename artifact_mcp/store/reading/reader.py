@@ -4,26 +4,30 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TypeVar
 
 from artifact_mcp import extract
 from artifact_mcp.content import charset, paging
 from artifact_mcp.content.names import human_size
 from artifact_mcp.errors import ArtifactError, Reason, invalid
-from artifact_mcp.extract import Picture, Pictures, Section, Table, TextInfo
+from artifact_mcp.extract import Picture, Pictures, Region, Section, Table, TextInfo
 from artifact_mcp.model import Artifact, Caller, ProjectionKind, Version
 from artifact_mcp.store.artifacts.details import Artifacts
 from artifact_mcp.store.artifacts.exact_bytes import verify_before_paging
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived import projections
 from artifact_mcp.store.derived.projections import Form, Projection, Projections
-from artifact_mcp.store.derived.text_view import Match, TextView, check_pages
+from artifact_mcp.store.derived.recognition import Recognition
+from artifact_mcp.store.derived.text_view import TextView, check_pages
+from artifact_mcp.store.reading.requests import WAIT_SECONDS, Reading, ReadOptions, check, parse_region
+from artifact_mcp.store.reading.scans import Scans, listed
 from artifact_mcp.store.storage import disk
 from artifact_mcp.store.storage.content_store import Content, damaged
 from artifact_mcp.store.storage.incoming import scratch_file
 
-WAIT_SECONDS = 20
+__all__ = ["MAX_IMAGE_BYTES", "MAX_IMAGE_SIDE", "WAIT_SECONDS", "ReadOptions", "Reader", "Reading"]
+
 MAX_IMAGE_SIDE = 1568
 MAX_IMAGE_BYTES = 520_000  # under 700 KB as base64
 MAX_IMAGES = 5
@@ -33,48 +37,9 @@ _MAX_QUICK_PAGES = 100
 _T = TypeVar("_T")
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class ReadOptions:
-    version_id: str | None = None
-    projection_kind: ProjectionKind | None = None
-    offset: int = 0
-    max_bytes: int | None = None
-    """Default: the setting `page_bytes`."""
-    pages: str | None = None
-    sheet: str | None = None
-    find: str | None = None
-    as_image: bool = False
-    charset: str | None = None
-    wait_seconds: float | None = WAIT_SECONDS
-    scans_as_images: bool = True
-    """Attach a picture of each page that has no text layer, rather than only say so."""
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Reading:
-    """Offsets and sizes count bytes of the UTF-8 text, or of the selected part of it."""
-
-    artifact: Artifact
-    projection_kind: ProjectionKind | None = None
-    pending: bool = False
-    text: str | None = None
-    offset: int = 0
-    next_offset: int | None = None
-    total_size: int = 0
-    page_count: int | None = None
-    sheets: Sequence[str] = ()
-    charset: str | None = None
-    matches: Sequence[Match] | None = None
-    images: Sequence[Picture] = ()
-    width: int | None = None
-    height: int | None = None
-    next_pages: str | None = None
-    """Pages that were asked for as images, and did not fit."""
-    notices: Sequence[str] = ()
-
-
 class Reader:
-    def __init__(self, core: Core, artifacts: Artifacts, derived: Projections) -> None:
+    def __init__(self, core: Core, artifacts: Artifacts, derived: Projections, recognition: Recognition) -> None:
+        self._recognition = recognition
         self._core = core
         self._artifacts = artifacts
         self._projections = derived
@@ -88,14 +53,20 @@ class Reader:
             if not extract.reader_for(version.mime_type):  # the caller says that it is text
                 version = replace(version, mime_type="text/plain")
         reader = extract.reader_for(version.mime_type)
-        _check(options, version, reader)
+        check(options, version, reader)
         form = projections.form_of(options.projection_kind or "plain_text")
         if reader is None:
             return _description(artifact)
         if form == "thumbnail":
             return self._thumbnail(artifact, options)
-        if form == "text" and (reader == "image" or options.as_image):
+        wants_words = options.text_only or options.find is not None or options.sheet
+        if form == "text" and (options.as_image or options.region or (reader == "image" and not wants_words)):
             return self._pictures(artifact, options)
+        if form == "text" and reader == "image" and not self._recognition.is_available:
+            if not options.text_only:
+                raise invalid(f"`find` works on text, and this is an image. {self._recognition.engine}")
+            reading = self._pictures(artifact, options)
+            return replace(reading, notices=[*reading.notices, str(self._recognition.engine)])
         return self._healing(version, form, lambda: self._text(artifact, version, form, options))
 
     def projection(
@@ -113,21 +84,14 @@ class Reader:
         If they take over `wait` seconds to make, the error has the detail `pending`.
         """
         artifact = self._artifacts.get(caller, reference, version_id)
-        version, form = artifact.version, projections.form_of(kind)
-        if not projections.applies(version, form) or (
-            kind == "pdf_text" and projections.kind_of(version, form) != kind
-        ):
-            raise ArtifactError(Reason.NOT_FOUND, f"A file of type {version.mime_type} has no {kind}.")
+        return artifact, self._sound_projection(artifact.version, kind, wait, offset).content
 
-        def load() -> Content:
-            if (projection := self._projections.get(version, form, wait=wait)) is None:
-                raise ArtifactError(Reason.STORAGE_UNAVAILABLE, f"The {kind} is being made. Try again.", pending=True)
-            projection.content.read(max(0, projection.content.size - 1))
-            if projection.is_derived:  # damage to it is mended here, or never
-                verify_before_paging(projection.content, offset)
-            return projection.content
-
-        return artifact, self._healing(version, form, load)
+    def text(
+        self, caller: Caller, reference: str, version_id: str | None = None, *, wait: float | None = None
+    ) -> TextView:
+        """The whole text with its blocks, and the pages that OCR has read so far. It waits as `projection` does."""
+        version = self._artifacts.get(caller, reference, version_id).version
+        return self._recognition.merged(version, self._sound_projection(version, "plain_text", wait, 0).view())
 
     def pictures(
         self,
@@ -141,7 +105,7 @@ class Reader:
     ) -> Pictures:
         """An image, upright and in a format that anything can show, or pages of a PDF."""
         version = self._artifacts.get(caller, reference, version_id).version
-        _check(ReadOptions(as_image=True), version, extract.reader_for(version.mime_type))
+        check(ReadOptions(as_image=True), version, extract.reader_for(version.mime_type))
         return self._render(version, pages, max_side, max_bytes)
 
     def tables(self, caller: Caller, reference: str, version_id: str | None = None, *, max_rows: int) -> list[Table]:
@@ -149,6 +113,23 @@ class Reader:
         version = self._artifacts.get(caller, reference, version_id).version
         with self._projections.source_file(version, verified=False) as path:
             return self._projections.workers.tables(projections.source_of(version, path), max_rows=max_rows)
+
+    def _sound_projection(self, version: Version, kind: ProjectionKind, wait: float | None, offset: int) -> Projection:
+        form = projections.form_of(kind)
+        if not projections.applies(version, form) or (
+            kind == "pdf_text" and projections.kind_of(version, form) != kind
+        ):
+            raise ArtifactError(Reason.NOT_FOUND, f"A file of type {version.mime_type} has no {kind}.")
+
+        def load() -> Projection:
+            if (projection := self._projections.get(version, form, wait=wait)) is None:
+                raise ArtifactError(Reason.STORAGE_UNAVAILABLE, f"The {kind} is being made. Try again.", pending=True)
+            projection.content.read(max(0, projection.content.size - 1))
+            if projection.is_derived:  # damage to it is mended here, or never
+                verify_before_paging(projection.content, offset)
+            return projection
+
+        return self._healing(version, form, load)
 
     def _healing(self, version: Version, form: Form, attempt: Callable[[], _T]) -> _T:
         try:
@@ -164,37 +145,72 @@ class Reader:
         pages = paging.parse_pages(options.pages) if options.pages else None
         is_quick = pages and len(pages) <= _MAX_QUICK_PAGES and options.find is None
         if pages and is_quick and self._is_unextracted(version):
-            whole = view = self._some_pages(version, pages)
-            selected = None
+            whole, selected = self._some_pages(version, pages), None
         else:
             if (projection := self._projections.get(version, form, wait=options.wait_seconds)) is None:
                 return _pending(artifact, kind)
             if not projection.is_derived:
                 verify_before_paging(projection.content, options.offset)
-            whole = view_of(projection)
+            whole = projection.view()
             selected = whole.pages(pages) if pages else [whole.sheet(options.sheet)] if options.sheet else None
-            view = whole if selected is None else whole.only(selected)
         reading = Reading(
             artifact=artifact,
             projection_kind=kind,
-            page_count=whole.info.page_count,
+            page_count=None if _is_one_picture(version, whole) else whole.info.page_count,
             sheets=[section.title for section in whole.info.sections if section.kind == "sheet"],
             charset=whole.info.charset,
             notices=_notices(whole.info),
         )
-        if options.find is not None:
-            return _found(reading, whole, selected, options.find, options.offset, started + WAIT_SECONDS)
-        max_bytes = options.max_bytes or self._core.settings.page_bytes
+        scans = Scans(self._recognition, version, started, options.wait_seconds)
+        name = (lambda _: "this picture") if _is_one_picture(version, whole) else listed
+        if options.find is None:
+            return self._page(reading, whole if selected is None else whole.only(selected), options, scans, name)
+        numbers = {section.number for section in selected or whole.info.sections}
+
+        def searched(view: TextView) -> list[Section]:
+            return [section for section in view.info.sections if section.number in numbers]
+
+        view, waiting = scans.recognize(whole, searched)
+        within = None if selected is None else searched(view)
+        reading = _found(reading, view, within, options.find, options.offset, started + WAIT_SECONDS)
+        notices = [*reading.notices, *scans.notices([each for each in searched(view) if each.ocr or not waiting], name)]
+        if missed := [each for each in searched(view) if each.scanned and each.ocr in (None, "failed")]:
+            why = "yet, as OCR is still reading them; call again later" if waiting else "for lack of a text layer"
+            notices.append(f"Not searched{' ' if waiting else ', '}{why}: {name(missed)}.")
+        return replace(reading, notices=notices)
+
+    def _page(
+        self,
+        reading: Reading,
+        text: TextView,
+        options: ReadOptions,
+        scans: Scans,
+        name: Callable[[Sequence[Section]], str],
+    ) -> Reading:
+        """It ends before a page that OCR has yet to read, so the offsets up to there never change."""
+        max_bytes, version = options.max_bytes or self._core.settings.page_bytes, reading.artifact.version
+        attaches = options.scans_as_images and not options.text_only
+
+        def wanted(view: TextView) -> list[Section]:
+            sections = _touched(view, options.offset, max_bytes)
+            beyond = [each for each in sections if each.scanned][MAX_IMAGES:] if attaches else []
+            return sections[: sections.index(beyond[0])] if beyond else sections
+
+        view, waiting = scans.recognize(text, wanted)
+        if waiting and waiting.start <= options.offset:
+            return _pending(reading.artifact, reading.projection_kind)
         offset, data = paging.text_page(view.read, view.size, options.offset, max_bytes)
-        reading, end = self._with_scans(
-            reading, version, view, range(offset, offset + len(data)), options.scans_as_images
-        )
+        end = min(offset + len(data), waiting.start if waiting else view.size)
+        if attaches:
+            reading, end = self._with_scans(reading, version, view, range(offset, end))
+        data = data[: end - offset]
         return replace(
             reading,
-            text=_decoded(data[: end - offset]),
+            text=_decoded(data),
             offset=offset,
             next_offset=end if end < view.size else None,
             total_size=view.size,
+            notices=[*scans.notices(_touched(view, offset, max(1, len(data))), name), *reading.notices],
         )
 
     def _is_unextracted(self, version: Version) -> bool:
@@ -214,34 +230,30 @@ class Reader:
             with disk.translated_errors():
                 data = output.read_bytes()
         check_pages(pages, info.page_count)
-        return TextView(lambda offset, length: data[offset : offset + length], len(data), info)
+        return TextView.of(data, info, info.structure)
 
-    def _with_scans(
-        self, reading: Reading, version: Version, view: TextView, stretch: range, attach: bool
-    ) -> tuple[Reading, int]:
+    def _with_scans(self, reading: Reading, version: Version, view: TextView, stretch: range) -> tuple[Reading, int]:
         """Show the scanned pages in this stretch, and end it before the first that does not fit."""
         scans = [section for section in view.info.sections if section.scanned and section.start in stretch]
-        end = stretch.stop
         if not scans or extract.reader_for(version.mime_type) != "pdf":
-            return reading, end
-        if not attach:
-            notice = f"No text layer on {_listed(scans)} (a scan or a figure)."
-            return replace(reading, notices=[*reading.notices, notice]), end
+            return reading, stretch.stop
         try:
             pictures = self._render(version, [section.number for section in scans])
         except ArtifactError as error:
-            notice = f"No text layer on {_listed(scans)}, and no picture could be made: {error.message}"
+            notice = f"No picture could be made of {listed(scans)}: {error.message}"
+            end = scans[MAX_IMAGES].start if len(scans) > MAX_IMAGES else stretch.stop
             return replace(reading, notices=[*reading.notices, notice]), end
         shown, left = scans[: len(pictures.images)], scans[len(pictures.images) :]
-        notice = f"No text layer on {_listed(shown)} (a scan or a figure), so it is attached as an image."
+        notice = f"A picture of {listed(shown)} is attached."
         reading = replace(reading, images=pictures.images, notices=[*reading.notices, notice])
-        return reading, left[0].start if left else end
+        return reading, left[0].start if left else stretch.stop
 
     def _pictures(self, artifact: Artifact, options: ReadOptions) -> Reading:
         pages = paging.parse_pages(options.pages or "1")
-        pictures = self._render(artifact.version, pages)
+        region = parse_region(options.region) if options.region else None
+        pictures = self._render(artifact.version, pages, region=region)
         left = [page for page in pages[len(pictures.images) :] if page <= pictures.page_count]
-        notices = []
+        notices = [_shrunk_notice(pictures, region)] if pictures.is_illegible else []
         if left:
             notices.append(f'Only some of the pages fit in one reply. Go on with pages "{paging.format_pages(left)}".')
         elif pictures.page_count > 1 and not options.pages:
@@ -259,13 +271,18 @@ class Reader:
         )
 
     def _render(
-        self, version: Version, pages: Sequence[int], max_side: int = MAX_IMAGE_SIDE, max_bytes: int = MAX_IMAGE_BYTES
+        self,
+        version: Version,
+        pages: Sequence[int],
+        max_side: int = MAX_IMAGE_SIDE,
+        max_bytes: int = MAX_IMAGE_BYTES,
+        region: Region | None = None,
     ) -> Pictures:
         is_image = extract.reader_for(version.mime_type) == "image"
         with self._projections.source_file(version, verified=is_image) as path:
             source = projections.source_of(version, path)
             return self._projections.workers.pictures(
-                source, pages[:MAX_IMAGES], max_side=max_side, max_bytes=max_bytes
+                source, pages[:MAX_IMAGES], max_side=max_side, max_bytes=max_bytes, region=region
             )
 
     def _thumbnail(self, artifact: Artifact, options: ReadOptions) -> Reading:
@@ -278,28 +295,6 @@ class Reader:
         return self._healing(artifact.version, "thumbnail", load)
 
 
-def view_of(projection: Projection) -> TextView:
-    return TextView(projection.content.read, projection.content.size, projection.info)
-
-
-def _check(options: ReadOptions, version: Version, reader: str | None) -> None:
-    this = f"and this file is {version.mime_type}"
-    form = projections.form_of(options.projection_kind or "plain_text")
-    selects_text = options.find is not None or options.sheet
-    if options.max_bytes is not None and options.max_bytes < 1:
-        raise invalid("maxBytes must be at least 1.")
-    if options.pages and options.sheet:
-        raise invalid("Give `pages` or `sheet`, not both.")
-    if options.projection_kind == "pdf_text" and reader != "pdf":
-        raise invalid(f"pdf_text is for PDFs, {this}. Leave projectionKind out.")
-    if (options.as_image or form == "thumbnail") and reader not in ("pdf", "image"):
-        raise invalid(f"Only images and PDF pages can be shown as pictures, {this}. Read its text instead.")
-    if selects_text and (reader in (None, "image") or options.as_image):
-        raise invalid(f"`find` and `sheet` work on text, {'not with asImage' if reader == 'pdf' else this}.")
-    if form != "text" and (selects_text or options.pages):
-        raise invalid(f"`pages`, `sheet` and `find` do not apply to a {options.projection_kind}.")
-
-
 def _found(
     reading: Reading, text: TextView, within: Sequence[Section] | None, needle: str, offset: int, deadline: float
 ) -> Reading:
@@ -307,11 +302,26 @@ def _found(
         matches, next_offset = text.find(needle, within, offset, limit=MAX_MATCHES, deadline=deadline)
     except UnicodeDecodeError:
         raise _no_longer_text() from None
-    notices = list(reading.notices)
-    if scans := [section for section in within or text.info.sections if section.scanned]:
-        notices.append(f"Not searched, for lack of a text layer: {_listed(scans)}.")
-    return replace(
-        reading, matches=matches, offset=offset, next_offset=next_offset, total_size=text.size, notices=notices
+    return replace(reading, matches=matches, offset=offset, next_offset=next_offset, total_size=text.size)
+
+
+def _is_one_picture(version: Version, text: TextView) -> bool:
+    return extract.reader_for(version.mime_type) == "image" and text.info.page_count == 1
+
+
+def _touched(view: TextView, offset: int, length: int) -> list[Section]:
+    """The sections in a stretch of the text. A picture's is empty until OCR has read it."""
+    return [
+        each for each in view.info.sections if each.start < offset + length and max(each.end, each.start + 1) > offset
+    ]
+
+
+def _shrunk_notice(pictures: Pictures, region: Region | None) -> str:
+    x, y, width, height = region or Region(0, 0, pictures.width, pictures.height)
+    side = min(width, height, MAX_IMAGE_SIDE) if min(width, height) > 400 else MAX_IMAGE_SIDE
+    return (
+        "The picture was shrunk to fit, so small text in it cannot be read. See a part at full detail with `region`, "
+        f'such as "{x:g},{y:g},{min(width, side):g},{min(height, side):g}", or get its words with asImage false.'
     )
 
 
@@ -333,7 +343,7 @@ def _notices(info: TextInfo) -> list[str]:
     return notices
 
 
-def _pending(artifact: Artifact, kind: ProjectionKind) -> Reading:
+def _pending(artifact: Artifact, kind: ProjectionKind | None) -> Reading:
     notice = "The file is still being read. Call again in a few seconds; single `pages` of a PDF need no wait."
     return Reading(artifact=artifact, projection_kind=kind, pending=True, notices=[notice])
 
@@ -345,8 +355,3 @@ def _description(artifact: Artifact) -> Reading:
         notice += "Its bytes are valid UTF-8, though: give charset utf-8 to read them as text. "
     notice += "Use artifact_checkout to work on it with other tools."
     return Reading(artifact=artifact, total_size=version.size, notices=[notice])
-
-
-def _listed(sections: Sequence[Section]) -> str:
-    spans = paging.format_pages([section.number for section in sections])
-    return f"page{'s' * (len(sections) > 1)} {spans if len(spans) <= 200 else spans[:200].rpartition(',')[0] + '…'}"

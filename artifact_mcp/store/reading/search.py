@@ -17,14 +17,16 @@ from artifact_mcp.store.artifacts.listing import Listing
 from artifact_mcp.store.core import access, cursors
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived.projections import Projections
-from artifact_mcp.store.reading import indexing
+from artifact_mcp.store.derived.recognition import Recognition
+from artifact_mcp.store.reading import indexing, text_index
 from artifact_mcp.store.reading.indexing import Indexer
-from artifact_mcp.store.reading.reader import view_of
 from artifact_mcp.store.storage.catalog import Row, Transaction, rows
 
 _SMALL_BACKLOG = 200
 _CATCH_UP_SECONDS = 15
 _CATCH_UP_SECONDS_WHEN_BEHIND = 2
+_OCR_SECONDS = 8  # where no background thread does it
+_MAX_SCAN_BYTES = 2**21
 _MIN_PREFIX_CHARS = 3
 
 
@@ -47,17 +49,28 @@ class Results:
     """Artifacts that are not wholly in the index yet."""
     by_prefix: bool = False
     """Nothing held the very words, so these hold words that start with them."""
+    unrecognized: int = 0
+    """Scans and pictures that OCR has yet to read to their end."""
 
     @property
     def notices(self) -> list[str]:
         notices = ["Nothing has exactly these words; these have words that start with them."] * self.by_prefix
         if self.backlog:
             notices.append(f"{self.backlog:,} artifact(s) are still being indexed and may be missing. Try again soon.")
+        if self.unrecognized:
+            notices.append(
+                f"OCR is still reading {self.unrecognized:,} scan(s) or picture(s), whose words may be missing."
+            )
+        if any(hit.section and hit.section.ocr in ("read", "unsure") for hit in self.hits):
+            notices.append("Some snippets come from OCR and may be misread.")
         return notices
 
 
 class Search:
-    def __init__(self, core: Core, listing: Listing, indexer: Indexer, derived: Projections) -> None:
+    def __init__(
+        self, core: Core, listing: Listing, indexer: Indexer, derived: Projections, recognition: Recognition
+    ) -> None:
+        self._recognition = recognition
         self._core = core
         self._listing = listing
         self._indexer = indexer
@@ -73,7 +86,7 @@ class Search:
             return Results(
                 [Hit(each, cursors.after_artifact(each), each.name) for each in page.items], page.next_cursor
             )
-        skipped, backlog = cursors.position(cursor, cursors.RANKS), self._catch_up(caller)
+        skipped, (backlog, unrecognized) = cursors.position(cursor, cursors.RANKS), self._catch_up(caller)
         chosen = filters.select(caller, where)
         with self._core.read() as transaction:
             matcher = _Matcher(self._core, transaction, phrases, chosen, prefix=False)
@@ -87,41 +100,50 @@ class Search:
             self._hit(artifact, cursors.after_rank(rank), chunks.get(artifact.version.content_key), matcher)
             for rank, artifact in enumerate(artifacts, skipped + 1)
         ]
-        return Results(hits, hits[-1].cursor if len(seqs) > limit else None, backlog, matcher.prefix and bool(hits))
+        next_cursor = hits[-1].cursor if len(seqs) > limit else None
+        return Results(hits, next_cursor, backlog, matcher.prefix and bool(hits), unrecognized)
 
-    def _catch_up(self, caller: Caller) -> int:
-        if (backlog := self._backlog(caller)) == 0:
-            return 0
+    def _catch_up(self, caller: Caller) -> tuple[int, int]:
+        backlog, unrecognized = self._backlog(caller)
+        does_ocr = not self._core.has_background
+        if not backlog and not (unrecognized and does_ocr):
+            return backlog, unrecognized
         seconds = _CATCH_UP_SECONDS if backlog <= _SMALL_BACKLOG else _CATCH_UP_SECONDS_WHEN_BEHIND
         try:
             self._indexer.catch_up(caller.workspace, time.monotonic() + seconds)
+            if does_ocr:
+                self._indexer.catch_up_with_ocr(caller.workspace, time.monotonic() + _OCR_SECONDS)
         except ArtifactError as error:
             if error.reason is not Reason.STORAGE_UNAVAILABLE:  # on a full disk, what is indexed can still be found
                 raise
         return self._backlog(caller)
 
-    def _backlog(self, caller: Caller) -> int:
+    def _backlog(self, caller: Caller) -> tuple[int, int]:
+        """The artifacts whose text is not wholly indexed, and those that wait for OCR."""
         with self._core.read() as transaction:
-            backlog: int = transaction.value(
-                f"""SELECT COUNT(*) FROM index_jobs j WHERE j.workspace_id = :workspace AND j.stage <= :stage
-                    AND {access.readable(caller, "j.artifact_seq")}""",
+            counts = transaction.all(
+                f"""SELECT j.stage, COUNT(*) AS count FROM index_jobs j WHERE j.workspace_id = :workspace
+                    AND j.stage <= :last AND {access.readable(caller, "j.artifact_seq")} GROUP BY j.stage""",
                 workspace=caller.workspace,
                 user=caller.user,
-                stage=indexing.TEXT,
+                last=indexing.OCR if self._recognition.is_available else indexing.TEXT,
             )
-        return backlog
+        backlog = sum(row["count"] for row in counts if row["stage"] <= indexing.TEXT)
+        return backlog, sum(row["count"] for row in counts if row["stage"] > indexing.TEXT)
 
     def _hit(self, artifact: Artifact, cursor: str, chunk: Row | None, matcher: _Matcher) -> Hit:
         with suppress(ArtifactError, UnicodeDecodeError):  # damaged bytes cost a snippet, not the search
-            if chunk and (projection := self._projections.stored(artifact.version, "text")):
-                view = view_of(projection)
-                length = chunk["length"] + indexing.OVERLAP_BYTES
-                start, data = paging.text_page(view.read, view.size, chunk["start"], length)
-                text = data.decode()
-                span = matcher.locate(text)
-                offset = start + len(text[: span[0]].encode())
-                return Hit(artifact, cursor, words.snippet(text, *span), offset, view.section_at(offset))
-        label = indexing.label(artifact)
+            if chunk and (projection := self._projections.stored(artifact.version, "text", even_outdated=True)):
+                view = self._recognition.merged(artifact.version, projection.view())
+                # The text may have changed since it was indexed, by a rebuild or by OCR of an earlier page.
+                stretches = [(chunk["start"], chunk["length"] + text_index.OVERLAP_BYTES), (0, _MAX_SCAN_BYTES)]
+                for start, length in stretches[not 0 <= chunk["start"] < view.size :]:
+                    start, data = paging.text_page(view.read, view.size, start, length)
+                    text = view.unmarked(start, data).decode()
+                    if (span := matcher.locate(text)) != (0, 0) or not projection.is_derived:
+                        offset = start + len(text[: span[0]].encode())
+                        return Hit(artifact, cursor, words.snippet(text, *span), offset, view.section_at(offset))
+        label = text_index.label(artifact)
         return Hit(artifact, cursor, words.snippet(label, *matcher.locate(label)))
 
 

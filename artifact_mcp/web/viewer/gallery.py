@@ -11,6 +11,7 @@ from pydantic import BaseModel
 
 from artifact_mcp.content.kinds import kinds_meant_by
 from artifact_mcp.errors import ArtifactError
+from artifact_mcp.extract import reader_for
 from artifact_mcp.model import Artifact, Caller, Filter, Place, Summary
 from artifact_mcp.store import Store
 from artifact_mcp.store.derived.projections import is_own_text
@@ -166,13 +167,19 @@ def _glimpses(store: Store, caller: Caller, artifacts: list[Artifact]) -> dict[s
             break
         if pending < _MAX_PENDING or is_own_text(artifact.version):
             try:
-                start = texts.plain(store, caller, artifact, wait=0).part(0, _GLIMPSE_BYTES)
-                glimpses[artifact.id] = shaping.glimpse(start, appearance.look(artifact).shape)
+                glimpses[artifact.id] = _glimpse(texts.plain(store, caller, artifact, wait=0), artifact)
             except texts.Pending:
                 pending += 1
             except ArtifactError:  # Its own page explains.
                 pass
     return glimpses
+
+
+def _glimpse(text: texts.Text, artifact: Artifact) -> shaping.Glimpse | None:
+    start, shape = text.part(0, _GLIMPSE_BYTES), appearance.look(artifact).shape
+    if reader_for(artifact.version.mime_type) == "text":
+        return shaping.glimpse(start, shape)
+    return shaping.glimpse_of_blocks(text.blocks(0, len(start.encode())), shape)
 
 
 def _has_glimpse(artifact: Artifact) -> bool:

@@ -142,7 +142,7 @@ class Preview:
         page = self._page(text, prose=True)
         try:
             if self.view == "document":
-                rendered = renderer.run("document", text=page.text)
+                rendered = renderer.run("document", blocks=text.blocks(page.start, page.end))
             else:
                 rendered = renderer.run(
                     "markdown",

@@ -11,8 +11,10 @@ from itertools import accumulate
 
 from markupsafe import Markup, escape
 
+from artifact_mcp import extract
 from artifact_mcp.content import words
-from artifact_mcp.extract import Table
+from artifact_mcp.extract.blocks import Heading, ListItem, Markdown, Table
+from artifact_mcp.extract.notation import Spelt, unspell
 from artifact_mcp.web.viewer.appearance import Shape
 
 _NUMBER = re.compile(r"[-+−(]?[$€£¥]?\d[\d,. ]{0,30}([eE][-+]?\d+)?\s?[%€)]?")
@@ -31,7 +33,7 @@ class Grid:
     total_columns: int
 
 
-def grid(table: Table, *, max_columns: int, max_cells: int) -> Grid:
+def grid(table: extract.Table, *, max_columns: int, max_cells: int) -> Grid:
     total_columns = max(map(len, table.rows), default=0)
     width = min(total_columns, max_columns)
     filled = [[cell for cell in row if cell.strip()] for row in table.rows[:2]]
@@ -66,13 +68,11 @@ def patch_line_kinds(lines: Sequence[str]) -> list[str]:
 
 
 def readable_snippet(snippet: str, shape: Shape) -> str:
-    """Without the marks of Markdown, pages and tables, which say nothing on one line."""
+    """Without the marks of Markdown and tables, which say nothing on one line."""
     if shape in ("code", "diff", "text", "json", "table", "svg", "link"):
         return snippet
-    bare = re.sub(
-        r"--- (?:Page|Slide|Sheet) \d+(?:: .{1,40}?)? ---|(?<!\S)#{1,6} |\*\*|`+|\|(?: ?:?-{2,}:? ?\|)+", "", snippet
-    )
-    return " ".join(re.sub(r"(?: ?\|)+", " ·", bare).split()).strip("· ")
+    bare = re.sub(r"(?<!\S)#{1,6} |\*\*|`+", "", snippet) if shape in ("markdown", "notebook") else snippet
+    return " ".join(re.sub(r"(?:(?<!\S)\|(?: ?:?-{2,}:?(?= ?\|))? ?)+", " · ", bare).split()).strip("· ")
 
 
 def marked_words(text: str, query: str, *, by_prefix: bool) -> Markup:
@@ -103,27 +103,42 @@ class Glimpse:
     rows: Sequence[Sequence[str]] = ()
 
 
+def glimpse_of_blocks(blocks: Sequence[Spelt], shape: Shape) -> Glimpse | None:
+    """Of a document's text, or of a workbook's first table."""
+    lines: list[tuple[str, str]] = []
+    for block in (unspell(each) for each in blocks if each.kind not in ("section", "placeholder")):
+        match block:
+            case Table(rows) if shape == "sheet":
+                return _grid_glimpse(list(rows))
+            case Table(rows):
+                lines += [("", " · ".join(filter(None, row))) for row in rows]
+            case Markdown(text):
+                lines += shown.lines if (shown := glimpse(text, "markdown")) else ()
+            case ListItem(_, marker, text):
+                lines.append(("", f"{'•' if marker == '-' else marker} {text}"))
+            case _:
+                text = block if isinstance(block, str) else block.text
+                lines += [("heading" * isinstance(block, Heading), line) for line in text.splitlines() if line.strip()]
+    return Glimpse("prose", lines[:_GLIMPSE_LINES]) if lines else None
+
+
 def glimpse(text: str, shape: Shape) -> Glimpse | None:
+    """Of text as its author wrote it."""
     lines = [line for line in text.splitlines() if line.strip()]
-    if shape in ("table", "sheet"):
-        rows = [row[:_GLIMPSE_COLUMNS] for row in _cells(lines, shape)[:_GLIMPSE_LINES]]
-        rows = [row + [""] * (max(map(len, rows)) - len(row)) for row in rows]
-        return Glimpse("grid", rows=rows) if rows else None
+    if shape == "table":
+        return _grid_glimpse(list(csv.reader(lines, delimiter=max(",;\t|", key=lines[0].count)))) if lines else None
     if shape in ("code", "json", "diff", "text"):
         kinds = patch_line_kinds(lines) if shape == "diff" else [""] * len(lines)
         shown = Glimpse("wrapped" if len(lines) < 3 else "code", list(zip(kinds, lines, strict=True))[:_GLIMPSE_LINES])
     else:
-        prose = (
-            line for line in lines if not re.fullmatch(r"--- .* ---|[-|:=\s]+|```.*|\s*<.*|!\[.*|> \[!\w+\]", line)
-        )
+        prose = (line for line in lines if not re.fullmatch(r"[-|:=\s]+|```.*|\s*<.*|!\[.*|> \[!\w+\]", line))
         shown = Glimpse("prose", [("heading" * line.startswith("#"), _bare(line)) for line in prose][:_GLIMPSE_LINES])
     return shown if shown.lines else None
 
 
-def _cells(lines: Sequence[str], shape: Shape) -> list[list[str]]:
-    if shape == "sheet":
-        return [line.strip("|").split(" | ") for line in lines if line.startswith("|") and "| --- |" not in line]
-    return list(csv.reader(lines, delimiter=max(",;\t|", key=lines[0].count))) if lines else []
+def _grid_glimpse(table: Sequence[Sequence[str]]) -> Glimpse | None:
+    rows = [list(row[:_GLIMPSE_COLUMNS]) for row in table[:_GLIMPSE_LINES]]
+    return Glimpse("grid", rows=[row + [""] * (max(map(len, rows)) - len(row)) for row in rows]) if rows else None
 
 
 def _bare(markdown: str) -> str:

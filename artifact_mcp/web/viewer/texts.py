@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import codecs
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from artifact_mcp import extract
 from artifact_mcp.content import charset, paging
 from artifact_mcp.errors import ArtifactError
+from artifact_mcp.extract.notation import Spelt
 from artifact_mcp.model import Artifact, Caller
 from artifact_mcp.store import Store
 from artifact_mcp.store.derived.projections import is_own_text
@@ -47,6 +48,7 @@ class Text:
     notices: Sequence[str] = ()
     is_searchable: bool = True
     """Its offsets are those that the store's search gives."""
+    blocks: Callable[[int, int], Sequence[Spelt]] = lambda start, end: ()
 
     def part(self, offset: int, max_bytes: int) -> str:
         return _decoded(paging.text_page(self.read, self.size, offset, max_bytes)[1])
@@ -91,14 +93,17 @@ class Text:
 
 
 def plain(store: Store, caller: Caller, artifact: Artifact, *, wait: float) -> Text:
-    """What a model would read, without the notices."""
+    """What a model would read, with no notice but that of OCR."""
     try:
-        _, content = store.reader.projection(caller, artifact.id, "plain_text", artifact.version.id, wait=wait)
+        view = store.reader.text(caller, artifact.id, artifact.version.id, wait=wait)
     except ArtifactError as error:
         if error.details.get("pending"):
             raise Pending from None
         raise
-    return Text(content.read, content.size)
+    has_ocr = any(section.ocr in ("read", "unsure") for section in view.info.sections)
+    return Text(
+        view.read, view.size, ["Scanned pages were read by OCR, and may be misread."] * has_ocr, blocks=view.blocks
+    )
 
 
 def extracted(store: Store, caller: Caller, artifact: Artifact) -> Text:
@@ -112,7 +117,7 @@ def extracted(store: Store, caller: Caller, artifact: Artifact) -> Text:
     reading = store.reader.read(caller, artifact.id, options)
     if reading.pending:
         raise Pending
-    return replace(text, notices=[_for_people(notice) for notice in reading.notices])
+    return replace(text, notices=[*text.notices, *map(_for_people, reading.notices)])
 
 
 def source(store: Store, caller: Caller, artifact: Artifact) -> Text:

@@ -186,7 +186,7 @@ def test_a_preview_goes_through_its_statuses(store, admin, read, monkeypatch):
         if each.type == "projection"
     }
     assert heard == {(picture.id, "ready"), (broken.id, "failed")}
-    monkeypatch.setattr(extract, "VERSION", extract.VERSION + 1)
+    monkeypatch.setattr(extract, "THUMBNAIL_VERSION", extract.THUMBNAIL_VERSION + 1)
     assert preview(picture).status == "stale"
     read(picture, projection_kind="thumbnail")
     assert preview(picture).status == "ready"

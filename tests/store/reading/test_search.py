@@ -125,6 +125,7 @@ def test_a_newer_extractor_rebuilds_the_index(store, open_store, admin, found, m
     put(store, admin, documents.pdf_bytes(["needle"]), "a.pdf")
     indexer = store.search._indexer
     indexer.requeue_if_outdated()
+    list(indexer.steps(lambda: None))
     assert found("needle") == ["a.pdf"]
 
     def better_text(source, out_path):
@@ -135,4 +136,8 @@ def test_a_newer_extractor_rebuilds_the_index(store, open_store, admin, found, m
     monkeypatch.setattr(extract, "VERSION", extract.VERSION + 1)
     monkeypatch.setattr(store._projections.workers, "text", better_text)
     indexer.requeue_if_outdated()
+    meanwhile = store.search.find(admin, "needle")
+    assert ([hit.snippet for hit in meanwhile.hits], meanwhile.backlog) == (["needle"], 0)
+    store.start_background()
+    eventually(lambda: found("thimble"))
     assert (found("thimble"), found("needle")) == (["a.pdf"], [])

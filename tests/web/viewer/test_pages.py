@@ -7,7 +7,7 @@ import pytest
 from artifact_mcp.extract import WorkerPool
 from artifact_mcp.model import Draft, Role
 from artifact_mcp.store.deliverables.item_types import Item, unpack
-from artifact_mcp.store.derived.projections import Projections
+from artifact_mcp.store.derived.errands import Errands
 from artifact_mcp.tools.registry import TOOLS
 from artifact_mcp.web.viewer import gallery
 from artifact_mcp.web.viewer import texts as viewer_texts
@@ -229,8 +229,8 @@ def test_a_list_of_new_files_neither_waits_for_their_texts_nor_asks_for_all(stor
     store.ingest.put(admin, "plain words", Draft(name="a.txt"))
     pages = [store.ingest.put(admin, f"<p>page {number}", Draft(name=f"{number}.html")) for number in range(8)]
     asked, may_extract = [], threading.Event()
-    start, extract = Projections._start, WorkerPool.text
-    monkeypatch.setattr(Projections, "_start", lambda *given, **more: asked.append(1) or start(*given, **more))
+    start, extract = Errands._start, WorkerPool.text
+    monkeypatch.setattr(Errands, "_start", lambda *given, **more: asked.append(1) or start(*given, **more))
     monkeypatch.setattr(WorkerPool, "text", lambda *given: may_extract.wait() and extract(*given))
     monkeypatch.setattr(gallery, "_GLIMPSE_SECONDS", 600)
     with in_process(store, admin) as client:

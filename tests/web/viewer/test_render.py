@@ -8,8 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from artifact_mcp.extract import notation
+from artifact_mcp.extract.blocks import Heading, ListItem, Table
 from artifact_mcp.web.viewer import shaping, texts
-from artifact_mcp.web.viewer.render import code, diff, json_tree, markdown
+from artifact_mcp.web.viewer.render import code, diff, document, json_tree, markdown
 from artifact_mcp.web.viewer.render.renderer import Renderer, TooComplex
 
 
@@ -80,8 +82,11 @@ def test_an_image_comes_from_another_host_only_when_asked(address, blocked, allo
 
 
 def test_extracted_text_keeps_its_characters():
-    text = "--- Slide 1 ---\n# A <b>\n\n2*3*4 [a](b) &amp;\nnext <br>\n\n3. x\n7. y\n\n| a |\n| --- |\n| b<br>c |\n"
-    page = lxml.html.fragment_fromstring(markdown.render_extracted(text)["html"], create_parent="main")
+    blocks = [Heading(1, "A <b>"), "2*3*4 [a](b) &amp;\nnext <br>", ListItem(0, "3.", "x"), ListItem(1, "(a)", "z")]
+    blocks += [ListItem(0, "7.", "y"), Table([["a"], ["b\nc"]]), "# of seats"]
+    spelt = [notation.section_mark("slide", 1, ""), *map(notation.spell, blocks)]
+    page = lxml.html.fragment_fromstring(document.render(spelt)["html"], create_parent="main")
+    assert (page[-1].tag, page[-1].text, page.xpath("//ol/li/ul/li/text()")) == ("p", "# of seats", ["(a) z"])
     assert [each.text_content() for each in page[:3]] == ["Slide 1", "A <b>", "2*3*4 [a](b) &amp;next <br>"]
     assert page.xpath("//li/@value") == ["3", "7"]
     assert page.xpath("//td/text()") == ["b", "c"]

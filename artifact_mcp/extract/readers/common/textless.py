@@ -4,6 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
+from artifact_mcp.extract.blocks import (
+    Block,
+    is_empty,
+)
 from artifact_mcp.extract.output import Output
 
 
@@ -13,9 +17,9 @@ class TextWatch:
     def __init__(self) -> None:
         self.saw_text = False
 
-    def __call__(self, blocks: Iterable[str]) -> Iterator[str]:
+    def __call__(self, blocks: Iterable[Block]) -> Iterator[Block]:
         for block in blocks:
-            self.saw_text = self.saw_text or bool(block.strip())
+            self.saw_text = self.saw_text or not is_empty(block)
             yield block
 
     def explain(self, out: Output, subject: str) -> None:

@@ -5,8 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from artifact_mcp.extract import failures
+from artifact_mcp.extract.blocks import (
+    Aside,
+    Block,
+    Heading,
+    ListItem,
+    Placeholder,
+    link_list,
+)
 from artifact_mcp.extract.jobs import Job
-from artifact_mcp.extract.output import Output, grid, heading, link_list, list_item
+from artifact_mcp.extract.notation import run_together
+from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.readers.common.cells import grid
 from artifact_mcp.extract.readers.common.package import (
     RELATIONSHIP,
     Element,
@@ -55,7 +65,7 @@ def extract(job: Job, out: Output) -> None:
                 out.blocks(reader.notes(part, kind))
         for kind in ("header", "footer"):
             texts = dict.fromkeys(map(reader.part_text, package.related(main, kind)))
-            out.blocks(f"{kind.title()}: {text}" for text in texts if text)
+            out.blocks(Aside(f"{kind.title()}:", text) for text in texts if text)
         out.blocks(link_list(reader.links))
     watch.explain(out, "the document's body")
 
@@ -75,15 +85,15 @@ class _Reader:
         self.enter(part)
         return self._text(self._package.xml(part))
 
-    def notes(self, part: str, kind: str) -> Iterator[str]:
+    def notes(self, part: str, kind: str) -> Iterator[Block]:
         """Those that the text still refers to, and every comment."""
         self.enter(part)
         for note in self._package.xml(part):
             if kind == "comment" or note.get(f"{W}id") in self._labels[kind]:
                 author = note.get(f"{W}author")
-                yield f"{self._label(kind, note)}: {f'({author}) ' if author else ''}{self._text(note)}"
+                yield Aside(f"{self._label(kind, note)}:", f"{f'({author}) ' if author else ''}{self._text(note)}")
 
-    def blocks(self, parent: Element) -> Iterator[str]:
+    def blocks(self, parent: Element) -> Iterator[Block]:
         for child in parent:
             name = local_name(child)
             if name == "p":
@@ -100,27 +110,27 @@ class _Reader:
                 yield from self.blocks(child)
 
     def _text(self, parent: Element) -> str:
-        return "\n".join(filter(None, self.blocks(parent))).strip()
+        return run_together(self.blocks(parent))
 
-    def _cells(self, row: Element) -> Iterator[list[str]]:
+    def _cells(self, row: Element) -> Iterator[list[Block]]:
         yield from [[]] * min(whole_number(value_of(row, "trPr", "gridBefore")), 63)
         for cell in _children(row, "tc"):
             yield list(self.blocks(cell))
             yield from [[]] * (min(whole_number(value_of(cell, "tcPr", "gridSpan")), 63) - 1)
 
-    def _paragraph(self, paragraph: Element) -> Iterator[str]:
-        floating: list[str] = []
+    def _paragraph(self, paragraph: Element) -> Iterator[Block]:
+        floating: list[Block] = []
         text = self._inline(paragraph, floating).strip()
         properties = next(paragraph.iterchildren(f"{W}pPr"), None)
         if text or properties is None or properties.find(f"{W}rPr/{W}del") is None:
             level, depth, marker = self._styles.describe(properties)
             if level and text:
-                yield heading(level, f"{marker} {text}" if marker != "-" else text)
+                yield Heading(level, f"{marker} {text}" if marker != "-" else text)
             else:
-                yield list_item(depth, marker, text) if marker else text
+                yield ListItem(depth, marker, text) if marker else text
         yield from floating
 
-    def _inline(self, parent: Element, floating: list[str]) -> str:
+    def _inline(self, parent: Element, floating: list[Block]) -> str:
         """The running text. Text boxes, charts and diagrams go to `floating`, to follow the paragraph."""
         parts = []
         for child in parent:
@@ -136,7 +146,7 @@ class _Reader:
                 parts.append(_CHARACTERS.get(name) or self._special(name, child, floating))
         return "".join(parts)
 
-    def _special(self, name: str, element: Element, floating: list[str]) -> str:
+    def _special(self, name: str, element: Element, floating: list[Block]) -> str:
         match name:
             case "footnoteReference" | "endnoteReference" | "commentReference":
                 return self._label(name.removesuffix("Reference"), element)
@@ -145,7 +155,7 @@ class _Reader:
             case "chart" | "relIds":
                 floating.extend(drawings.graphic(self._package, element, self._relationships))
             case "docPr" if description := element.get("descr", "").strip():
-                floating.append(f"[Image: {description}]")
+                floating.append(Placeholder("Image", description))
             case "textpath":
                 floating.append(element.get("string", ""))
             case "oMath":

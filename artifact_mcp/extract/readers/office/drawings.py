@@ -4,7 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from artifact_mcp.extract.output import list_item, table
+from artifact_mcp.extract.blocks import (
+    Block,
+    ListItem,
+    Placeholder,
+    table,
+)
 from artifact_mcp.extract.readers.common.package import (
     RELATIONSHIP,
     Element,
@@ -19,7 +24,7 @@ DRAWING = "{http://schemas.openxmlformats.org/drawingml/2006/main}"
 _FORMULAS = {"f": "({})/({})", "sSup": "{}^({})", "sSub": "{}_({})", "sSubSup": "{}_({})^({})", "rad": "{}√({})"}
 
 
-def graphic(package: Package, reference: Element, relationships: Mapping[str, Relationship]) -> list[str]:
+def graphic(package: Package, reference: Element, relationships: Mapping[str, Relationship]) -> list[Block]:
     """Blocks for a `chart` element, or a diagram's `relIds`."""
     related = relationships.get(reference.get(f"{RELATIONSHIP}id") or reference.get(f"{RELATIONSHIP}dm") or "")
     if related is None or related.target not in package:
@@ -27,7 +32,7 @@ def graphic(package: Package, reference: Element, relationships: Mapping[str, Re
     root = package.xml(related.target)
     if local_name(reference) == "chart":
         return _chart(root)
-    return [list_item(0, "-", paragraph_text(paragraph)) for paragraph in root.iter(f"{DRAWING}p")]
+    return [ListItem(0, "-", paragraph_text(paragraph)) for paragraph in root.iter(f"{DRAWING}p")]
 
 
 def paragraph_text(paragraph: Element) -> str:
@@ -61,14 +66,14 @@ def _sign(element: Element, name: str, default: str) -> str:
     return default if stated is None else "".join(map(str, stated.values()))
 
 
-def _chart(root: Element) -> list[str]:
+def _chart(root: Element) -> list[Block]:
     title = " ".join(map(paragraph_text, root.iterfind(f"{{*}}chart/{{*}}title//{DRAWING}p")))
     series = list(root.iter("{*}ser"))
     categories = next(filter(None, (_points(each, "cat", "xVal") for each in series)), {})
     columns = [categories, *(_points(each, "val", "yVal") for each in series)]
     rows = [[column.get(index, "") for column in columns] for index in sorted(set[int]().union(*columns))]
     names = ["", *(each.findtext("{*}tx//{*}v") or "" for each in series)]
-    return [f"[Chart: {title}]" if title else "[Chart]", table([names, *rows])]
+    return [Placeholder("Chart", title), table([names, *rows])]
 
 
 def _points(series: Element, *axes: str) -> dict[int, str]:

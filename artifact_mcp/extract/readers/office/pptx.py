@@ -6,8 +6,18 @@ from collections.abc import Iterator
 
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.extract import failures
+from artifact_mcp.extract.blocks import (
+    Aside,
+    Block,
+    Heading,
+    ListItem,
+    Placeholder,
+    link_list,
+    one_line,
+    table,
+)
 from artifact_mcp.extract.jobs import Job
-from artifact_mcp.extract.output import Output, heading, link_list, list_item, one_line, table
+from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.readers.common.numbering import spell
 from artifact_mcp.extract.readers.common.package import (
     RELATIONSHIP,
@@ -48,7 +58,7 @@ def extract(job: Job, out: Output) -> None:
                 title, blocks = "", []
                 out.missing(f"Slide {number} is damaged, and its text is missing.")
             with out.section("slide", number, title):
-                out.blocks(watch([heading(1, title), *blocks]))
+                out.blocks(watch([Heading(1, title), *blocks]))
     watch.explain(out, "these slides")
 
 
@@ -60,21 +70,21 @@ class _Slide:
         self._title = ""
         self._links: dict[str, str] = {}
 
-    def read(self) -> tuple[str, list[str]]:
-        blocks = ["(Hidden slide)"] if self._root.get("show") in ("0", "false") else []
+    def read(self) -> tuple[str, list[Block]]:
+        blocks: list[Block] = [Aside("(Hidden slide)")] if self._root.get("show") in ("0", "false") else []
         blocks += self._shapes(self._root)
         for kind, target in self._relationships.values():
             if kind == "notesSlide" and target in self._package:
                 shapes = self._package.xml(target).iter("{*}sp")
                 spoken = [shape for shape in shapes if _placeholder(shape) not in (*_FURNITURE, "hdr", "ftr")]
                 if notes := "\n".join(filter(None, map(_plain_text, spoken))):
-                    blocks.append(f"Notes: {notes}")
+                    blocks.append(Aside("Notes:", notes))
             elif kind == "comments" and target in self._package:
                 comments = self._package.xml(target).iter("{*}text", "{*}txBody")
-                blocks += [f"Comment: {_plain_text(comment) or comment.text or ''}" for comment in comments]
+                blocks += [Aside("Comment:", _plain_text(comment) or comment.text or "") for comment in comments]
         return self._title, blocks + link_list(self._links)
 
-    def _shapes(self, parent: Element) -> Iterator[str]:
+    def _shapes(self, parent: Element) -> Iterator[Block]:
         for child in parent:
             name = local_name(child)
             if name == "sp":
@@ -85,14 +95,14 @@ class _Slide:
                 yield from drawings.graphic(self._package, child, self._relationships)
             elif name == "pic":
                 descriptions = (properties.get("descr", "").strip() for properties in child.iter("{*}cNvPr"))
-                yield from (f"[Image: {one_line(description)}]" for description in descriptions if description)
+                yield from (Placeholder("Image", description) for description in descriptions if description)
             elif name == "AlternateContent":
                 if (chosen := drawings.chosen_alternative(child)) is not None:
                     yield from self._shapes(chosen)
             elif name != "timing":
                 yield from self._shapes(child)
 
-    def _text_shape(self, shape: Element) -> Iterator[str]:
+    def _text_shape(self, shape: Element) -> Iterator[Block]:
         role = _placeholder(shape)
         if role in _FURNITURE:
             return
@@ -113,12 +123,12 @@ class _Slide:
             if (numbered := paragraph.find(f"{A}pPr/{A}buAutoNum")) is not None:
                 counters[depth] = counters.get(depth, whole_number(numbered.get("startAt"), 1) - 1) + 1
                 style = _NUMBER_STYLES.get(numbered.get("type", "")[:7], "1")
-                yield list_item(depth, f"{spell(counters[depth], style)}.", text)
+                yield ListItem(depth, f"{spell(counters[depth], style)}.", text)
                 continue
             counters.pop(depth, None)
             inherits_bullet = role in ("body", "obj") and paragraph.find(f"{A}pPr/{A}buNone") is None
             has_bullet = inherits_bullet or paragraph.find(f"{A}pPr/{A}buChar") is not None
-            yield list_item(depth, "-", text) if has_bullet else text
+            yield ListItem(depth, "-", text) if has_bullet else text
 
 
 def _placeholder(shape: Element) -> str | None:

@@ -8,8 +8,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from artifact_mcp.extract import failures
+from artifact_mcp.extract.blocks import (
+    Aside,
+    Block,
+    one_line,
+    table,
+)
 from artifact_mcp.extract.jobs import Job
-from artifact_mcp.extract.output import Output, one_line, table
+from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.readers.common.textless import TextWatch
 
 _TOKEN = re.compile(rb"\\([a-zA-Z]{1,32})(-?\d{1,10})? ?|\\'([0-9a-fA-F]{2})|\\(.)|([{}])|([^\\{}\r\n]+)", re.DOTALL)
@@ -53,7 +59,7 @@ def extract(job: Job, out: Output) -> None:
     reader = _Reader()
     if not reader.read(data):
         out.missing("The document is truncated, so its end is missing.")
-    out.blocks(watch(block.replace("\uf0b7", "•") for block in reader.finish()))
+    out.blocks(watch(reader.finish()))
     watch.explain(out, "the document")
 
 
@@ -71,7 +77,7 @@ class _Reader:
     def __init__(self) -> None:
         self._paragraph: list[str] = []
         self._groups = [_Group(self._paragraph)]
-        self._blocks: list[str] = []
+        self._blocks: list[Block] = []
         self._asides: list[list[str]] = []
         self._rows: list[list[str]] = []
         self._cells: list[str] = []
@@ -113,17 +119,17 @@ class _Reader:
         self._flush_bytes()
         return False
 
-    def finish(self) -> list[str]:
+    def finish(self) -> list[Block]:
         self._in_table = False
         self._end_paragraph()
-        asides = (one_line("".join(aside)) for aside in self._asides if "".join(aside[1:]).strip())
+        asides = (Aside(label, text) for label, *pieces in self._asides if (text := one_line("".join(pieces))))
         return [*self._blocks, *dict.fromkeys(asides)]
 
     def _control(self, word: str, number: int | None) -> None:
         group = self._groups[-1]
         is_optional, self._is_optional = self._is_optional, word == "*"
         if word in _ASIDES and not group.unseen:
-            group.text = [f"{_ASIDES[word]}: "]
+            group.text = [f"{_ASIDES[word]}:"]
             self._asides.append(group.text)
         elif word in _UNSEEN or (is_optional and word != "shpinst"):
             group.unseen = True
@@ -179,7 +185,7 @@ class _Reader:
     def _add(self, text: str) -> None:
         group = self._groups[-1]
         if not (group.unseen or group.deleted):
-            group.text.append(text)
+            group.text.append(text.replace("\uf0b7", "•"))
 
     def _flush_bytes(self) -> None:
         if self._bytes:

@@ -7,8 +7,16 @@ import re
 from collections.abc import Iterator
 
 from artifact_mcp.extract import failures
+from artifact_mcp.extract.blocks import (
+    Aside,
+    Block,
+    Heading,
+    ListItem,
+    Placeholder,
+)
 from artifact_mcp.extract.jobs import Job
-from artifact_mcp.extract.output import grid, heading, list_item
+from artifact_mcp.extract.notation import run_together
+from artifact_mcp.extract.readers.common.cells import grid
 from artifact_mcp.extract.readers.common.numbering import spell
 from artifact_mcp.extract.readers.common.package import Element, Package, local_name, open_package, whole_number
 
@@ -39,20 +47,20 @@ class Markup:
         self._outline_style = next((style for root in roots for style in root.iter(f"{TEXT}outline-style")), None)
         self._outline_counters: list[int] = []
         self._list_counters: dict[str | None, list[int]] = {}
-        self.notes: list[str] = []
+        self.notes: list[Block] = []
         self.links: dict[str, str] = {}
 
-    def blocks(self, parent: Element) -> Iterator[str]:
+    def blocks(self, parent: Element) -> Iterator[Block]:
         for child in parent:
             yield from self._block(child)
 
     def text(self, parent: Element) -> str:
-        return "\n".join(filter(None, self.blocks(parent))).strip()
+        return run_together(self.blocks(parent))
 
-    def _block(self, element: Element) -> Iterator[str]:
+    def _block(self, element: Element) -> Iterator[Block]:
         name = local_name(element)
         if name in ("p", "h"):
-            floating: list[str] = []
+            floating: list[Block] = []
             text = self._inline(element, floating).strip()
             yield self._heading(element, text) if name == "h" else text
             yield from floating
@@ -64,17 +72,17 @@ class Markup:
         elif name == "table":
             yield from grid([list(self._cells(row)) for row in _rows(element)])
         elif name == "desc" and element.text:
-            yield f"[Image: {element.text.strip()}]"
+            yield Placeholder("Image", element.text)
         elif name not in _UNSEEN and not name.endswith("-source"):
             yield from self.blocks(element)
 
-    def _heading(self, element: Element, text: str) -> str:
+    def _heading(self, element: Element, text: str) -> Heading:
         level = min(max(whole_number(element.get(f"{TEXT}outline-level"), 1), 1), 10)
         is_numbered = element.get(f"{TEXT}is-list-header") != "true"
         marker = _next_marker(self._outline_style, self._outline_counters, level - 1) if is_numbered else ""
-        return heading(level, f"{marker.strip('-')} {text}" if text else "")
+        return Heading(level, f"{marker.strip('-')} {text}" if text else "")
 
-    def _list(self, element: Element, style: Element | None, counters: list[int], depth: int) -> Iterator[str]:
+    def _list(self, element: Element, style: Element | None, counters: list[int], depth: int) -> Iterator[Block]:
         for item in element:
             is_marked = local_name(item) != "list-item"
             for child in item:
@@ -85,15 +93,16 @@ class Markup:
                 else:
                     is_marked = True
                     marker = _next_marker(style, counters, depth, item.get(f"{TEXT}start-value"))
-                    text, *floating = self._block(child)
-                    yield from (list_item(depth, marker or "-", text), *floating)
+                    floating: list[Block] = []
+                    yield ListItem(depth, marker or "-", self._inline(child, floating))
+                    yield from floating
 
-    def _cells(self, row: Element) -> Iterator[list[str]]:
+    def _cells(self, row: Element) -> Iterator[list[Block]]:
         for cell in row:
             repeats = min(whole_number(cell.get(f"{TABLE}number-columns-repeated"), 1), 64)
             yield from [list(self.blocks(cell))] * repeats
 
-    def _inline(self, parent: Element, floating: list[str]) -> str:
+    def _inline(self, parent: Element, floating: list[Block]) -> str:
         parts = [_WHITE_SPACE.sub(" ", parent.text or "")]
         for child in parent:
             name = local_name(child)
@@ -104,7 +113,7 @@ class Markup:
             elif name in ("note", "annotation"):
                 label = f"[^{'comment' if name == 'annotation' else ''}{len(self.notes) + 1}]"
                 author = child.findtext("{*}creator")
-                self.notes.append(f"{label}: {f'({author}) ' if author else ''}{self.text(child)}")
+                self.notes.append(Aside(f"{label}:", f"{f'({author}) ' if author else ''}{self.text(child)}"))
                 parts.append(label)
             elif child.tag.startswith(_DRAW):
                 floating.extend(self.blocks(child))

@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+from artifact_mcp.extract.blocks import (
+    Aside,
+    Heading,
+    link_list,
+)
 from artifact_mcp.extract.jobs import Job
-from artifact_mcp.extract.output import Output, heading, link_list
+from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.readers.common.textless import TextWatch
 from artifact_mcp.extract.readers.opendocument.markup import Markup, open_document
 
@@ -26,7 +31,7 @@ def extract(job: Job, out: Output) -> None:
             title = markup.text(frame)
             slide.remove(frame)
         with out.section("slide", number, title):
-            out.blocks(watch([heading(1, title), *markup.blocks(slide)]))
-            out.blocks(watch(f"Notes: {text}" for text in map(markup.text, slide.iterfind("{*}notes")) if text))
+            out.blocks(watch([Heading(1, title), *markup.blocks(slide)]))
+            out.blocks(watch(Aside("Notes:", text) for text in map(markup.text, slide.iterfind("{*}notes")) if text))
             out.blocks(markup.notes + link_list(markup.links))
     watch.explain(out, "these slides")

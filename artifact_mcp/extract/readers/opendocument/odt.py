@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from artifact_mcp.extract.blocks import (
+    Aside,
+    link_list,
+)
 from artifact_mcp.extract.jobs import Job
-from artifact_mcp.extract.output import Output, link_list
+from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.readers.common.textless import TextWatch
 from artifact_mcp.extract.readers.opendocument.markup import Markup, open_document
 
@@ -20,6 +24,6 @@ def extract(job: Job, out: Output) -> None:
     out.blocks(markup.notes)
     for kind in ("header", "footer"):
         parts = styles.iter(*(f"{{*}}{kind}{variant}" for variant in ("", "-left", "-first")))
-        out.blocks(f"{kind.title()}: {text}" for text in dict.fromkeys(map(markup.text, parts)) if text)
+        out.blocks(Aside(f"{kind.title()}:", text) for text in dict.fromkeys(map(markup.text, parts)) if text)
     out.blocks(link_list(markup.links))
     watch.explain(out, "the document's body")

@@ -3,86 +3,128 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
+import time
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pypdfium2 as pdfium
-import pypdfium2.raw as native
+import pypdfium2.raw as raw
 
 from artifact_mcp.extract import failures
-from artifact_mcp.extract.jobs import Job
-from artifact_mcp.extract.output import Output, numbers_in_brief
-from artifact_mcp.extract.readers.pdf.page import Fault, read_page
-from artifact_mcp.extract.readers.pdf.second_reading import SecondReading
-from artifact_mcp.extract.summary import top_headings
+from artifact_mcp.extract.blocks import Block, Heading, Placeholder
+from artifact_mcp.extract.jobs import Job, Region
+from artifact_mcp.extract.output import OutlineEntry, Output, pages_in_brief
+from artifact_mcp.extract.readers.pdf.document import Document, is_cut_short, opened
+from artifact_mcp.extract.readers.pdf.native import string
+from artifact_mcp.extract.readers.pdf.page import Fault
+from artifact_mcp.extract.readers.pdf.symptoms import hide_text
+from artifact_mcp.extract.summary import outline_fields
 
 if TYPE_CHECKING:
     from PIL import Image
 
+    from artifact_mcp.extract.ocr.recognizer import Recognizer
+
 _MAX_SCALE = 4
 """288 dots to the inch: a small page gains nothing from more."""
+_MAX_REGION_SCALE = 16
 
 
 def extract(job: Job, out: Output) -> None:
     faults: dict[Fault, list[int]] = {}
-    with _open(job) as document, contextlib.closing(SecondReading(job.source.path)) as second:
-        out.page_count = len(document)
-        for number in job.selected(len(document)):
-            page = read_page(document, number, second)
+    with opened(job) as document:
+        pdf = document.pdf
+        out.page_count = len(pdf)
+        for number in job.selected(len(pdf)):
+            page = document.read(number)
             if page.fault:
                 faults.setdefault(page.fault, []).append(number)
-            with out.section("page", number, scanned=page.scanned):
-                out.write(f"{page.text}\n\n" if page.text else "\n")
-        if len(faults.get(Fault.DAMAGED, ())) == len(document):
+            with out.section("page", number, scan=page.scan):
+                out.blocks(page.blocks)
+        if len(faults.get(Fault.DAMAGED, ())) == len(pdf):
             raise failures.damaged("PDF")
-        if _is_cut_short(job) and not native.FPDF_DocumentHasValidCrossReferenceTable(document):
+        if is_cut_short(job) and not raw.FPDF_DocumentHasValidCrossReferenceTable(pdf):
             out.missing("The PDF is truncated, so pages or parts of them may be missing.")
-        if document.get_formtype() == native.FORMTYPE_XFA_FULL:
+        if pdf.get_formtype() == raw.FORMTYPE_XFA_FULL:
             out.missing("The PDF is a dynamic XFA form, whose content cannot be read; ask for a printed copy of it.")
-        if attachments := document.count_attachments():
+        if attachments := pdf.count_attachments():
             out.missing(f"{attachments:,} file(s) attached to the PDF are not part of the text.")
     for fault, numbers in faults.items():
-        out.missing(fault.value.format(pages=f"page{'s' * (len(numbers) > 1)} {numbers_in_brief(numbers)}"))
+        out.missing(fault.value.format(pages=pages_in_brief(numbers)))
+
+
+def recognize(job: Job, number: int, recognizer: Recognizer, out: Output) -> None:
+    """A page as `extract` gives it, with what OCR reads in place of what that could not."""
+    with opened(job) as document, out.section("page", number):
+        page = document.read(number)
+        pages = Pages(document.pdf, pictures_only=bool(page.unread))
+        if not page.unread:
+            out.blocks([*recognizer.read(pages, number), *page.notes])
+            return
+        blocks = page.blocks
+        for (left, top, right, bottom), placeholder in page.unread:
+            if read := recognizer.read(pages, number, Region(left, top, right - left, bottom - top)):
+                marked: list[Block] = [Placeholder("Image, read by OCR"), *read, Placeholder("End of image")]
+                blocks = [part for block in blocks for part in (marked if block is placeholder else [block])]
+        out.blocks(blocks)
 
 
 def summarize(job: Job) -> dict[str, Any]:
-    with _open(job) as document:
-        width, height = Pages(document).size(1)
-        bookmarks = itertools.islice(document.get_toc(max_depth=3), 2000)
+    with opened(job) as document:
+        pdf = document.pdf
+        width, height = Pages(pdf).size(1)
+        outline, covered = (document.bookmarks, len(pdf)) if len(document.bookmarks) > 1 else _headings(document, job)
         return {
             "type": "pdf",
-            "title": _metadata(document, "Title"),
-            "author": _metadata(document, "Author"),
-            "pageCount": len(document),
+            "title": string(raw.FPDF_GetMetaText, pdf, b"Title"),
+            "author": string(raw.FPDF_GetMetaText, pdf, b"Author"),
+            "pageCount": len(pdf),
             "width": width,
             "height": height,
-            "hasForm": document.get_formtype() != native.FORMTYPE_NONE or None,
-            "outline": top_headings([(bookmark.level, _outline_entry(bookmark)) for bookmark in bookmarks]),
+            "hasForm": pdf.get_formtype() != raw.FORMTYPE_NONE or None,
+            **outline_fields(outline or document.bookmarks, by_page=True),
+            "incomplete": f"The outline covers only the first {covered:,} pages." if covered < len(pdf) else None,
         }
+
+
+def _headings(document: Document, job: Job) -> tuple[list[OutlineEntry], int]:
+    """With the number of pages that there was time for."""
+    deadline, entries = time.monotonic() + min(15, job.limits.seconds / 3), []
+    number = 0
+    while number < len(document.pdf) and time.monotonic() < deadline:
+        number += 1
+        blocks = document.read(number).blocks
+        entries += [OutlineEntry(each.level, each.text, 0, number) for each in blocks if isinstance(each, Heading)]
+    return entries, number
 
 
 @contextlib.contextmanager
 def album(job: Job) -> Iterator[Pages]:
-    with _open(job) as document:
-        yield Pages(document)
+    with opened(job) as document:
+        yield Pages(document.pdf)
 
 
 class Pages:
-    def __init__(self, document: pdfium.PdfDocument) -> None:
-        self._document = document
+    has_pixels = False
+
+    def __init__(self, document: pdfium.PdfDocument, *, pictures_only: bool = False) -> None:
+        self._document, self._pictures_only = document, pictures_only
         self.page_count = len(document)
 
     def size(self, page: int) -> tuple[int, int]:
         with self._load(page) as loaded:
             return round(loaded.get_width()), round(loaded.get_height())
 
-    def draw(self, page: int, max_side: int) -> Image.Image:
+    def draw(self, page: int, max_side: int, region: Region | None = None) -> Image.Image:
         with self._load(page) as loaded:
+            if self._pictures_only:
+                hide_text(loaded)
+            width, height = loaded.get_size()
+            x, y, across, down = region or (0, 0, width, height)
             # The renderer rounds up.
-            scale = min((max_side - 0.01) / max(loaded.get_size()), _MAX_SCALE)
-            image: Image.Image = loaded.render(scale=scale, rev_byteorder=True).to_pil()
+            scale = min((max_side - 0.01) / max(across, down), _MAX_REGION_SCALE if region else _MAX_SCALE)
+            margins = x, max(0, height - y - down), max(0, width - x - across), y
+            image: Image.Image = loaded.render(scale=scale, crop=margins, rev_byteorder=True).to_pil()
             return image.convert("RGB")
 
     def _load(self, page: int) -> contextlib.closing[pdfium.PdfPage]:
@@ -90,45 +132,3 @@ class Pages:
             return contextlib.closing(self._document[page - 1])
         except pdfium.PdfiumError:
             raise failures.damaged("PDF", f"page {page} is damaged") from None
-
-
-def _open(job: Job) -> pdfium.PdfDocument:
-    try:
-        document = pdfium.PdfDocument(job.source.path)
-    except pdfium.PdfiumError as error:
-        if error.err_code == native.FPDF_ERR_PASSWORD:
-            raise failures.needs_password("PDF") from None
-        if error.err_code == native.FPDF_ERR_SECURITY:
-            raise failures.damaged("PDF", "it is encrypted with a certificate or rights management") from None
-        with Path(job.source.path).open("rb") as file:
-            if b"%PDF" not in file.read(1024):
-                raise failures.mislabelled("PDF") from None
-        raise failures.damaged("PDF", "it is truncated" if _is_cut_short(job) else "it is damaged") from None
-    if document.get_formtype() != native.FORMTYPE_NONE:
-        with contextlib.suppress(pdfium.PdfiumError):
-            document.init_forms()
-    return document
-
-
-def _is_cut_short(job: Job) -> bool:
-    with Path(job.source.path).open("rb") as file:
-        file.seek(max(0, file.seek(0, 2) - 1024))
-        return b"%%EOF" not in file.read()
-
-
-def _metadata(document: pdfium.PdfDocument, key: str) -> str:
-    try:
-        return str(document.get_metadata_value(key)).strip()
-    except UnicodeError:
-        return ""
-
-
-def _outline_entry(bookmark: pdfium.PdfBookmark) -> str:
-    try:
-        title = " ".join(bookmark.get_title().split())
-    except UnicodeError:
-        title = ""
-    destination = bookmark.get_dest()
-    index = destination.get_index() if destination else None
-    # The page comes first, where shortening the title cannot cut it off.
-    return title if index is None else f"p. {index + 1}: {title}"

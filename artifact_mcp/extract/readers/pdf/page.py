@@ -1,116 +1,162 @@
-"""Reads one page, and judges whether the result can be trusted. The result depends on that page alone."""
+"""Reads one page, and judges whether the result can be trusted."""
 
 from __future__ import annotations
 
-import contextlib
-import ctypes
 import re
-from collections.abc import Iterator
 from enum import Enum
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
 import pypdfium2 as pdfium
-import pypdfium2.raw as native
 
-from artifact_mcp.extract.readers.pdf.characters import tidy, unmapped_share
-from artifact_mcp.extract.readers.pdf.layout import TextLayer
-from artifact_mcp.extract.readers.pdf.markup import describe_markup
+from artifact_mcp.extract.blocks import Block, Placeholder
+from artifact_mcp.extract.jobs import Scan
+from artifact_mcp.extract.layout import blocks_of
+from artifact_mcp.extract.layout.characters import reads_as_words, tidy, unmapped_share
+from artifact_mcp.extract.layout.geometry import Box, Drawing, Phrase, Word
+from artifact_mcp.extract.layout.grids import is_in_a_cell
+from artifact_mcp.extract.layout.headings import Typography
+from artifact_mcp.extract.layout.phrases import phrases_of
+from artifact_mcp.extract.layout.spelling import text_of
+from artifact_mcp.extract.readers.pdf import symptoms
+from artifact_mcp.extract.readers.pdf.artwork import Artwork
+from artifact_mcp.extract.readers.pdf.frame import Frame
+from artifact_mcp.extract.readers.pdf.markup import Markup
 from artifact_mcp.extract.readers.pdf.second_reading import SecondReading
+from artifact_mcp.extract.readers.pdf.text_layer import SLANTED, TextLayer
 
 _CJK = re.compile("[\u3000-\u9fff\uac00-\ud7af]")
+_UNKNOWN = re.compile("\ufffd|(?<![\ud800-\udbff])[\udc00-\udfff]|[\ud800-\udbff](?![\udc00-\udfff])")
 _GARBLED = 0.1
 _FEW_CHARACTERS = 200
+# As shares of the page.
+_NOTABLE_PICTURE, _LARGE_PICTURE, _MOST_OF_PAGE = 0.04, 0.15, 0.6
 
 
 class Fault(Enum):
-    DAMAGED = "Nothing could be read from {pages}, where the file is damaged."
-    GARBLED = "Fonts on {pages} do not say which characters they draw, so text is missing or wrong; use `asImage`."
+    DAMAGED = "Nothing could be read from {pages}, where the file is damaged or too intricate."
+    GARBLED = "Some fonts on {pages} do not say which characters they draw, so text is missing or wrong; use `asImage`."
     UNKNOWN_CHARACTERS = "A few characters on {pages} could not be identified, and are shown as U+FFFD."
-    PICTURE = "Most of {pages} is a picture, and any words in it are not in the text; use `asImage`."
+    SCANNERS_TEXT = "The text of {pages} was made by a scanner's OCR, and may be misread; check figures with `asImage`."
 
 
 class PageText(NamedTuple):
-    text: str
-    scanned: bool = False
+    blocks: list[Block]
+    scan: Scan | None = None
     fault: Fault | None = None
+    unread: tuple[tuple[Box, Block], ...] = ()
+    """The pictures that seem to hold text, each where the page shows it and with its placeholder among the blocks."""
+    notes: tuple[Block, ...] = ()
+    """Those of the blocks that are not drawn on the page, such as comments."""
 
 
-def read_page(document: pdfium.PdfDocument, number: int, second: SecondReading) -> PageText:
-    try:
-        page = document[number - 1]
-    except pdfium.PdfiumError:
-        return PageText("", fault=Fault.DAMAGED)
-    with contextlib.closing(page):
-        raw = TextLayer(page.get_textpage()).text()
-        unmapped = unmapped_share(raw)
-        has_cjk = _CJK.search(raw) is not None
-        mishandled = (has_cjk or len(raw) < _FEW_CHARACTERS) and _has_mishandled_cjk(page, has_cjk=has_cjk)
-        if mishandled or unmapped > _GARBLED:
-            other = second.text(number)
-            # A better order is worth having for the same characters; otherwise there must be clearly more of them.
-            if _legible_length(other) > _legible_length(raw) * (0.98 if mishandled else 1.1):
-                raw, unmapped = other, unmapped_share(other)
-        body = tidy(raw)
-        text = "\n\n".join(filter(None, [body, *describe_markup(document, page)]))
+class Page:
+    def __init__(self, document: pdfium.PdfDocument, number: int) -> None:
+        self._document, self._number = document, number
+        self._page = document[number - 1]
+        self._layer = TextLayer(self._page)
+        self._is_scanners = self._layer.is_invisible()
+        self._turned = self._layer.words()
+        lengths = {turns: sum(len(word.text) for word in words) for turns, words in self._turned.items()}
+        upright = self._page.get_rotation() // 90
+        turns = max(
+            lengths.keys() - {SLANTED}, key=lambda turns: lengths[turns] * (1 + (turns == upright)), default=upright
+        )
+        self._words = self._turned.pop(turns, [])
+        self.frame = Frame.of(self._page, turns)
+        self._markup = Markup(document, self._page, self.frame, self._words)
+        self.phrases = phrases_of(self._words + self._markup.words)
+
+    def close(self) -> None:
+        self._page.close()
+
+    def read(self, typography: Typography, second: SecondReading) -> PageText:
+        text = self._layer.text
+        unmapped = max(unmapped_share(text), self._unmapped_by_font)
+        if (better := self._reread(second, unmapped)) is not None:
+            blocks: list[Block] = [tidy(better)]
+            text, unmapped = better, unmapped_share(better)
+            unread: tuple[tuple[Box, Block], ...] = ()
+        else:
+            blocks, unread = self._laid_out(typography)
+        blocks += (notes := tuple(self._markup.notes()))
         if unmapped > _GARBLED:
-            return PageText(text, unmapped > 0.5, Fault.GARBLED)
-        if "\ufffd" in body:
-            return PageText(text, fault=Fault.UNKNOWN_CHARACTERS)
-        if not body:
-            return PageText(text, scanned=native.FPDFPage_CountObjects(page) > 0 and not _is_blank(page))
-        # A scan with a stamp or a page number on top.
-        return PageText(text, fault=Fault.PICTURE if len(body) < 100 and _is_mostly_picture(page) else None)
+            return PageText(blocks, "garbled", notes=notes) if unmapped > 0.5 else PageText(blocks, fault=Fault.GARBLED)
+        if better is None and not (self.phrases or self._turned):
+            return PageText(list(notes), None if symptoms.is_blank(self._page) else "textless", notes=notes)
+        if unread:
+            return PageText(blocks, "picture", unread=unread)
+        if not text.isascii() and _UNKNOWN.search(text):
+            return PageText(blocks, fault=Fault.UNKNOWN_CHARACTERS)
+        return PageText(blocks, fault=Fault.SCANNERS_TEXT if self._is_scanners else None)
+
+    @cached_property
+    def _unmapped_by_font(self) -> float:
+        """Old fonts carry no map and need none: their codes are ASCII. So the text must look wrong too."""
+        share = self._layer.unmapped_share()
+        return share if share > _GARBLED and not reads_as_words(self._layer.text) else 0
+
+    def _reread(self, second: SecondReading, unmapped: float) -> str | None:
+        text = self._layer.text
+        has_cjk = not text.isascii() and _CJK.search(text) is not None
+        is_suspect = has_cjk or len(text) < _FEW_CHARACTERS
+        mishandled = is_suspect and symptoms.has_mishandled_cjk(self._page, has_cjk=has_cjk)
+        if not mishandled and unmapped <= _GARBLED:
+            return None
+        other = second.text(self._number)
+        # A better order is worth having for the same characters; otherwise there must be clearly more of them.
+        known = _legible_length(text) * (1 - self._unmapped_by_font)
+        is_better = _legible_length(other) > known * (0.98 if mishandled else 1.1)
+        return other if is_better and (not self._unmapped_by_font or reads_as_words(other)) else None
+
+    def _laid_out(self, typography: Typography) -> tuple[list[Block], tuple[tuple[Box, Block], ...]]:
+        artwork = Artwork(self._page, self.frame)
+        drawing = artwork.drawing
+        unread = self._place_pictures(artwork.pictures, drawing)
+        phrases = list(self.phrases)
+        apart: list[Block] = []
+        for turns, words in self._turned.items():
+            frame = Frame.of(self._page, turns % SLANTED)
+            if turns == SLANTED:
+                apart.append(_as_drawn(words))
+                continue
+            own = phrases_of(words)
+            boxes = [self.frame.shown(frame, Box(each.left, each.top, each.right, each.bottom)) for each in own]
+            in_cells = [is_in_a_cell(box, drawing) for box in boxes]
+            phrases += [_stood_up(each, box) for each, box, is_in in zip(own, boxes, in_cells, strict=True) if is_in]
+            rest = [each for each, is_in in zip(own, in_cells, strict=True) if not is_in]
+            apart += blocks_of(rest, Drawing(), typography.without_headings())
+        return [*blocks_of(phrases, drawing, typography), *apart], unread
+
+    def _place_pictures(self, pictures: list[Box], drawing: Drawing) -> tuple[tuple[Box, Block], ...]:
+        """Give a placeholder to each that is neither small nor a mere background. Returns those that hold words."""
+        shown, area = Frame.of(self._page, self._page.get_rotation() // 90), self.frame.width * self.frame.height
+        unread = []
+        for box in (each for each in pictures if each.area >= _NOTABLE_PICTURE * area):
+            covered, placeholder = symptoms.share_under_text(box, self._words), Placeholder("Image")
+            lettered = None
+            if box.area > _MOST_OF_PAGE * area and len(self._layer.text) < 100:
+                lettered = shown.shown(self.frame, box)
+            elif box.area >= _LARGE_PICTURE * area and covered < 0.15 and not self._is_scanners:
+                symptoms.hide_text(self._page)
+                lettered = symptoms.lettered_part(self._page, shown, shown.shown(self.frame, box))
+            if lettered:
+                unread.append((lettered, placeholder))
+                drawing.pictures.append((self.frame.shown(shown, lettered), placeholder))
+            elif covered < 0.01 and not self._is_scanners:
+                drawing.pictures.append((box, placeholder))
+        return tuple(unread)
+
+
+def _stood_up(phrase: Phrase, box: Box) -> Phrase:
+    """A column's heading that is set on its side, as one upright word in the same place."""
+    return Phrase([Word(text_of(phrase.words), box.left, box.right, (box.top + box.bottom) / 2, phrase.size)])
+
+
+def _as_drawn(words: list[Word]) -> str:
+    """For slanted text, such as a watermark, whose places say nothing of its order."""
+    return tidy("".join(" " * word.spaced + word.text for word in words))
 
 
 def _legible_length(text: str) -> int:
     return sum(map(str.isalnum, text))
-
-
-def _objects(page: pdfium.PdfPage, kind: int) -> Iterator[tuple[Any, float, float]]:
-    """A sample of the page's objects of one kind, each with its width and height."""
-    left, bottom, right, top = (ctypes.c_float() for _ in range(4))
-
-    def walk(parent: Any, count: int, child: Any, depth: int) -> Iterator[tuple[Any, float, float]]:
-        for index in range(0, count, count // 200 + 1):
-            found = child(parent, index)
-            found_kind = native.FPDFPageObj_GetType(found)
-            if found_kind == kind and native.FPDFPageObj_GetBounds(found, left, bottom, right, top):
-                yield found, right.value - left.value, top.value - bottom.value
-            elif found_kind == native.FPDF_PAGEOBJ_FORM and depth < 3:
-                yield from walk(found, native.FPDFFormObj_CountObjects(found), native.FPDFFormObj_GetObject, depth + 1)
-
-    return walk(page.raw, native.FPDFPage_CountObjects(page), native.FPDFPage_GetObject, 0)
-
-
-def _has_mishandled_cjk(page: pdfium.PdfPage, *, has_cjk: bool) -> bool:
-    """PDFium drops text whose glyphs no font on this machine has, and puts vertical lines in the wrong order."""
-    advance = ctypes.c_float()
-    upright = flat = 0
-    for text, width, height in _objects(page, native.FPDF_PAGEOBJ_TEXT):
-        if width < 0.01:
-            font = native.FPDFTextObj_GetFont(text)
-            # A lone space has no width either, but only a CJK font gives an ideograph a whole em.
-            native.FPDFFont_GetGlyphWidth(font, ord("一"), 1, advance)
-            if not native.FPDFFont_GetIsEmbedded(font) and (height > 1 or advance.value > 0.95):
-                return True
-        elif height > 3 * width and height > 30:
-            matrix = native.FS_MATRIX()
-            native.FPDFPageObj_GetMatrix(text, matrix)
-            upright += abs(matrix.a) > abs(matrix.b)  # Not just a line turned on its side.
-        elif width > 3 * height:
-            flat += 1
-    return has_cjk and upright > max(flat, 1)
-
-
-def _is_mostly_picture(page: pdfium.PdfPage) -> bool:
-    covered = sum(width * height for _, width, height in _objects(page, native.FPDF_PAGEOBJ_IMAGE))
-    return bool(covered > 0.6 * page.get_width() * page.get_height())
-
-
-def _is_blank(page: pdfium.PdfPage) -> bool:
-    """Word processors leave a space or a white rectangle on an empty page."""
-    if native.FPDFPage_CountObjects(page) > 20 or next(_objects(page, native.FPDF_PAGEOBJ_IMAGE), None):
-        return False
-    bitmap = page.render(scale=128 / max(page.get_size()), grayscale=True)
-    pixels = bytes(bitmap.buffer)
-    return all(min(pixels[row : row + bitmap.width]) > 250 for row in range(0, len(pixels), bitmap.stride))

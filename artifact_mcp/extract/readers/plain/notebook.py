@@ -10,10 +10,17 @@ from typing import Any
 
 from artifact_mcp.content.charset import decode_all
 from artifact_mcp.extract import failures
+from artifact_mcp.extract.blocks import (
+    Block,
+    Code,
+    Markdown,
+    Placeholder,
+)
 from artifact_mcp.extract.jobs import Job
+from artifact_mcp.extract.notation import run_together
 from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.readers.common.textless import TextWatch
-from artifact_mcp.extract.readers.plain.shapes import markdown_headings, parse_json
+from artifact_mcp.extract.readers.plain.shapes import parse_json
 from artifact_mcp.extract.readers.web import html
 
 _DATA_URI = re.compile(r"(data:[\w/+.-]+;base64,)[A-Za-z0-9+/=]{64,}")
@@ -35,10 +42,9 @@ def extract(job: Job, out: Output) -> None:
         for cell in cells:
             source = _joined(cell.get("source") or cell.get("input"))
             if cell.get("cell_type") == "code":
-                out.blocks(watch([_fenced(source, str(language)), *_outputs(cell)]))
+                out.blocks(watch([Code(source, str(language)), *_outputs(cell)]))
             else:
-                out.outline += markdown_headings(source.split("\n"))
-                out.blocks(watch([source]))
+                out.blocks(watch([Markdown(source)]))
     except json.JSONDecodeError as error:
         raise failures.damaged("notebook", f"its JSON is truncated or broken at line {error.lineno}") from None
     except (AttributeError, KeyError, TypeError):
@@ -46,7 +52,7 @@ def extract(job: Job, out: Output) -> None:
     watch.explain(out, "the notebook")
 
 
-def _outputs(cell: dict[str, Any]) -> Iterator[str]:
+def _outputs(cell: dict[str, Any]) -> Iterator[Block]:
     for output in cell.get("outputs") or ():
         data = output.get("data") or {}
         if "ename" in output:
@@ -55,17 +61,11 @@ def _outputs(cell: dict[str, Any]) -> Iterator[str]:
             text = _joined(output.get("text") or data.get("text/markdown") or data.get("text/plain"))
         # The plain form of a rich output is often only the object's name.
         if "text/html" in data and (not text or re.fullmatch(r"<[^\n]*>", text)):
-            text = "\n".join(html.parse(_joined(data["text/html"])).blocks)
+            text = run_together(html.parse(_joined(data["text/html"])).blocks)
         lines = _TERMINAL_COLOUR.sub("", text).split("\n")
-        if shown := _fenced("\n".join(line.rstrip("\r").rpartition("\r")[2] for line in lines), ""):
-            yield f"Output:\n{shown}"
-        yield from (f"[Output: {mime_type}]" for mime_type in data if mime_type.startswith("image/"))
+        yield Code("\n".join(line.rstrip("\r").rpartition("\r")[2] for line in lines), label="Output:")
+        yield from (Placeholder("Output", mime_type) for mime_type in data if mime_type.startswith("image/"))
 
 
 def _joined(text: str | list[str] | None) -> str:
     return _DATA_URI.sub(r"\1…", "".join(text or "")).replace("\r\n", "\n").strip("\n")
-
-
-def _fenced(text: str, language: str) -> str:
-    fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`{3,}", text))])
-    return f"{fence}{language}\n{text.rstrip()}\n{fence}" if text.strip() else ""

@@ -1,11 +1,10 @@
-"""The structure of JSON and Markdown, for summaries."""
+"""The structure of JSON, for summaries."""
 
 from __future__ import annotations
 
 import itertools
 import json
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from artifact_mcp.extract import failures
@@ -15,7 +14,6 @@ _SAMPLED_ITEMS = 200
 _DESCRIBED_DEPTH = 6
 _SCALARS = {str: "string", bool: "boolean", int: "number", float: "number", type(None): "null"}
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
-_MARKDOWN_HEADING = re.compile(r" {0,3}(#{1,6})[ \t]+(\S.*)")
 
 
 def parse_json(text: str, limits: Limits) -> Any:
@@ -48,13 +46,3 @@ def shape_of(values: Sequence[Any], depth: int = 0) -> Any:
     length = f"array[{longest}]" if shortest == longest else f"array[{shortest}..{longest}]"
     item = shape_of(items, depth + 1) if items else ""
     return {length: item} if isinstance(item, dict) else f"{length} of {item}".removesuffix(" of ")
-
-
-def markdown_headings(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
-    fence = ""
-    for line in lines:
-        start = line.lstrip()[:3]
-        if start in ("```", "~~~") and fence in ("", start):
-            fence = "" if fence else start
-        elif not fence and (match := _MARKDOWN_HEADING.match(line)):
-            yield len(match[1]), re.sub(r" #+$", "", match[2].rstrip()[:200])

@@ -14,10 +14,10 @@ from artifact_mcp.content.mime import kind_of
 from artifact_mcp.errors import invalid
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.jobs import Job, Table
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import Output, markdown_headings
 from artifact_mcp.extract.readers.plain import shapes
 from artifact_mcp.extract.readers.sheets import delimited
-from artifact_mcp.extract.summary import top_headings
+from artifact_mcp.extract.summary import outline_fields
 
 _SEPARATORS = {"text/csv": ",", "text/tab-separated-values": "\t"}
 _BINARY_CONTROLS = bytes([*range(1, 7), *range(14, 26), 28, 29, 30, 31])
@@ -110,8 +110,8 @@ def _summarize_prose(pieces: Iterator[str], *, is_markdown: bool) -> dict[str, A
         last = piece[-1]
         if is_markdown and len(beginning) < 16:
             beginning.append(piece)
-    outline = top_headings(list(shapes.markdown_headings(_lines(iter(beginning)))))
-    return {"type": "text", "lines": lines + (last != "\n"), "words": words, "outline": outline}
+    outline = outline_fields(list(markdown_headings(_lines(iter(beginning)))))
+    return {"type": "text", "lines": lines + (last != "\n"), "words": words} | outline
 
 
 def _summarize_json(job: Job, pieces: Iterator[str]) -> dict[str, Any]:

@@ -13,9 +13,12 @@ from typing import Any, NamedTuple
 import python_calamine as calamine
 
 from artifact_mcp.content import mime_types, signatures
-from artifact_mcp.extract import failures
+from artifact_mcp.extract import blocks, failures
+from artifact_mcp.extract.blocks import (
+    Aside,
+)
 from artifact_mcp.extract.jobs import Job, Table
-from artifact_mcp.extract.output import Output, table_lines
+from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.readers.opendocument.markup import open_document
 from artifact_mcp.extract.readers.sheets import delimited
 from artifact_mcp.extract.readers.sheets.workbook_extras import Extras, read_extras
@@ -35,12 +38,9 @@ class Sheet(NamedTuple):
 def extract(job: Job, out: Output) -> None:
     for number, sheet in enumerate(_sheets(job), 1):
         with out.section("sheet", number, sheet.name):
-            out.write("(Hidden sheet)\n" if sheet.hidden else "")
-            lines = table_lines(sheet.rows)
-            out.write(next(lines, "(Empty)") + "\n")
-            while batch := list(itertools.islice(lines, 1000)):
-                out.write("\n".join(batch) + "\n")
-            out.write("\n")
+            out.blocks([Aside("(Hidden sheet)")] * sheet.hidden, end="\n")
+            first = next(sheet.rows, None)
+            out.blocks([blocks.Table(itertools.chain([first], sheet.rows)) if first else Aside("(Empty)")])
             out.blocks(sheet.extras.comments)
         if sheet.extras.has_uncalculated:
             out.missing("Some formulas were saved without their results, so the formulas are shown instead.")

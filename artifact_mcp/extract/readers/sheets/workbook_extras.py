@@ -6,7 +6,10 @@ import html
 import re
 from dataclasses import dataclass, field
 
-from artifact_mcp.extract.output import one_line
+from artifact_mcp.extract.blocks import (
+    Aside,
+    one_line,
+)
 from artifact_mcp.extract.readers.common.package import RELATIONSHIP, Package, whole_number
 from artifact_mcp.extract.readers.opendocument.markup import TABLE, TEXT
 
@@ -22,7 +25,7 @@ _CELL = re.compile(
 class Extras:
     cells: dict[int, dict[int, str]] = field(default_factory=dict)
     """Text by row and column, counted from 0."""
-    comments: list[str] = field(default_factory=list)
+    comments: list[Aside] = field(default_factory=list)
     has_uncalculated: bool = False
     may_have_durations: bool = False
 
@@ -58,7 +61,7 @@ def _of_excel_sheet(package: Package, part: str) -> Extras:
     for comments in package.related(part, "comments"):
         for comment in package.xml(comments).iter("{*}comment"):
             text = one_line("".join(run.text or "" for run in comment.iter("{*}t")))
-            extras.comments.append(f"Comment on {comment.get('ref')}: {text}")
+            extras.comments.append(Aside(f"Comment on {comment.get('ref')}:", text))
     return extras
 
 
@@ -77,7 +80,9 @@ def _of_opendocument(package: Package) -> dict[str, Extras]:
                 if any(str(name).endswith("}value-type") and value == "error" for name, value in cell.items()):
                     extras.cells.setdefault(row_index, {})[column] = cell.findtext(f"{TEXT}p") or "#ERROR"
                 if lines := [str(text) for line in cell.iterfind("{*}annotation/{*}p") for text in line.itertext()]:
-                    extras.comments.append(f"Comment on {_address(row_index, column)}: {one_line(' '.join(lines))}")
+                    extras.comments.append(
+                        Aside(f"Comment on {_address(row_index, column)}:", one_line(" ".join(lines)))
+                    )
                 column += whole_number(cell.get(f"{TABLE}number-columns-repeated"), 1)
             row_index += whole_number(row.get(f"{TABLE}number-rows-repeated"), 1)
     return found

@@ -13,8 +13,16 @@ from pathlib import Path
 
 from artifact_mcp.content.charset import decode_all
 from artifact_mcp.extract import failures
+from artifact_mcp.extract.blocks import (
+    Aside,
+    Block,
+    ListItem,
+    is_empty,
+    link_list,
+    one_line,
+)
 from artifact_mcp.extract.jobs import Job
-from artifact_mcp.extract.output import Output, link_list, list_item, one_line
+from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.readers.web import html
 
 _HEADERS = ("From", "To", "Cc", "Bcc", "Reply-To", "Date", "Subject")
@@ -35,15 +43,15 @@ class _Reader:
         self._charset = job.source.charset
         self._out = out
 
-    def message(self, message: Message) -> Iterator[str]:
+    def message(self, message: Message) -> Iterator[Block]:
         yield "\n".join(f"{name}: {value}" for name in _HEADERS if (value := _header(message, name)))
         attachments: list[str] = []
         yield from self._body(message, attachments)
         if attachments:
-            yield "Attachments (their content is not part of this text):"
-            yield from (list_item(0, "-", attachment) for attachment in attachments)
+            yield Aside("Attachments (their content is not part of this text):")
+            yield from (ListItem(0, "-", attachment) for attachment in attachments)
 
-    def _body(self, part: Message, attachments: list[str]) -> Iterator[str]:
+    def _body(self, part: Message, attachments: list[str]) -> Iterator[Block]:
         mime_type = part.get_content_type()
         children = [child for child in part.get_payload() if isinstance(child, Message)] if part.is_multipart() else []
         is_body = mime_type in ("text/plain", "text/html") and part.get_content_disposition() != "attachment"
@@ -52,12 +60,12 @@ class _Reader:
         if mime_type in _ENCRYPTED:
             self._out.missing("The message's body is encrypted or sealed, and cannot be read.")
         elif mime_type == "message/rfc822" and children:
-            yield "Attached message:"
+            yield Aside("Attached message:")
             yield from self.message(children[0])
         elif mime_type == "multipart/alternative" and children:
             # The richest form comes last, and the plain one is often just a line that points to it.
             forms = [list(self._body(child, attachments)) for child in children]
-            yield from next((form for form in reversed(forms) if any(map(str.strip, form))), [])
+            yield from next((form for form in reversed(forms) if not all(map(is_empty, form))), [])
         elif children:
             for child in children:
                 yield from self._body(child, attachments)
@@ -67,7 +75,7 @@ class _Reader:
             name = _decoded_words(part.get_filename() or "") or "(unnamed)"
             attachments.append(f"{name} ({mime_type}, {len(_payload(part)):,} bytes)")
 
-    def _text(self, part: Message) -> list[str]:
+    def _text(self, part: Message) -> list[Block]:
         data, label = _payload(part), part.get_content_charset()
         # Seven-bit charsets are valid UTF-8 too, so only their label tells.
         declared = self._charset or (label if label in ("utf-7", "iso-2022-kr", "hz-gb-2312") else None)

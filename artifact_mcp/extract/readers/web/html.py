@@ -10,8 +10,18 @@ from pathlib import Path
 from lxml import etree
 
 from artifact_mcp.content.charset import decode_all
+from artifact_mcp.extract.blocks import (
+    Block,
+    Code,
+    Heading,
+    ListItem,
+    link_list,
+    one_line,
+)
 from artifact_mcp.extract.jobs import Job
-from artifact_mcp.extract.output import Output, grid, heading, link_list, list_item, one_line
+from artifact_mcp.extract.notation import run_together
+from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.readers.common.cells import grid
 from artifact_mcp.extract.readers.common.numbering import spell
 from artifact_mcp.extract.readers.common.package import whole_number
 from artifact_mcp.extract.readers.plain.text import require_text
@@ -36,13 +46,13 @@ def extract(job: Job, out: Output) -> None:
     out.decoded(charset, decoder)
     page = parse(markup)
     out.facts["title"] = page.title
-    repeats_title = any(block.lstrip("# ") == page.title for block in page.blocks[:5])
+    repeats_title = any(run_together([block]) == page.title for block in page.blocks[:5])
     out.blocks(["" if repeats_title else page.title, *page.blocks, *link_list(page.links)])
     if not page.blocks and page.has_scripts:
         out.missing(f"The page has no text outside its scripts, which were not run. {_SOURCE_HINT}")
     elif not page.blocks and not page.title and markup.strip():
         out.missing(f"The page has no text outside its markup, styles, drawings and navigation. {_SOURCE_HINT}")
-    elif page.has_scripts and sum(map(len, page.blocks)) < 200 and len(markup) > 1000:
+    elif page.has_scripts and len(run_together(page.blocks[:200])) < 200 and len(markup) > 1000:
         out.missing(
             f"The page has scripts, which were not run, so what they would show is not in the text. {_SOURCE_HINT}"
         )
@@ -66,19 +76,19 @@ class _List:
 
 @dataclass
 class _Table:
-    outside: list[str]
+    outside: list[Block]
     """Where blocks went before the table began."""
-    rows: list[list[list[str]]] = field(default_factory=list)
+    rows: list[list[list[Block]]] = field(default_factory=list)
     spans: dict[int, int] = field(default_factory=dict)
     """The last row that a cell from above covers, by column."""
 
-    def add_cell(self, columns: int, rows: int) -> list[str]:
+    def add_cell(self, columns: int, rows: int) -> list[Block]:
         if not self.rows:
             self.rows.append([])
         row = self.rows[-1]
         while self.spans.get(len(row), 0) >= len(self.rows):
             row.append([])
-        cell: list[str] = []
+        cell: list[Block] = []
         for offset in range(min(max(columns, 1), 100)):
             self.spans[len(row)] = len(self.rows) + rows - 1
             row.append([] if offset else cell)
@@ -90,7 +100,7 @@ class Page:
 
     def __init__(self) -> None:
         self.title = ""
-        self.blocks: list[str] = []
+        self.blocks: list[Block] = []
         self.links: dict[str, str] = {}
         self.has_scripts = False
         self._target = self.blocks
@@ -180,14 +190,14 @@ class Page:
         if not text.strip():
             return
         if self._preformatted:
-            self._target.append("```\n" + text.strip("\n") + "\n```")
+            self._target.append(Code(text.strip("\n")))
             return
         text = "\n".join(map(one_line, text.replace("\xad", "").strip().split("\n")))
         if self._level:
-            text = heading(self._level, text)
-        elif self._marker:
-            text, self._marker = list_item(len(self._lists) - 1, self._marker, text), ""
-        self._target.append(text)
+            self._target.append(Heading(self._level, text))
+        else:
+            self._target.append(ListItem(len(self._lists) - 1, self._marker, text) if self._marker else text)
+            self._marker = ""
 
 
 def _is_unseen(tag: str, attributes: Mapping[str, str]) -> bool:

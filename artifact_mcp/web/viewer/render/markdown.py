@@ -1,12 +1,10 @@
-"""Markdown as sanitised HTML, and the text extracted from a document as plain blocks."""
+"""Markdown as sanitised HTML."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
 from collections.abc import Sequence
-from html import escape
-from itertools import pairwise
 from typing import Any, TypedDict
 from urllib.parse import quote, unquote
 
@@ -23,7 +21,6 @@ _MAX_TAGS_IN_BLOCK = 2000
 _MAX_IMAGES = 1000
 _MAX_DEPTH = 100
 _FRONT_MATTER = re.compile(r"\A---\n([\w-]+:.*?\n)---\n", re.DOTALL)
-_SECTION_MARK = re.compile(r"^--- ((?:Page|Slide|Sheet) \d+.*) ---$", re.MULTILINE)
 _EMBEDDED_IMAGE = re.compile(r"data:image/(png|jpeg|gif|webp|avif|svg\+xml)[;,]", re.IGNORECASE)
 _ALERTS = ("note", "tip", "important", "warning", "caution")
 _BREAKING_TAGS = ("p", "li", "td", "th", "div", "br", "pre", "dd", "h1", "h2", "h3", "h4", "h5", "h6")
@@ -47,7 +44,7 @@ def render(text: str, *, related: str, placeholder: str, remote: bool) -> Render
     _annotate(tokens)
     addresses = _Addresses(related, placeholder, remote)
     html = nh3.clean(
-        _within_limits(parser.renderer.render(tokens, parser.options, definitions)),
+        within_limits(parser.renderer.render(tokens, parser.options, definitions)),
         tags=(nh3.ALLOWED_TAGS | {"input", "tfoot"}) - {"area", "map", "nav", "header", "footer", "aside"},
         attributes={
             "*": {"title", "lang", "dir", "align", "id"},
@@ -73,26 +70,6 @@ def render(text: str, *, related: str, placeholder: str, remote: bool) -> Render
     )
     _check_structure(html)
     return {"html": html, "blocked_images": addresses.blocked_images}
-
-
-def render_extracted(text: str) -> Rendered:
-    """Readers mark headings, lists and tables, but escape nothing: within a block, every character is just itself."""
-    parser = MarkdownIt("zero").enable(["heading", "list", "table", "fence"])
-    parts = []
-    for index, part in enumerate(_SECTION_MARK.split(text)):
-        if index % 2:
-            parts.append(f'<p class="section-mark" id="{_ID_PREFIX}{_slug(part)}">{escape(part)}</p>')
-            continue
-        tokens = parser.parse(part)
-        _annotate(tokens)
-        for before, token in pairwise(tokens):
-            if token.type == "list_item_open" and token.info:
-                token.attrSet("value", token.info)
-            for child in token.children or ():
-                line_break = "&lt;br&gt;" if before.tag in ("td", "th") else "\n"
-                child.type, child.content = "html_inline", escape(child.content).replace(line_break, "<br>")
-        parts.append(parser.renderer.render(tokens, parser.options, {}))
-    return {"html": _within_limits("".join(parts)), "blocked_images": 0}
 
 
 class _Addresses:
@@ -132,20 +109,20 @@ def _annotate(tokens: Sequence[Token]) -> None:
     for index, token in enumerate(tokens):
         if token.type == "heading_open":
             words = (child.content for child in tokens[index + 1].children or () if child.type != "html_inline")
-            slug = _slug("".join(words))
-            token.attrSet("id", _ID_PREFIX + (f"{slug}-{taken[slug]}" if taken[slug] else slug))
-            taken[slug] += 1
+            token.attrSet("id", anchor("".join(words), taken))
         if token.type in ("heading_open", "paragraph_open", "bullet_list_open", "ordered_list_open"):
             token.attrSet("dir", "auto")
         if style := token.attrs.pop("style", None):
             token.attrSet("align", str(style).removeprefix("text-align:"))
 
 
-def _slug(title: str) -> str:
-    return re.sub(r"[^\w\- ]", "", title.strip().lower()).replace(" ", "-")
+def anchor(title: str, taken: Counter[str]) -> str:
+    name = re.sub(r"[^\w\- ]", "", title.strip().lower()).replace(" ", "-")
+    taken[name] += 1
+    return _ID_PREFIX + (f"{name}-{taken[name] - 1}" if taken[name] > 1 else name)
 
 
-def _within_limits(html: str) -> str:
+def within_limits(html: str) -> str:
     if html.count("<") > _MAX_TAGS or html.count("<img") > _MAX_IMAGES:
         raise ValueError("too many elements for a browser to lay out")
     return html

@@ -8,12 +8,12 @@ from collections.abc import Callable
 from typing import Any
 
 from artifact_mcp.extract.confinement import Confinement
-from artifact_mcp.web.viewer.render import code, diff, json_tree, markdown
+from artifact_mcp.web.viewer.render import code, diff, document, json_tree, markdown
 
 _MAX_REPLY_BYTES = 8 * 2**20
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "markdown": markdown.render,
-    "document": markdown.render_extracted,
+    "document": document.render,
     "code": code.lines,
     "json": json_tree.tree,
     "diff": diff.compare,

@@ -6,43 +6,13 @@ from PIL import Image
 from reportlab.lib.utils import ImageReader
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.cidfonts import UnicodeCIDFont
-from reportlab.pdfgen.canvas import Canvas
 
 from artifact_mcp.errors import ArtifactError, Reason
 from tests.documents import image_bytes, pdf_bytes, scanned_pdf_bytes
+from tests.extract.readers.pdf.drawing import body, drawn, rows_of, with_glyphs
 
 LEFT = textwrap.wrap("the river ran past the mill and on toward the sea where boats were waiting " * 4, 40)
 RIGHT = textwrap.wrap("meanwhile in the hills a shepherd counted sheep until the sun went down " * 4, 40)
-
-
-def drawn(draw):
-    buffer = io.BytesIO()
-    canvas = Canvas(buffer, pagesize=(612, 792))
-    draw(canvas)
-    canvas.showPage()
-    canvas.save()
-    return buffer.getvalue()
-
-
-def with_glyphs(glyphs):
-    """One line of glyphs from left to right, each of which claims to be the given string."""
-    codes = {glyph: 32 if glyph == " " else 65 + index for index, glyph in enumerate(dict.fromkeys(glyphs))}
-    pairs = "".join(f"<{code:02x}> <{g.encode('utf-16-be', 'surrogatepass').hex()}>\n" for g, code in codes.items())
-    cmap = f"begincmap 1 begincodespacerange <00> <ff> endcodespacerange {len(codes)} beginbfchar {pairs} endbfchar"
-    content = f"BT /F 12 Tf 72 700 Td <{bytes(map(codes.get, glyphs)).hex()}> Tj ET"
-    objects = [
-        "<</Type/Catalog/Pages 2 0 R>>",
-        "<</Type/Pages/Count 1/Kids[3 0 R]>>",
-        "<</Type/Page/Parent 2 0 R/MediaBox[0 0 612 792]/Resources<</Font<</F 4 0 R>>>>/Contents 5 0 R>>",
-        "<</Type/Font/Subtype/Type1/BaseFont/Helvetica/ToUnicode 6 0 R>>",
-        *(f"<</Length {len(stream)}>>stream\n{stream}\nendstream" for stream in (content, cmap + " endcmap")),
-    ]
-    body = "".join(f"{number} 0 obj\n{each}\nendobj\n" for number, each in enumerate(objects, 1))
-    return f"%PDF-1.4\n{body}trailer<</Root 1 0 R>>\n%%EOF".encode()
-
-
-def body(files, data):
-    return files.text("a.pdf", data).removeprefix("--- Page 1 ---\n").removesuffix("\n\n")
 
 
 def test_sections_tile_the_text_and_a_selection_has_the_same_bytes(files):
@@ -83,7 +53,7 @@ def test_a_scan_with_a_stamp_is_not_presented_as_complete(files):
 
     text, info = files.read("a.pdf", drawn(draw))
     assert "Received 3 May" in text
-    assert "page 1 is a picture" in info.incomplete
+    assert (info.sections[0].scan, "[Image]" in text) == ("picture", True)
 
 
 def test_a_file_that_lost_its_end_says_so(files):
@@ -111,7 +81,7 @@ def test_the_rows_of_a_table_stay_together(files):
             canvas.drawString(60, 700 - 14 * row, left)
             canvas.drawString(320, 700 - 14 * row, right)
 
-    assert body(files, drawn(draw)).split("\n") == [" ".join(row) for row in rows]
+    assert rows_of(body(files, drawn(draw))) == [list(row) for row in rows]
 
 
 def test_words_broken_at_a_line_end_are_joined_and_compounds_keep_their_hyphen(files):
@@ -130,7 +100,7 @@ def test_paragraphs_are_set_apart(files):
         ("na¨ıve", "naïve"),
         ("x = 𝐀", "x = 𝐀"),
         ("\u2f08\u2f1d", "人口"),
-        ("\uf0b7 item", "• item"),
+        ("\uf0b7 item", "- item"),
         (["م", "لا", "س"], "سلام"),
         ("\ufee1\ufefc\ufeb3", "سلام"),
         (".1,250.50 ריחמ", "מחיר 1,250.50."),
@@ -152,8 +122,7 @@ def test_half_a_surrogate_pair_is_replaced_and_reported(files):
 
 def test_a_font_without_meanings_is_shown_as_a_scan(files):
     _, info = files.read("a.pdf", with_glyphs([chr(0xE000 + n) for n in range(20)]))
-    assert info.sections[0].scanned
-    assert "asImage" in info.incomplete
+    assert (info.sections[0].scanned, info.sections[0].scan) == (True, "garbled")
 
 
 @pytest.mark.parametrize("vertical", [False, True])
@@ -172,7 +141,7 @@ def test_cjk_in_a_font_that_is_not_embedded(files, vertical):
 
 def test_form_values_and_comments(files):
     def draw(canvas):
-        canvas.drawString(72, 740, "Application")
+        canvas.drawString(400, 770, "Application")
         canvas.acroForm.textfield(name="f1", tooltip="Surname", value="Müller", y=700)
         canvas.acroForm.textfield(name="unfilled", y=650)
         canvas.acroForm.checkbox(name="agreed", checked=True, y=600)
@@ -182,8 +151,8 @@ def test_form_values_and_comments(files):
         canvas.textAnnotation("Check the date", Rect=(0, 0, 20, 20))
 
     assert body(files, drawn(draw)) == (
-        "Application\n\nForm fields:\n- Surname: Müller\n- agreed: checked\n- land: France\n- size: large\n\n"
-        "Comments:\n- Check the date"
+        "Application\n\nForm fields:\n\n- Surname: Müller\n- agreed: checked\n- land: France\n- size: large\n\n"
+        "Comments:\n\n- Check the date"
     )
 
 

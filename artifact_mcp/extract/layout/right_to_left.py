@@ -8,14 +8,14 @@ from __future__ import annotations
 import itertools
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Sequence
 
-Box = tuple[float, float, float, float]
-"""Left, right, bottom, top."""
+from artifact_mcp.extract.layout.geometry import Box, Word
 
 _LETTERS = "\u05b0-\u05f4\u0610-\u061a\u0620-\u065f\u066e-\u06d3\u06d5-\u06ef\u06fa-\u077f\ufb1d-\ufdff\ufe70-\ufefc"
 RIGHT_TO_LEFT = re.compile(f"[{_LETTERS}]")
-_TOKEN = re.compile(f"(?P<R>[{_LETTERS}\u200c]+)|(?P<N>\\d+)|(?P<L>[^\\W\\d{_LETTERS}]+)|(?P<p>\\S)")
+TOKEN = re.compile(f"(?P<R>[{_LETTERS}\u200c]+)|(?P<N>\\d+)|(?P<L>[^\\W\\d{_LETTERS}]+)|(?P<p>\\S)")
+"""On a page with such text, each of these is a word of its own."""
 # Over the kinds of token, from left to right: R and L words, N digits, j a sign that can join digits, p any other.
 _LEFT_TO_RIGHT_RUN = re.compile("L(?:[^R]*[LN])?|N(?:jN|L)*")
 _RIGHT_TO_LEFT_RUN = re.compile("R(?:[^L]*R)?")
@@ -24,30 +24,28 @@ _LIGATURES = {unicodedata.normalize("NFKC", chr(code)) for code in (*range(0xFC0
 _MIRRORED = str.maketrans("()[]", ")(][")
 
 
-def in_typed_order(line: str, box_at: Callable[[int], Box]) -> str:
-    tokens = []
-    for match in _TOKEN.finditer(line):
-        boxes = [box_at(index) for index in range(*match.span())]
-        text = _with_ligatures_mended(match[0], boxes) if match.lastgroup == "R" else match[0]
-        kind = "j" if text in ".,:/-٫٬" else match.lastgroup or "p"
-        tokens.append((min(box[0] for box in boxes), max(box[1] for box in boxes), boxes[0][2:], kind, text))
-    bottom, top = max((token[2] for token in tokens), key=lambda span: span[1] - span[0])
-    if any(low > top or high < bottom for _, _, (low, high), _, _ in tokens):
-        return line  # It is turned, so left and right say nothing of the order.
-
+def in_typed_order(words: Sequence[Word]) -> str:
     shown: list[tuple[str, str]] = []
-    edge = None
-    for left, right, _, kind, text in sorted(tokens):
-        if edge is not None and (left - edge > 0.1 * (top - bottom) or kind == shown[-1][0] == "R"):
-            shown.append((" ", " "))
-        shown.append((kind, text))
-        edge = right
+    before = None
+    for word in sorted(words, key=lambda word: word.left):
+        token = TOKEN.match(word.text)
+        kind = "j" if word.text in ".,:/-٫٬" else (token and token.lastgroup) or "p"
+        if before:
+            gap = (word.left - before.right) / word.size
+            # Browsers draw such text a letter at a time, and letters that do not join stand a little apart.
+            are_letters = kind == shown[-1][0] == "R" and min(len(word.text), len(before.text)) == 1
+            if gap > (0.2 if are_letters else 0.12) or (
+                kind == shown[-1][0] == "R" and not are_letters and word.spaced
+            ):
+                shown.append((" ", " "))
+        shown.append((kind, word.text))
+        before = word
 
     kinds = "".join(kind for kind, _ in shown)
     texts = [text for _, text in shown]
-    words = re.sub("[^RL]", "", kinds)
+    letters = re.sub("[^RL]", "", kinds) or "R"
     # The words at the two ends tell the line's direction; where they disagree, the majority does.
-    votes = words[0] if words[0] == words[-1] else words
+    votes = letters[0] if letters[0] == letters[-1] else letters
     if votes.count("R") >= votes.count("L"):
         return _with_brackets_mended("".join(_reversed_except(texts, kinds, _LEFT_TO_RIGHT_RUN)))
     for run in _RIGHT_TO_LEFT_RUN.finditer(kinds):
@@ -62,7 +60,7 @@ def _reversed_except(texts: list[str], kinds: str, kept: re.Pattern[str]) -> lis
     return texts[::-1]
 
 
-def _with_ligatures_mended(word: str, boxes: list[Box]) -> str:
+def with_ligatures_mended(word: str, boxes: Sequence[Box]) -> str:
     """Letters that share a box are one glyph."""
     glyphs = (
         "".join(letter for letter, _ in group)
