@@ -150,6 +150,11 @@ class Version:
         """Versions with the same key read alike, and so share their projections."""
         return f"{self.sha256}:{self.mime_type}:{self.charset or ''}"
 
+    @property
+    def source_sha256(self) -> str:
+        """What is derived from this version is kept for as long as content with this hash is."""
+        return self.sha256
+
 
 @dataclass(frozen=True, slots=True)
 class Artifact:

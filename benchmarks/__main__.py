@@ -13,7 +13,7 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
-from benchmarks import calls, crowd, files, pages, scale, sizing, transfers
+from benchmarks import calls, crowd, files, pages, scale, sheets, sizing, transfers
 from benchmarks.figures import Figure
 from benchmarks.servers import HERE, Bench
 
@@ -27,6 +27,7 @@ GROUPS = {
         files.pdf,
         pages.layout,
         pages.ocr,
+        sheets.sheets,
         scale.scale,
         crowd.notifications,
         crowd.crowd,

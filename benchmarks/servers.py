@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import io
 import json
 import os
 import re
 import subprocess
 import sys
+import tarfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -19,6 +21,7 @@ from benchmarks.figures import expect
 HERE = Path(__file__).resolve().parent
 PEERS = HERE.parent / ".cache" / "peers"
 PRODUCT = str(Path(sys.executable).with_name("artifact-mcp"))
+_RELEASE = "1bced25"
 
 
 class Stdio:
@@ -101,6 +104,15 @@ class Bench:
 
     def product(self, home: str = "home") -> Stdio:
         return Stdio([PRODUCT], self.env(home))
+
+    def release(self) -> Stdio:
+        """The server of the last release, taken from the repository's history."""
+        source = self.folder / "release"
+        if not source.exists():
+            packed = subprocess.run(["git", "archive", _RELEASE], cwd=HERE.parent, check=True, capture_output=True)
+            with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as archive:
+                archive.extractall(source, filter="data")
+        return Stdio([sys.executable, "-P", "-m", "artifact_mcp"], self.env("old") | {"PYTHONPATH": str(source)})
 
     def idle(self) -> Stdio:
         return Stdio([sys.executable, "-P", str(HERE / "idle_server.py")], self.env())

@@ -12,6 +12,7 @@ from pathlib import Path
 from environment import REPOSITORY, run
 
 NODE_FOLDER = REPOSITORY / ".cache" / "node"
+_OFFICE_PARTS = ("writer", "calc", "impress")
 
 
 def install() -> None:
@@ -22,6 +23,7 @@ def install() -> None:
 def install_system_packages() -> None:
     present = {
         "chromium": shutil.which("chromium"),
+        **{f"libreoffice-{part}": Path(f"/usr/lib/libreoffice/program/s{part}").exists() for part in _OFFICE_PARTS},
         "libmagic1": ctypes.util.find_library("magic"),
         "npm": shutil.which("npm"),
         "postgresql": any(Path("/usr/lib/postgresql").glob("*/bin/initdb")) or shutil.which("initdb"),

@@ -20,6 +20,12 @@ DOC = "application/msword"
 XLS = "application/vnd.ms-excel"
 PPT = "application/vnd.ms-powerpoint"
 MSG = "application/vnd.ms-outlook"
+MBOX = "application/mbox"
+SQLITE = "application/vnd.sqlite3"
+PARQUET = "application/vnd.apache.parquet"
+PAGES, NUMBERS, KEYNOTE = (f"application/vnd.apple.{name}" for name in ("pages", "numbers", "keynote"))
+VSD, VSDX = "application/vnd.visio", "application/vnd.ms-visio.drawing"
+XPS, OXPS = "application/vnd.ms-xpsdocument", "application/oxps"
 XLSB = "application/vnd.ms-excel.sheet.binary.macroenabled.12"
 _OOXML = "application/vnd.openxmlformats-officedocument."
 DOCX = _OOXML + "wordprocessingml.document"
@@ -59,6 +65,7 @@ ODF_TYPES = {
     ODP + "-template": "otp",
     ODF + "graphics": "odg",
 }
+FOREIGN_TYPES = {PAGES: "pages", NUMBERS: "numbers", KEYNOTE: "key", VSD: "vsd", VSDX: "vsdx", XPS: "xps", OXPS: "oxps"}
 ZIP_PACKAGES = {
     "application/java-archive": "jar war",
     "application/vnd.android.package-archive": "apk",
@@ -154,8 +161,10 @@ _OTHER_TYPES = {
     MSG: "msg",
     "message/rfc822": "eml",
     "application/x-mimearchive": "mhtml mht",
-    "application/vnd.sqlite3": "sqlite sqlite3",
-    "application/vnd.apache.parquet": "parquet",
+    MBOX: "mbox",
+    SQLITE: "sqlite sqlite3",
+    PARQUET: "parquet",
+    **FOREIGN_TYPES,
     "application/wasm": "wasm",
     "image/jxl": "jxl",
     "image/vnd.adobe.photoshop": "psd",
@@ -191,6 +200,7 @@ EXTENSIONS: dict[str, list[str]] = {
 """The usual extension comes first."""
 
 BY_EXTENSION = {extension: mime_type for mime_type, extensions in EXTENSIONS.items() for extension in extensions}
+del BY_EXTENSION["key"]  # More often a secret key than a Keynote deck, which its bytes give away.
 BY_NAME = {
     "dockerfile": "text/x-dockerfile",
     "containerfile": "text/x-dockerfile",
@@ -219,7 +229,12 @@ ALIASES = {
     "application/x-gtar": TAR,
     "application/x-rar-compressed": "application/vnd.rar",
     "application/x-rar": "application/vnd.rar",
-    "application/x-sqlite3": "application/vnd.sqlite3",
+    "application/x-sqlite3": SQLITE,
+    "application/x-parquet": PARQUET,
+    "application/x-iwork-pages-sffpages": PAGES,
+    "application/x-iwork-numbers-sffnumbers": NUMBERS,
+    "application/x-iwork-keynote-sffkey": KEYNOTE,
+    "application/vnd.ms-visio.drawing.main+xml": VSDX,
     "application/cdfv2": OLE,
     "application/x-yaml": "application/yaml",
     "text/yaml": "application/yaml",

@@ -25,13 +25,14 @@ class Signature(NamedTuple):
 
 _MP4 = ("video/mp4", "audio/mp4", "video/quicktime")
 _HEIF = ("image/heic", "image/heif")
-_ZIP_BASED = (*types.OOXML_TYPES, *types.ODF_TYPES, *types.ZIP_PACKAGES, types.EPUB)
+_ZIP_BASED = (*types.OOXML_TYPES, *types.ODF_TYPES, *types.ZIP_PACKAGES, *types.FOREIGN_TYPES, types.EPUB)
 _OLE_STREAMS = {
     "WordDocument": types.DOC,
     "PowerPoint Document": types.PPT,
     "Workbook": types.XLS,
     "Book": types.XLS,
     "__properties_version1.0": types.MSG,
+    "VisioDocument": types.VSD,
 }
 _BINARY: tuple[tuple[bytes, Signature], ...] = (
     (rb"\x89PNG", Signature("image/png", ("image/apng",))),
@@ -68,8 +69,8 @@ _BINARY: tuple[tuple[bytes, Signature], ...] = (
     (rb"\x1a\x45\xdf\xa3.{0,60}webm", Signature("video/webm", ("audio/webm",))),
     (rb"\x1a\x45\xdf\xa3", Signature("video/x-matroska", ("video/webm", "audio/webm"), container=True)),
     (rb"(?:G.{187}){5}", Signature("video/mp2t")),
-    (rb"SQLite format 3\x00", Signature("application/vnd.sqlite3", container=True)),
-    (rb"PAR1\x15", Signature("application/vnd.apache.parquet", container=True)),
+    (rb"SQLite format 3\x00", Signature(types.SQLITE, container=True)),
+    (rb"PAR1\x15", Signature(types.PARQUET, container=True)),
     (rb"\x00asm\x01", Signature("application/wasm")),
     (rb"wOFF(?:\x00\x01|OTTO)", Signature("font/woff")),
     (rb"wOF2(?:\x00\x01|OTTO)", Signature("font/woff2")),
@@ -105,7 +106,9 @@ def identify(head: bytes, file: BinaryIO) -> Signature | None:
 
 
 def identify_markup(head: bytes) -> str | None:
-    """SVG, HTML or XML, by the first element."""
+    """SVG, HTML or XML, by the first element; or a mailbox, by its first lines."""
+    if re.match(rb"From \S+ .*\d:\d\d.*\n[A-Z][\w-]+: ", head):
+        return types.MBOX
     match = re.match(_MARKUP, head)
     root = match[1].lower() if match else b""
     if root == b"svg":
@@ -132,10 +135,24 @@ def _identify_zip(head: bytes, file: BinaryIO) -> Signature:
         ):
             if any(name.startswith(main_part) for name in names):
                 return Signature(next(iter(family)), family)
+    if foreign := _identify_foreign(names):
+        return foreign
     if b"mimetype" in names and b"meta-inf/container.xml" in names:
         return Signature(types.EPUB)
     undecided = not whole or not names.isdisjoint((b"mimetype", b"content.xml", b"[content_types].xml"))
     return Signature(types.ZIP, _ZIP_BASED if undecided else types.ZIP_PACKAGES, container=True)
+
+
+def _identify_foreign(names: set[bytes]) -> Signature | None:
+    if b"visio/document.xml" in names:
+        return Signature(types.VSDX)
+    if any(name.endswith(b".fdseq") for name in names):
+        return Signature(types.XPS, (types.OXPS,))
+    if b"index.apxl" in names or any(name.startswith(b"index/slide") and name.endswith(b".iwa") for name in names):
+        return Signature(types.KEYNOTE)
+    is_iwork = b"index/document.iwa" in names or names >= {b"index.xml", b"buildversionhistory.plist"}
+    # Only its name tells these two apart.
+    return Signature(types.PAGES, (types.NUMBERS,)) if is_iwork else None
 
 
 def _zip_directory(file: BinaryIO) -> tuple[bytes, bool]:

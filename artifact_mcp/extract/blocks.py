@@ -24,6 +24,8 @@ class ListItem:
 class Table:
     rows: Iterable[Sequence[str]]
     """The first is the header, and no other is wider. A long table may be an iterator, which is written as it comes."""
+    names_at: int = 0
+    """In a sheet's table, whose header is letters and whose rows begin with their numbers: the row of column names."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +56,8 @@ class Placeholder:
 
     what: str
     text: str = ""
+    member: str = ""
+    """The name by which it can be read."""
 
 
 Block = str | Heading | ListItem | Table | Code | Markdown | Aside | Placeholder

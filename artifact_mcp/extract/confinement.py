@@ -17,6 +17,7 @@ from artifact_mcp.extract.process import EXIT_OUT_OF_MEMORY, PAGE_SIGN
 
 _PR_SET_PDEATHSIG = 1
 _POLL_SECONDS = 0.02
+_members_in_hand: list[int] = []
 
 
 class Confinement:
@@ -61,15 +62,23 @@ class Confinement:
 
 
 @contextlib.contextmanager
-def page_in_hand(number: int, job_seconds: float) -> Iterator[None]:
-    """Let the server know which page to leave out if the worker ends now, and give that page a part of the time."""
+def page_in_hand(number: int, job_seconds: float, *, is_member: bool = False) -> Iterator[None]:
+    """Let the server know which page to leave out if the worker ends now, and give that page a part of the time.
+
+    Where members are read, they are what is left out, and the pages within one do not count.
+    """
+    if _members_in_hand and not is_member:
+        yield
+        return
+    _members_in_hand.extend([number] * is_member)
     os.write(2, PAGE_SIGN + b"%d\n" % number)
     _set_processor_timer(job_seconds / 4)
     try:
         yield
     finally:
         _set_processor_timer(0)
-        os.write(2, PAGE_SIGN + b"0\n")
+        del _members_in_hand[len(_members_in_hand) - is_member :]
+        os.write(2, PAGE_SIGN + b"%d\n" % sum(_members_in_hand[-1:]))
 
 
 def lower_priority() -> None:

@@ -35,7 +35,7 @@ class Limits:
 class Section:
     """A page, slide or sheet, as a byte range of the UTF-8 text. The range includes the section's heading mark."""
 
-    kind: Literal["page", "slide", "sheet"]
+    kind: Literal["page", "slide", "sheet", "member"]
     number: int
     start: int
     end: int
@@ -46,14 +46,24 @@ class Section:
     """Why it needs OCR."""
     ocr: Outcome | None = None
     """Set once the page has been through OCR."""
+    member: str = ""
+    """In the text of what is inside a file: whose it is."""
+    origin: int = 0
+    """There, how far into that member's own text it starts."""
+
+    @property
+    def place(self) -> str:
+        """For a person."""
+        own = "" if self.kind == "member" else f"{self.kind} {self.title if self.kind == 'sheet' else self.number}"
+        return ", ".join(filter(None, (self.member, own)))
 
 
 def selectors(section: Section | None) -> dict[str, Any]:
-    """The `page` and the `sheet` by which a reader asks for a section. What does not apply is None."""
-    is_sheet = section is not None and section.kind == "sheet"
+    """The `page`, `sheet` and `member` by which a reader asks for a section. What does not apply is None."""
     return {
-        "page": section.number if section and not is_sheet else None,
-        "sheet": section.title if section and is_sheet else None,
+        "page": section.number if section and section.kind in ("page", "slide") else None,
+        "sheet": section.title if section and section.kind == "sheet" else None,
+        "member": (section and section.member) or None,
     }
 
 
@@ -71,6 +81,8 @@ class TextInfo:
     """Says what is missing and why, when the text is not the whole of the file."""
     structure: bytes = b""
     """The record of its blocks, as a worker returns it. The store keeps that apart from the rest."""
+    has_files: bool = False
+    """It has members whose text search should cover."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,6 +92,14 @@ class Recognized:
     text: str
     structure: bytes
     outcome: Outcome
+
+
+@dataclass(frozen=True, slots=True)
+class Unpacked:
+    """Describes the member that a job wrote to its output file."""
+
+    name: str
+    mime_type: str
 
 
 class Region(NamedTuple):

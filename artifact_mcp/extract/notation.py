@@ -22,6 +22,11 @@ from artifact_mcp.extract.blocks import (
 Kind = Literal["section", "paragraph", "heading", "item", "table", "code", "markdown", "aside", "placeholder"]
 
 CELL_BREAK = re.compile(rb"(?<!\\)<br>")
+PLACEHOLDER_END = re.compile(r'\](?: \(member="([^"]*)"\))?\Z')
+PICTURE_MARK = re.compile(rb'\[Image(?:\]|:)|(?<=\]) \(member="[^"]*"\)')
+"""Of a picture that stands within a line or a cell, and so is no block of its own."""
+ROW_NUMBER = re.compile(rb"(?m)^\| (?:\d+(?: \(hidden\))? \|| \|.*)")
+"""In a sheet's table: a row's number, or the whole line of letters."""
 _LIKE_A_MARK = r"\\*(?:#{1,6} |--- (?:Page|Slide|Sheet) \d)"
 _TO_ESCAPE = re.compile(f"(?m)^(?={_LIKE_A_MARK})")
 _ESCAPE = re.compile(rf"(?m)^\\(?={_LIKE_A_MARK})")
@@ -46,8 +51,8 @@ def spell(block: Block) -> Spelt:
             depth = min(max(depth, 0), 12)
             indent = "  " * depth
             return Spelt("item", f"{indent}{marker} ", text.strip().replace("\n", f"\n{indent}  "), depth)
-        case Table(rows):
-            return Spelt("table", "", "\n".join(table_lines(rows)))
+        case Table(rows, names_at):
+            return Spelt("table", "", "\n".join(table_lines(rows)), names_at)
         case Code(text, language, label):
             fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`{3,}", text))])
             return Spelt("code", f"{label}\n{fence}{language}\n".lstrip("\n"), f"{text.rstrip()}\n{fence}")
@@ -55,8 +60,9 @@ def spell(block: Block) -> Spelt:
             return Spelt("markdown", "", text)
         case Aside(label, text):
             return Spelt("aside", f"{label} " if text else label, _escaped(text))
-        case Placeholder(what, text):
-            return Spelt("placeholder", f"[{what}: " if text else f"[{what}", f"{one_line(text)}]")
+        case Placeholder(what, text, member):
+            pointer = f' (member="{member}")' if member else ""
+            return Spelt("placeholder", f"[{what}: " if text else f"[{what}", f"{one_line(text)}]{pointer}")
 
 
 def unspell(spelt: Spelt) -> Block:
@@ -75,7 +81,7 @@ def unspell(spelt: Spelt) -> Block:
             lines = rest.split("\n")
             if lead == "" and len(lines) > 1 and not lines[1].replace("| --- ", "").strip("|"):
                 del lines[1]
-            return Table([_cells(line) for line in lines if line])
+            return Table([cells_of(line) for line in lines if line], spelt.level)
         case "code":
             label, _, fence = lead.rstrip("\n").rpartition("\n")
             return Code(re.sub(r"\n`{3,}\Z", "", rest), fence.lstrip("`"), label)
@@ -84,7 +90,8 @@ def unspell(spelt: Spelt) -> Block:
         case "aside":
             return Aside(lead.rstrip(), _ESCAPE.sub("", rest))
         case "placeholder":
-            return Placeholder(lead.strip("[: "), rest.removesuffix("]"))
+            end = PLACEHOLDER_END.search(rest)
+            return Placeholder(lead.strip("[: "), rest[: end.start()] if end else rest, (end and end[1]) or "")
 
 
 def section_mark(kind: str, number: int, title: str) -> Spelt:
@@ -111,6 +118,8 @@ def run_together(blocks: Iterable[Block]) -> str:
     for block in blocks:
         if not is_empty(block):
             own = block.text if isinstance(block, Heading) else block
+            if isinstance(own, Table):
+                own = "\n".join("; ".join(one_line(cell) for cell in row) for row in own.rows)
             pieces.append(own if isinstance(own, str) else "".join(spell(own)[1:3]))
     return "\n".join(pieces).strip()
 
@@ -120,6 +129,6 @@ def _escaped(text: str) -> str:
     return _TO_ESCAPE.sub(r"\\", text) if "# " in text or "--- " in text else text
 
 
-def _cells(line: str) -> list[str]:
+def cells_of(line: str) -> list[str]:
     cells = line.removeprefix("| ").removesuffix(" |").split(" | ")
     return [re.sub(r"(?<!\\)<br>", "\n", cell).replace("\\<br>", "<br>").replace("\\|", "|") for cell in cells]

@@ -11,9 +11,9 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from artifact_mcp.errors import invalid
-from artifact_mcp.extract import failures
+from artifact_mcp.extract import failures, members
 from artifact_mcp.extract.confinement import lower_priority
-from artifact_mcp.extract.jobs import Job, Picture, Pictures, Recognized, Region, Table, TextInfo
+from artifact_mcp.extract.jobs import Job, Picture, Pictures, Recognized, Region, Table, TextInfo, Unpacked
 from artifact_mcp.extract.ocr.choice import Engine
 from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.registry import MODULES, reader_for
@@ -31,6 +31,15 @@ def text(job: Job, out_path: str) -> TextInfo:
         out = Output(file, job.limits)
         reader.extract(job, out)
     return out.info()
+
+
+def member(job: Job, name: str, out_path: str) -> Unpacked:
+    return members.unpack(job, _extract, name, out_path)
+
+
+def inside(job: Job, out_path: str, max_bytes: int) -> TextInfo:
+    with Path(out_path).open("wb") as file:
+        return members.Inside(job, _extract, file, out_path, max_bytes).read()
 
 
 def summary(job: Job) -> dict[str, Any]:
@@ -76,8 +85,13 @@ def thumbnail(job: Job) -> Picture:
 
 
 OPERATIONS: dict[str, Callable[..., object]] = {
-    operation.__name__: operation for operation in (text, summary, tables, recognize, pictures, thumbnail)
+    operation.__name__: operation
+    for operation in (text, member, inside, summary, tables, recognize, pictures, thumbnail)
 }
+
+
+def _extract(job: Job, out: Output) -> None:
+    _reader(job).extract(job, out)
 
 
 def _reader(job: Job) -> ModuleType:

@@ -5,16 +5,33 @@ from __future__ import annotations
 import contextlib
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, BinaryIO, Literal, NamedTuple
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import IO, Any, BinaryIO, Literal, NamedTuple
 
 from artifact_mcp.content.charset import UTF8, Charset, Decoder
+from artifact_mcp.content.names import split_suffix
 from artifact_mcp.extract import failures, notation, structure
 from artifact_mcp.extract.blocks import Block, Heading, ListItem, Markdown, Table, is_empty, one_line
 from artifact_mcp.extract.jobs import Limits, Scan, Section, TextInfo
 from artifact_mcp.extract.structure import Span
 
 _MARKDOWN_HEADING = re.compile(r" {0,3}(#{1,6})[ \t]+(\S.*)")
+
+
+Opener = Callable[[], IO[bytes] | bytes]
+
+
+class Member(NamedTuple):
+    name: str
+    open: Opener
+    mime_type: str | None
+    """As its container states it."""
+    is_searched: bool
+    """False for a document's own pictures, and for what the container's text already holds."""
+
+
+Visitor = Callable[[Member], None]
 
 
 class OutlineEntry(NamedTuple):
@@ -27,7 +44,12 @@ class OutlineEntry(NamedTuple):
 class Output:
     """Writes valid UTF-8 without NULs, up to the limit."""
 
-    def __init__(self, file: BinaryIO, limits: Limits, *, count_words: bool = False) -> None:
+    def __init__(
+        self, file: BinaryIO, limits: Limits, *, count_words: bool = False, visitor: Visitor | None = None
+    ) -> None:
+        self._visitor = visitor
+        self._member_names: Counter[str] = Counter()
+        self._has_files = False
         self._file = file
         self._limits = limits
         self._size = 0
@@ -99,6 +121,20 @@ class Output:
             self.write("\n" if kind == "page" else "")
         self._sections.append(Section(kind, number, start, self._size, title, scan in ("textless", "garbled"), scan))
 
+    def member(self, name: str, opener: Opener, *, mime_type: str | None = None, is_searched: bool = True) -> str:
+        """Declare a file within this one, which can be opened only now. Returns the name by which to ask for it."""
+        name = mend_surrogates(name).replace('"', "'").strip() or "unnamed"
+        name = name if name.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name)
+        unique, (stem, suffix) = name, split_suffix(name)
+        while unique in self._member_names:
+            self._member_names[name] += 1
+            unique = f"{stem} ({self._member_names[name]}){suffix}"
+        self._member_names[unique] = 1
+        self._has_files |= is_searched
+        if self._visitor:
+            self._visitor(Member(unique, opener, mime_type, is_searched))
+        return unique
+
     def missing(self, explanation: str | None) -> None:
         """Record that the text is not the whole of the file."""
         if explanation:
@@ -117,6 +153,7 @@ class Output:
             charset_guessed=self._charset.guessed,
             incomplete=" ".join(list(self._gaps)[:8]) or None,
             structure=bytes(self._structure),
+            has_files=self._has_files,
         )
 
     def _spelt(self, spelt: notation.Spelt) -> None:
@@ -131,7 +168,7 @@ class Output:
         self.write(next(lines, ""))
         while batch := list(itertools.islice(lines, 1000)):
             self.write("\n" + "\n".join(batch))
-        self._structure += structure.packed([Span(start, self._size, 0, "table", 0)])
+        self._structure += structure.packed([Span(start, self._size, 0, "table", table.names_at)])
 
 
 def markdown_headings(lines: Iterable[str], offset: int = 0) -> Iterator[OutlineEntry]:

@@ -3,19 +3,32 @@
 from __future__ import annotations
 
 import base64
+import contextlib
 import logging
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.extract import failures
-from artifact_mcp.extract.jobs import Limits, Picture, Pictures, Recognized, Region, Section, Source, Table, TextInfo
+from artifact_mcp.extract.jobs import (
+    Limits,
+    Picture,
+    Pictures,
+    Recognized,
+    Region,
+    Section,
+    Source,
+    Table,
+    TextInfo,
+    Unpacked,
+)
 from artifact_mcp.extract.ocr.choice import Engine
 from artifact_mcp.extract.process import WorkerProcess
+from artifact_mcp.extract.registry import MAX_NESTING
 
 _MAX_FATAL_PAGES = 3
 logger = logging.getLogger(__name__)
@@ -39,9 +52,17 @@ class WorkerPool:
 
     def text(self, source: Source, out_path: str, pages: Sequence[int] | None = None) -> TextInfo:
         """Write the file's text to `out_path`: all of it, or only the given PDF pages or slides."""
-        info = self._run("text", source, pages, out_path=str(Path(out_path).absolute()))
-        sections = tuple(Section(**section) for section in info["sections"])
-        return TextInfo(**info | {"sections": sections, "structure": base64.b64decode(info["structure"])})
+        return _text_info(self._run("text", source, pages, out_path=str(Path(out_path).absolute())))
+
+    def member(self, source: Source, name: str, out_path: str) -> Unpacked:
+        """Write the bytes of a file within the file to `out_path`."""
+        with _unpacking(out_path) as path:
+            return Unpacked(**self._run("member", source, name=name, out_path=path))
+
+    def inside(self, source: Source, out_path: str, max_bytes: int) -> TextInfo:
+        """Write the texts of the file's members to `out_path`, until they pass `max_bytes`."""
+        with _unpacking(out_path) as path:
+            return _text_info(self._run("inside", source, out_path=path, max_bytes=max_bytes))
 
     def recognize(self, source: Source, page: int, engine: Engine, *, is_background: bool = False) -> Recognized:
         """One page of a PDF or an image, through OCR. A worker that has done background work keeps its low priority."""
@@ -167,6 +188,23 @@ class WorkerPool:
             self._schedule_retirement()
         for worker in retired:
             worker.stop()
+
+
+@contextlib.contextmanager
+def _unpacking(out_path: str) -> Iterator[str]:
+    """A worker unpacks beside its output, a file for each level, and may be killed before it can tidy up."""
+    try:
+        yield str(Path(out_path).absolute())
+    finally:
+        for depth in range(MAX_NESTING):
+            with contextlib.suppress(OSError):
+                Path(f"{out_path}.{depth}").unlink()
+
+
+def _text_info(fields: dict[str, Any]) -> TextInfo:
+    fields["sections"] = tuple(Section(**section) for section in fields["sections"])
+    fields["structure"] = base64.b64decode(fields["structure"])
+    return TextInfo(**fields)
 
 
 def _picture(fields: dict[str, Any]) -> Picture:

@@ -9,11 +9,17 @@ VERSION = 2
 """Raise this when a reader's output changes, so that stored texts and summaries are rebuilt."""
 THUMBNAIL_VERSION = 1
 OCR_VERSION = 1
+MAX_NESTING = 3
+"""Of members: an attachment of a mail in a zip, in another zip."""
 
 MODULES = {
     "archive": "archive",
     "docx": "office.docx",
-    "eml": "web.eml",
+    "database": "sheets.database",
+    "eml": "mail.eml",
+    "foreign": "office.foreign",
+    "mbox": "mail.mbox",
+    "msg": "mail.msg",
     "epub": "web.epub",
     "html": "web.html",
     "image": "image",
@@ -40,7 +46,11 @@ _READERS = {
     **dict.fromkeys(("text/html", "application/xhtml+xml"), "html"),
     **dict.fromkeys(("message/rfc822", "application/x-mimearchive"), "eml"),
     **dict.fromkeys((types.ZIP, *types.ZIP_PACKAGES, types.TAR, types.GZIP, types.BZIP2, types.XZ), "archive"),
-    **dict.fromkeys((types.DOC, types.PPT, types.MSG, types.ENCRYPTED), "legacy"),
+    **dict.fromkeys((types.DOC, types.PPT, types.ENCRYPTED), "legacy"),
+    **dict.fromkeys((types.SQLITE, types.PARQUET), "database"),
+    **dict.fromkeys(types.FOREIGN_TYPES, "foreign"),
+    types.MBOX: "mbox",
+    types.MSG: "msg",
     types.EPUB: "epub",
     types.NOTEBOOK: "notebook",
     types.RTF: "rtf",

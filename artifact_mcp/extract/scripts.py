@@ -8,7 +8,7 @@ _ORDINAL_ENDINGS = frozenset({"st", "nd", "rd", "th", "er", "re", "ère", "ème"
 
 
 def raised(text: str) -> str:
-    if text in _ORDINAL_ENDINGS:
+    if text in _ORDINAL_ENDINGS or text[0] + text[-1] == "[]":
         return text
     return "™" if text == "TM" else _shifted(text, _RAISED, "^")
 

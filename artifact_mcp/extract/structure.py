@@ -45,8 +45,12 @@ def spans_within(read: ReadRange, size: int, start: int, end: int) -> list[Span]
     indexes = range(size // _ENTRY.size)
     first = bisect_left(indexes, start + 1, key=lambda index: entry(index)[1])
     last = bisect_left(indexes, end, first, key=lambda index: entry(index)[0])
-    entries = _ENTRY.iter_unpack(read(first * _ENTRY.size, (last - first) * _ENTRY.size) if first < last else b"")
+    return unpacked(read(first * _ENTRY.size, (last - first) * _ENTRY.size) if first < last else b"")
+
+
+def unpacked(record: bytes) -> list[Span]:
     # A newer release, working on the same store, may have written kinds that we do not know.
+    entries = _ENTRY.iter_unpack(record)
     return [Span(at, to, lead, _KINDS[k] if k < len(_KINDS) else "paragraph", n) for at, to, lead, k, n in entries]
 
 
@@ -59,15 +63,21 @@ def without_marks(data: bytes, offset: int, spans: Sequence[Span]) -> bytes:
         if start < end:
             blanked[start:end] = b" " * (end - start)
 
+    for found in notation.PICTURE_MARK.finditer(data) if spans and b"[Image" in data else ():
+        blank(*found.span())
     for span in spans:
         start, end = span.start - offset, span.end - offset
         if span.kind == "table":
-            for found in notation.CELL_BREAK.finditer(data, max(0, start), max(0, end)):
-                blank(*found.span())
+            for pattern in (notation.CELL_BREAK, notation.ROW_NUMBER)[: 1 + bool(span.level)]:
+                for found in pattern.finditer(data, max(0, start), max(0, end)):
+                    blank(*found.span())
         elif span.kind != "item":  # its number is the document's
             blank(start, start + span.lead)
-            if span.kind in ("section", "placeholder"):
-                blank(max(start + span.lead, end - (1 if span.kind == "placeholder" else 4)), end)
+            if span.kind == "section":
+                blank(max(start + span.lead, end - len(" ---")), end)
+            elif span.kind == "placeholder":
+                ending = notation.PLACEHOLDER_END.search(data[max(0, start) : max(0, end)].decode(errors="ignore"))
+                blank(end - (len(ending[0].encode()) if ending else 0), end)
     return bytes(blanked)
 
 

@@ -52,7 +52,7 @@ def is_symbol_font(font: str) -> bool:
 
 def in_unicode(text: str, font: str) -> str:
     """A pictogram that has no common Unicode form becomes a bullet."""
-    if not (found := _FONT.match(font)):
+    if not font or not (found := _FONT.match(font)):
         return text
     codes = _SYMBOL if found[1] else {None: _WINGDINGS, "2": _WINGDINGS_2}.get(found[3], {}) if found[2] else {}
     return "".join(

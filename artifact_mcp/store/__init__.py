@@ -72,9 +72,9 @@ class Store:
 
         self.staging = Staging(core, self.ingest)
         self.registration = Registration(core, self.ingest, self.roots)
-        self.checkout = Checkout(core, self.artifacts, self.staging, self.roots)
+        self.checkout = Checkout(core, self.artifacts, self.reader, self.staging, self.roots)
         self.turns = Turns(core, self.artifacts, self.roots)
-        self.links = Links(core, self.artifacts, self.staging, self.credentials)
+        self.links = Links(core, self.artifacts, self.reader, self.staging, self.credentials)
         self.uploads = Uploads(core, self.ingest)
         self.deliverables = Deliverables(core, self.ingest)
         self.agents = Agents(core)

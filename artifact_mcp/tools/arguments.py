@@ -111,3 +111,6 @@ def _explained(error: Any) -> str:
     if error["type"] == "missing":
         return f"{name} is required, and must not be empty."
     return f"{name}: {error['msg'].removeprefix('Value error, ')}."
+
+
+MEMBER = 'A file inside this one, by the name that its text gives; "a.eml!/b.pdf" goes a level deeper.'

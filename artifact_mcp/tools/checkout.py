@@ -7,12 +7,13 @@ from pydantic import Field
 from artifact_mcp.content.names import well_formed
 from artifact_mcp.model import iso_time
 from artifact_mcp.store.transfers.links import TRANSFER_SECONDS
-from artifact_mcp.tools.arguments import ArtifactArguments
+from artifact_mcp.tools.arguments import MEMBER, ArtifactArguments
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 
 class CheckoutArguments(ArtifactArguments):
     version_id: str | None = Field(None, description="Default: the current version.")
+    member: str | None = Field(None, description=MEMBER)
     to_dir: str | None = Field(None, description="A project folder to keep the copy in. Default: a temporary one.")
 
 
@@ -30,10 +31,16 @@ def checkout(call: Call, given: CheckoutArguments) -> Answer:
     store, caller = call.store, call.caller
     if call.remote_url and given.to_dir is None:
         artifact = store.artifacts.get(caller, given.artifact_id, given.version_id)
-        link = store.links.download(caller, artifact.id, artifact.version.id, seconds=TRANSFER_SECONDS)
+        if given.member:
+            artifact, _ = store.reader.member(caller, artifact.id, given.member, artifact.version.id)
+        link = store.links.download(
+            caller, artifact.id, artifact.version.id, seconds=TRANSFER_SECONDS, member=given.member
+        )
         where = {"download_url": call.remote_url + link.path, "expires_at": iso_time(link.expires_at)}
     else:
-        artifact, path = store.checkout.copy(caller, given.artifact_id, given.version_id, to_dir=given.to_dir)
+        artifact, path = store.checkout.copy(
+            caller, given.artifact_id, given.version_id, to_dir=given.to_dir, member=given.member
+        )
         where = {"path": well_formed(str(path))}
     version = artifact.version
     return Answer(

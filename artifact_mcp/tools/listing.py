@@ -52,6 +52,7 @@ class Entry(Reply):
     offset: int | None = None
     page: int | None = None
     sheet: str | None = None
+    member: str | None = None
 
 
 class VersionEntry(Reply):

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field
 from artifact_mcp.extract import selectors
 from artifact_mcp.model import ProjectionKind
 from artifact_mcp.store.reading.reader import Reading, ReadOptions
-from artifact_mcp.tools.arguments import AnyCase, AnyText, ArtifactArguments
+from artifact_mcp.tools.arguments import MEMBER, AnyCase, AnyText, ArtifactArguments
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 _USUAL_HEADER_BYTES = 500
@@ -29,6 +29,7 @@ class ReadArguments(ArtifactArguments):
         None, description='PDF pages or slides: "3" or "3-5".'
     )
     sheet: str | None = Field(None, description="A sheet's name or number.")
+    member: str | None = Field(None, description=MEMBER)
     find: Annotated[str | None, AnyText] = Field(
         None, description="Return where this phrase occurs (snippet, page, offset) instead of the text."
     )
@@ -49,6 +50,7 @@ class Match(Reply):
     offset: int
     page: int | None
     sheet: str | None
+    member: str | None
     snippet: str
 
 
@@ -58,6 +60,7 @@ class Read(Reply):
     artifact_id: str
     version_id: str
     display_name: str
+    member: str | None
     kind: str
     mime_type: str
     projection_kind: ProjectionKind | None
@@ -72,6 +75,8 @@ class Read(Reply):
     page_count: int | None
     image_pages: list[int] | None
     sheets: list[str] | None
+    columns: list[str] | None
+    column_letters: list[str] | None
     charset: str | None
     width: int | None
     height: int | None
@@ -88,6 +93,7 @@ def read(call: Call, given: ReadArguments) -> Answer:
         max_bytes=room if given.max_bytes is None else min(given.max_bytes, room),
         pages=given.pages,
         sheet=given.sheet,
+        member=given.member,
         find=given.find,
         as_image=bool(given.as_image),
         text_only=given.as_image is False,
@@ -121,6 +127,9 @@ def _header(reading: Reading) -> Read:
         artifact_id=artifact.id,
         version_id=artifact.version.id,
         display_name=artifact.name,
+        member=reading.member,
+        columns=list(reading.columns) or None,
+        column_letters=list(reading.column_letters) or None,
         kind=artifact.kind,
         mime_type=artifact.version.mime_type,
         projection_kind=reading.projection_kind,

@@ -138,7 +138,7 @@ def _hit_record(hit: Hit) -> dict[str, Any]:
 def _place(hit: Hit) -> str:
     if not (section := hit.section):
         return ""
-    return f"{section.kind} {section.title if section.kind == 'sheet' else section.number}: "
+    return f"{section.place}: "
 
 
 def _filter(store: Store, *, here: bool, thread: str | None, kinds: Sequence[str], **fields: Any) -> Filter:

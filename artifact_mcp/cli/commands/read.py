@@ -26,12 +26,19 @@ if TYPE_CHECKING:
 @click.argument("reference", metavar="ARTIFACT", type=Reference())
 @click.option("--pages", metavar="3-5", help="Only these pages or slides.")
 @click.option("--sheet", metavar="NAME", help="Only this sheet of a workbook.")
+@click.option("--member", metavar="NAME", help="A file inside this one, such as an attachment.")
 @click.option("--charset", metavar="NAME", help="Decode text as this, where the guess is wrong.")
 @click.option("--version-id", metavar="ID", help="An earlier version; `ls --versions` lists them.")
 @options.json_option
 @options.store_options
 def read(
-    reference: str, pages: str | None, sheet: str | None, charset: str | None, version_id: str | None, as_json: bool
+    reference: str,
+    pages: str | None,
+    sheet: str | None,
+    member: str | None,
+    charset: str | None,
+    version_id: str | None,
+    as_json: bool,
 ) -> None:
     """Print an artifact's whole text, as a model would read it.
 
@@ -46,6 +53,7 @@ def read(
         version_id=artifact.version.id,  # a version saved meanwhile must not be spliced in
         pages=pages,
         sheet=sheet,
+        member=member,
         charset=charset,
         max_bytes=4 * MIB,
         wait_seconds=None,
@@ -56,7 +64,8 @@ def read(
         content.verify()  # the store checks whole reads, and this one goes a stretch at a time
         first = next(readings)
     if first.text is None:
-        message = f"{quoted(artifact.name)} is {artifact.version.mime_type}, which has no text. Use `open` or `get`."
+        shown = first.artifact
+        message = f"{quoted(shown.name)} is {shown.version.mime_type}, which has no text. Use `open` or `get`."
         raise ArtifactError(Reason.UNREADABLE, f"{message} {first.notices[-1]}" if first.images else message)
     notices: dict[str, None] = {}
 

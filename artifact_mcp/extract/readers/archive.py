@@ -1,4 +1,4 @@
-"""Zip and tar files: a listing, with nothing unpacked to disk. A lone compressed text file gives its text."""
+"""Zip and tar files: a listing, whose files are members. A lone compressed text file gives its text."""
 
 from __future__ import annotations
 
@@ -12,8 +12,9 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import IO, Any, BinaryIO, NamedTuple
 
 from artifact_mcp.content import charset, signatures
 from artifact_mcp.content import mime_types as types
@@ -32,7 +33,7 @@ _DECOMPRESSORS = {b"\x1f\x8b": ("gzip", "gzip"), b"BZ": ("bzip2", "bz2"), b"\xfd
 _UTF8_NAME = 0x800
 
 
-class Member(NamedTuple):
+class Entry(NamedTuple):
     name: str
     size: int
     modified: str
@@ -42,7 +43,7 @@ class Member(NamedTuple):
 @dataclass
 class Listing:
     format: str
-    members: list[Member] = field(default_factory=list)
+    members: list[Entry] = field(default_factory=list)
     incomplete: str | None = None
 
     @property
@@ -55,24 +56,27 @@ class Listing:
 
 
 def extract(job: Job, out: Output) -> None:
-    listing = _list(job)
+    listing = _list(job, out)
     if listing.format in ("gzip", "bzip2", "xz"):
         with _decompressed(job) as (_, stream):
             if signatures.looks_like_text(stream.read(signatures.HEAD_BYTES)):
                 write_decoded(stream, job.source.charset, out)
             else:
+                stream.seek(0)
+                name = out.member("content", lambda: stream)
                 what = f"One {listing.format}-compressed file that is not text, {listing.size:,} bytes unpacked."
-                out.blocks([Aside(what)], end="\n")
+                out.blocks([Aside(f'{what} To read it, give "{name}" as `member`.')], end="\n")
         return
     files = f"{listing.files:,} file{'' if listing.files == 1 else 's'}"
-    out.blocks([Aside(f"A {listing.format} archive of {files}, {listing.size:,} bytes unpacked.")])
+    how = " To read one, give its name as `member`." * bool(listing.files)
+    out.blocks([Aside(f"A {listing.format} archive of {files}, {listing.size:,} bytes unpacked.{how}")])
     rows = [(_printable(each.name + each.note), str(each.size), each.modified) for each in listing.members]
     out.blocks([Table([("Name", "Bytes", "Modified"), *rows] if rows else [])], end="\n")
     out.missing(listing.incomplete)
 
 
 def summarize(job: Job) -> dict[str, Any]:
-    listing = _list(job)
+    listing = _list(job, Output(io.BytesIO(), job.limits))
     tops = ("".join(member.name.removeprefix("./").partition("/")[:2]) for member in listing.members)
     return {
         "type": "archive",
@@ -84,14 +88,14 @@ def summarize(job: Job) -> dict[str, Any]:
     }
 
 
-def _list(job: Job) -> Listing:
+def _list(job: Job, out: Output) -> Listing:
     if types.standard(job.source.mime_type) in (types.ZIP, *types.ZIP_PACKAGES):
         with open_zip(job, "zip archive") as archive:
-            return _list_zip(archive, job.source.charset)
+            return _list_zip(archive, job.source.charset, out)
     with _decompressed(job) as (compression, stream):
         try:
             if _starts_as_tar(stream):
-                return _list_tar(stream, compression, job)
+                return _list_tar(stream, compression, job, out)
             if not compression:
                 raise failures.mislabelled("archive")
             size = stream.seek(job.limits.expanded_bytes + 1)  # Stops at the end.
@@ -99,7 +103,7 @@ def _list(job: Job) -> Listing:
             raise failures.damaged("archive") from None
     if size > job.limits.expanded_bytes:
         raise failures.expands_too_far(job.limits)
-    return Listing(compression, [Member("", size, "")])
+    return Listing(compression, [Entry("", size, "")])
 
 
 @contextlib.contextmanager
@@ -125,7 +129,7 @@ def _starts_as_tar(stream: BinaryIO) -> bool:
     return True
 
 
-def _list_zip(archive: zipfile.ZipFile, declared: str | None) -> Listing:
+def _list_zip(archive: zipfile.ZipFile, declared: str | None, out: Output) -> Listing:
     # Without the flag, names are in whatever code page the writer's machine had.
     unmarked = {
         member: member.orig_filename.encode("cp437")
@@ -133,19 +137,26 @@ def _list_zip(archive: zipfile.ZipFile, declared: str | None) -> Listing:
         if not member.flag_bits & _UTF8_NAME and not member.orig_filename.isascii()
     }
     encoding = charset.detect(io.BytesIO(b"\n".join(unmarked.values())), declared).name
-    members = [
-        Member(
-            unmarked[member].decode(encoding, "backslashreplace") if member in unmarked else member.filename,
-            member.file_size,
-            "{}-{:02}-{:02} {:02}:{:02}".format(*member.date_time),
-            " (encrypted)" if member.flag_bits & 1 else "",
-        )
-        for member in archive.infolist()
-    ]
-    return Listing("zip", members)
+    listing = Listing("zip")
+    for entry in archive.infolist():
+        name = unmarked[entry].decode(encoding, "backslashreplace") if entry in unmarked else entry.filename
+        if not name.endswith("/"):
+            name = out.member(name, partial(_open_entry, archive, entry), is_searched=not name.startswith("__MACOSX/"))
+        modified = "{}-{:02}-{:02} {:02}:{:02}".format(*entry.date_time)
+        listing.members.append(Entry(name, entry.file_size, modified, " (encrypted)" if entry.flag_bits & 1 else ""))
+    return listing
 
 
-def _list_tar(stream: BinaryIO, compression: str, job: Job) -> Listing:
+def _open_entry(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> IO[bytes]:
+    if entry.flag_bits & 1:
+        raise failures.needs_password("member")
+    try:
+        return archive.open(entry)
+    except NotImplementedError:
+        raise failures.unreadable("This member is compressed by a method that cannot be read. Zip it again.") from None
+
+
+def _list_tar(stream: BinaryIO, compression: str, job: Job, out: Output) -> Listing:
     listing = Listing(f"{compression}-compressed tar" if compression else "tar")
     stream.seek(0)
     try:
@@ -156,7 +167,10 @@ def _list_tar(stream: BinaryIO, compression: str, job: Job) -> Listing:
                 if compression and entry.offset_data + entry.size > job.limits.expanded_bytes:
                     raise failures.expands_too_far(job.limits)
                 link = f" -> {entry.linkname}" if entry.linkname else ""
-                listing.members.append(Member(entry.name + "/" * entry.isdir(), entry.size, _time(entry.mtime), link))
+                name = entry.name + "/" * entry.isdir()
+                if entry.isfile():
+                    name = out.member(name, partial(_open_tar_entry, archive, entry))
+                listing.members.append(Entry(name, entry.size, _time(entry.mtime), link))
             # tarfile takes a missing or broken header for the end; the real end is a block of zeros.
             is_whole = stream.tell() == archive.offset + tarfile.BLOCKSIZE
             if is_whole and not compression:
@@ -169,6 +183,10 @@ def _list_tar(stream: BinaryIO, compression: str, job: Job) -> Listing:
     if not is_whole:
         listing.incomplete = "The archive is truncated or damaged, so later members are not listed."
     return listing
+
+
+def _open_tar_entry(archive: tarfile.TarFile, entry: tarfile.TarInfo) -> IO[bytes] | bytes:
+    return archive.extractfile(entry) or b""
 
 
 def _time(seconds: float) -> str:

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any, Literal
 
 from artifact_mcp import extract
-from artifact_mcp.content.digest import Digest
 from artifact_mcp.content.paging import ReadRange
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.extract import Limits, Section, Source, TextInfo, WorkerPool, structure
@@ -26,9 +25,10 @@ from artifact_mcp.store.storage.catalog import Row, Transaction, rows
 from artifact_mcp.store.storage.content_store import Content
 from artifact_mcp.store.storage.incoming import Spooled, scratch_file
 
-Form = Literal["text", "thumbnail", "summary"]
+Form = Literal["text", "thumbnail", "summary", "inside"]
+"""`inside` is the text of a file's members, for search."""
 
-_STRUCTURE = "structure"  # a second row of a text, which keeps the record's blob from being collected
+_STRUCTURE = " structure"  # a second row of a text, which keeps the record's blob from being collected
 _WORKERS = 4  # projections leave one free, for a quick page or picture
 _RETRY_SLOW_SECONDS = 3600  # the machine may only have been busy
 _PROJECTION = "workspace_id = :workspace AND source_sha256 = :source AND content_key = :key AND kind = :form"
@@ -111,7 +111,7 @@ class Projections:
         """
         if projection := self.stored(version, form):
             return projection
-        key = (version.workspace, version.content_key, form)
+        key = (version.workspace, version.source_sha256, version.content_key, form)
         is_done = self._errands.finish(key, lambda: self._make(version, form), wait)
         return self.stored(version, form) if is_done else None
 
@@ -162,20 +162,18 @@ class Projections:
                 too_slow = error.details.get("setting") == variable("max_extract_seconds")
                 self._record(version, form, {}, failure | {"too_slow": too_slow})
                 return
-            digest = Digest()
-            with disk.translated_errors(), output.open("rb") as file:
-                for chunk in disk.chunks(file):
-                    digest.update(chunk)
-            contents: dict[str, Spooled] = {form: Spooled.of(digest, output)}
+            contents: dict[str, Spooled] = {form: Spooled.of_file(output)}
             details = asdict(info) | {"structure": None} if info else {}
             with self._core.contents.spool([info.structure] if info else []) as record:
                 if record.size:
-                    contents[_STRUCTURE], details["structure"] = record, (record.sha256, record.size)
+                    contents[form + _STRUCTURE], details["structure"] = record, (record.sha256, record.size)
                 self._record(version, form, contents, details)
 
     def _extract(self, source: Source, form: Form, output: Path) -> TextInfo | None:
         if form == "text":
             return self.workers.text(source, str(output))
+        if form == "inside":
+            return self.workers.inside(source, str(output), self._core.settings.max_index_bytes)
         if form == "thumbnail":
             data = self.workers.thumbnail(source).data
         else:
@@ -195,7 +193,7 @@ class Projections:
                 transaction.insert(
                     "projections",
                     workspace_id=version.workspace,
-                    source_sha256=version.sha256,
+                    source_sha256=version.source_sha256,
                     content_key=version.content_key,
                     kind=kind,
                     extractor_version=_extractor_version(form),
@@ -207,7 +205,7 @@ class Projections:
                 )
             for sha256 in replaced:
                 self._core.contents.release(transaction, version.workspace, sha256)
-            if applies(version, form):
+            if form != "inside" and applies(version, form) and version.source_sha256 == version.sha256:
                 _announce(change, version, kind_of(version, form), status)
 
 
@@ -228,7 +226,7 @@ def _extractor_version(form: Form) -> int:
 def _delete_rows(transaction: Transaction, version: Version, form: Form) -> set[str]:
     """Returns the blobs that they named."""
     sql = f"DELETE FROM projections WHERE {_PROJECTION} RETURNING sha256"
-    kinds = (form, _STRUCTURE) if form == "text" else (form,)
+    kinds = (form, form + _STRUCTURE)
     return {sha256 for kind in kinds if (sha256 := transaction.value(sql, **_key(version, kind)))}
 
 
@@ -257,7 +255,7 @@ def _announce(change: Change, version: Version, kind: ProjectionKind, status: st
 
 
 def _key(version: Version, form: str) -> dict[str, str]:
-    return {"workspace": version.workspace, "source": version.sha256, "key": version.content_key, "form": form}
+    return {"workspace": version.workspace, "source": version.source_sha256, "key": version.content_key, "form": form}
 
 
 def _row(transaction: Transaction, version: Version, form: Form) -> Row | None:

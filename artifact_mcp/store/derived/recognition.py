@@ -76,7 +76,7 @@ class Recognition:
 
     def read(self, version: Version, page: int, *, wait: float | None) -> bool:
         """Put a page through OCR for a caller. False if that takes more than `wait` seconds, while the work goes on."""
-        key = (version.workspace, version.content_key, page)
+        key = (version.workspace, version.source_sha256, version.content_key, page)
         return self._errands.finish(key, partial(self._read, version, page, is_background=False), wait)
 
     def read_in_background(self, version: Version, page: int) -> None:
@@ -122,7 +122,7 @@ class Recognition:
             transaction.insert(
                 "projections",
                 workspace_id=version.workspace,
-                source_sha256=version.sha256,
+                source_sha256=version.source_sha256,
                 content_key=version.content_key,
                 kind=kind,
                 extractor_version=extract.OCR_VERSION,
@@ -138,4 +138,4 @@ class Recognition:
 
 
 def _key(version: Version) -> dict[str, str]:
-    return {"workspace": version.workspace, "source": version.sha256, "key": version.content_key}
+    return {"workspace": version.workspace, "source": version.source_sha256, "key": version.content_key}

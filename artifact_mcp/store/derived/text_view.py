@@ -67,6 +67,11 @@ class TextView:
 
         return cls(read, size, replace(info, sections=tuple(moved)), spans)
 
+    def followed_by(self, other: TextView) -> TextView:
+        whole = TextView.joined([(each, Section("member", 0, 0, each.size)) for each in (self, other)], self.info)
+        later = (replace(each, start=each.start + self.size, end=each.end + self.size) for each in other.info.sections)
+        return replace(whole, info=replace(self.info, sections=(*self.info.sections, *later)))
+
     def unmarked(self, offset: int, data: bytes) -> bytes:
         """A stretch that was read from `offset`, with spaces in place of the words that we added."""
         return structure.without_marks(data, offset, self.spans(offset, offset + len(data)))

@@ -14,22 +14,32 @@ from artifact_mcp.store.core import access
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.local_files import staging
 from artifact_mcp.store.local_files.roots import Roots, parse_path
+from artifact_mcp.store.reading.reader import Reader
 from artifact_mcp.store.storage import caller_files
 from artifact_mcp.store.storage.content_store import Content
 
 
 class Checkout:
-    def __init__(self, core: Core, artifacts: Artifacts, staged: staging.Staging, roots: Roots) -> None:
+    def __init__(self, core: Core, artifacts: Artifacts, reader: Reader, staged: staging.Staging, roots: Roots) -> None:
+        self._reader = reader
         self._core = core
         self._artifacts = artifacts
         self._staging = staged
         self._roots = roots
 
     def copy(
-        self, caller: Caller, reference: str, version_id: str | None = None, *, to_dir: str | None = None
+        self,
+        caller: Caller,
+        reference: str,
+        version_id: str | None = None,
+        *,
+        to_dir: str | None = None,
+        member: str | None = None,
     ) -> tuple[Artifact, Path]:
         """Write a copy in the caller's staging folder, or in `to_dir` inside a root. Nothing is ever overwritten."""
         artifact, content = self._artifacts.open(caller, reference, version_id)
+        if member:
+            artifact, content = self._reader.member(caller, artifact.id, member, artifact.version.id)
         name = file_name_for(artifact.name, artifact.version.mime_type)
         if to_dir is None:
             told = json.dumps({"name": artifact.name})

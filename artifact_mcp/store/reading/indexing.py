@@ -5,7 +5,6 @@ A write only queues a job. Any process may do it, and every step is safe to repe
 
 from __future__ import annotations
 
-import hashlib
 import logging
 import threading
 import time
@@ -17,8 +16,9 @@ from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import Artifact, Version
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived import projections
-from artifact_mcp.store.derived.projections import Form, Projection, Projections
+from artifact_mcp.store.derived.projections import Projections
 from artifact_mcp.store.derived.recognition import Recognition, unread
+from artifact_mcp.store.derived.searched_text import SearchedTexts
 from artifact_mcp.store.reading.text_index import TextIndex
 from artifact_mcp.store.storage.catalog import Row, Transaction, rows
 
@@ -35,6 +35,7 @@ class Indexer:
         self._core = core
         self._recognition = recognition
         self._texts = TextIndex(core)
+        self._searched = SearchedTexts(derived, recognition)
         self.scans_queued = threading.Event()
         self._projections = derived
 
@@ -112,12 +113,9 @@ class Indexer:
                 transaction.execute(
                     """INSERT INTO index_jobs (workspace_id, artifact_seq, version_id, stage)
                        SELECT workspace_id, seq, version_id, :stage FROM artifacts WHERE workspace_id = :workspace
-                       AND content_key IN (SELECT content_key FROM projections WHERE workspace_id = :workspace
-                           AND (extractor_version < :text AND kind = 'text' OR kind = 'thumbnail' OR kind LIKE 'ocr%'))
                        ON CONFLICT (workspace_id, artifact_seq) DO NOTHING""",
                     workspace=workspace,
                     stage=REBUILD,
-                    text=extract.VERSION,
                 )
         for name, version in raised.items():
             with self._core.catalog.write(None, durable=False) as transaction:
@@ -169,14 +167,13 @@ class Indexer:
         """Says whether the job is dealt with, for now."""
         if (artifact := self._artifact(job)) is None:
             return True
-        version, wait = artifact.version, None if deadline is None else max(0, deadline - time.monotonic())
-        form: Form = "thumbnail" if job["stage"] == THUMBNAIL else "text"
+        version = artifact.version
         with self._failures_postponed(job, artifact):
-            if projections.applies(version, form):
-                if (projection := self._projections.get(version, form, wait=wait)) is None:
+            if job["stage"] == THUMBNAIL:
+                if self._projections.get(version, "thumbnail", wait=_seconds_until(deadline)) is None:
                     return False
-                if form == "text" and not self._index(version, projection, deadline, pause):
-                    return False
+            elif projections.applies(version, "text") and not self._index(version, deadline, pause):
+                return False
             self._advance(artifact, job["stage"])
         return True
 
@@ -186,9 +183,7 @@ class Indexer:
             return
         version, workspace = artifact.version, artifact.workspace
         with self._failures_postponed(job, artifact):
-            projection = self._projections.get(
-                version, "text", wait=None if deadline is None else max(0, deadline - time.monotonic())
-            )
+            projection = self._projections.get(version, "text", wait=_seconds_until(deadline))
             view = projection and self._recognition.merged(version, projection.view())
             waiting = unread(view) if view else []
             done = sum(bool(section.ocr) for section in view.info.sections) if view else 0
@@ -196,28 +191,23 @@ class Indexer:
             for section in waiting[: max(4, done // 2)]:
                 if deadline is None:
                     self._recognition.read_in_background(version, section.number)
-                elif not self._recognition.read(version, section.number, wait=max(0, deadline - time.monotonic())):
+                elif not self._recognition.read(version, section.number, wait=_seconds_until(deadline)):
                     break
                 waiting.remove(section)
                 with self._core.catalog.write(workspace, durable=False) as transaction:
                     _lease(transaction, job, _OCR_LEASE_SECONDS)
                 if deadline is None:
                     yield
-            if projection and self._index(version, projection, None, lambda: None) and not waiting:
+            if projection and self._index(version, None, lambda: None) and not waiting:
                 self._advance(artifact, OCR)
             else:
                 with self._core.catalog.write(workspace, durable=False) as transaction:
                     _lease(transaction, job, 0)
         yield
 
-    def _index(
-        self, version: Version, projection: Projection, deadline: float | None, pause: Callable[[], None]
-    ) -> bool:
-        view = self._recognition.merged(version, projection.view())
-        identity = projection.content.sha256
-        if read := [section.number for section in view.info.sections if section.ocr in ("read", "unsure")]:
-            identity = hashlib.sha256(f"{identity}{self._recognition.prefix}{read}".encode()).hexdigest()
-        return self._texts.add(version, view, identity, deadline, pause)
+    def _index(self, version: Version, deadline: float | None, pause: Callable[[], None]) -> bool:
+        text = self._searched.get(version, wait=_seconds_until(deadline))
+        return text is not None and self._texts.add(version, text.view, text.identity, deadline, pause)
 
     def _advance(self, artifact: Artifact, done: int) -> None:
         has_scans = extract.reader_for(artifact.version.mime_type) == "image"
@@ -263,6 +253,10 @@ def requeue(transaction: Transaction, workspace: str) -> None:
            ON CONFLICT (workspace_id, artifact_seq) DO UPDATE SET stage = 0, failures = 0, leased_until = 0""",
         workspace=workspace,
     )
+
+
+def _seconds_until(deadline: float | None) -> float | None:
+    return None if deadline is None else max(0, deadline - time.monotonic())
 
 
 def _key(job: Row) -> dict[str, object]:

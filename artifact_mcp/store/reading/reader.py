@@ -17,9 +17,11 @@ from artifact_mcp.store.artifacts.details import Artifacts
 from artifact_mcp.store.artifacts.exact_bytes import verify_before_paging
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived import projections
+from artifact_mcp.store.derived.members import Members
 from artifact_mcp.store.derived.projections import Form, Projection, Projections
 from artifact_mcp.store.derived.recognition import Recognition
 from artifact_mcp.store.derived.text_view import TextView, check_pages
+from artifact_mcp.store.reading import table_pages
 from artifact_mcp.store.reading.requests import WAIT_SECONDS, Reading, ReadOptions, check, parse_region
 from artifact_mcp.store.reading.scans import Scans, listed
 from artifact_mcp.store.storage import disk
@@ -40,6 +42,7 @@ _T = TypeVar("_T")
 class Reader:
     def __init__(self, core: Core, artifacts: Artifacts, derived: Projections, recognition: Recognition) -> None:
         self._recognition = recognition
+        self._members = Members(core, derived)
         self._core = core
         self._artifacts = artifacts
         self._projections = derived
@@ -47,27 +50,21 @@ class Reader:
     def read(self, caller: Caller, reference: str, options: ReadOptions | None = None) -> Reading:
         options = options or ReadOptions()
         artifact = self._artifacts.get(caller, reference, options.version_id)
-        version = artifact.version
-        if options.charset:
-            version = replace(version, charset=charset.canonical(options.charset))
-            if not extract.reader_for(version.mime_type):  # the caller says that it is text
-                version = replace(version, mime_type="text/plain")
-        reader = extract.reader_for(version.mime_type)
-        check(options, version, reader)
-        form = projections.form_of(options.projection_kind or "plain_text")
-        if reader is None:
-            return _description(artifact)
-        if form == "thumbnail":
-            return self._thumbnail(artifact, options)
-        wants_words = options.text_only or options.find is not None or options.sheet
-        if form == "text" and (options.as_image or options.region or (reader == "image" and not wants_words)):
-            return self._pictures(artifact, options)
-        if form == "text" and reader == "image" and not self._recognition.is_available:
-            if not options.text_only:
-                raise invalid(f"`find` works on text, and this is an image. {self._recognition.engine}")
-            reading = self._pictures(artifact, options)
-            return replace(reading, notices=[*reading.notices, str(self._recognition.engine)])
-        return self._healing(version, form, lambda: self._text(artifact, version, form, options))
+        if not options.member:
+            return self._read(artifact, options)
+        try:
+            reading = self._read(self._members.open(artifact, options.member)[0], options)
+        except ArtifactError as error:
+            if error.reason is not Reason.CORRUPT:
+                raise
+            reading = self._read(self._members.open(artifact, options.member, afresh=True)[0], options)
+        return replace(reading, member=options.member)
+
+    def member(
+        self, caller: Caller, reference: str, name: str, version_id: str | None = None
+    ) -> tuple[Artifact, Content]:
+        """The exact bytes of a file within an artifact, and the artifact with that file's name, type, size and hash."""
+        return self._members.open(self._artifacts.get(caller, reference, version_id), name)
 
     def projection(
         self,
@@ -113,6 +110,29 @@ class Reader:
         version = self._artifacts.get(caller, reference, version_id).version
         with self._projections.source_file(version, verified=False) as path:
             return self._projections.workers.tables(projections.source_of(version, path), max_rows=max_rows)
+
+    def _read(self, artifact: Artifact, options: ReadOptions) -> Reading:
+        version = artifact.version
+        if options.charset:
+            version = replace(version, charset=charset.canonical(options.charset))
+            if not extract.reader_for(version.mime_type):  # the caller says that it is text
+                version = replace(version, mime_type="text/plain")
+        reader = extract.reader_for(version.mime_type)
+        check(options, version, reader)
+        form = projections.form_of(options.projection_kind or "plain_text")
+        if reader is None:
+            return _description(artifact)
+        if form == "thumbnail":
+            return self._thumbnail(artifact, options)
+        wants_words = options.text_only or options.find is not None or options.sheet
+        if form == "text" and (options.as_image or options.region or (reader == "image" and not wants_words)):
+            return self._pictures(artifact, options)
+        if form == "text" and reader == "image" and not self._recognition.is_available:
+            if not options.text_only:
+                raise invalid(f"`find` works on text, and this is an image. {self._recognition.engine}")
+            reading = self._pictures(artifact, options)
+            return replace(reading, notices=[*reading.notices, str(self._recognition.engine)])
+        return self._healing(version, form, lambda: self._text(artifact, version, form, options))
 
     def _sound_projection(self, version: Version, kind: ProjectionKind, wait: float | None, offset: int) -> Projection:
         form = projections.form_of(kind)
@@ -200,6 +220,8 @@ class Reader:
         if waiting and waiting.start <= options.offset:
             return _pending(reading.artifact, reading.projection_kind)
         offset, data = paging.text_page(view.read, view.size, options.offset, max_bytes)
+        data = table_pages.whole_rows(view, version.mime_type, offset, data)
+        columns = table_pages.columns_at(view, version.mime_type, offset) or table_pages.Columns([], [])
         end = min(offset + len(data), waiting.start if waiting else view.size)
         if attaches:
             reading, end = self._with_scans(reading, version, view, range(offset, end))
@@ -207,6 +229,8 @@ class Reader:
         return replace(
             reading,
             text=_decoded(data),
+            columns=columns.names,
+            column_letters=columns.letters,
             offset=offset,
             next_offset=end if end < view.size else None,
             total_size=view.size,

@@ -32,6 +32,8 @@ class ReadOptions:
     """Attach a picture of each page that has no text layer, rather than only say so."""
     text_only: bool = False
     """Give the words of a scan or an image, as OCR reads them, and no picture."""
+    member: str | None = None
+    """Read this file within the artifact in its place."""
     region: str | None = None
     """`x,y,width,height`: show only this part of a picture or page."""
 
@@ -49,6 +51,11 @@ class Reading:
     total_size: int = 0
     page_count: int | None = None
     sheets: Sequence[str] = ()
+    member: str | None = None
+    """If it is set, `artifact` has the member's name, type, size and hash."""
+    columns: Sequence[str] = ()
+    """Of the table that this page starts in the middle of."""
+    column_letters: Sequence[str] = ()
     charset: str | None = None
     matches: Sequence[Match] | None = None
     images: Sequence[Picture] = ()

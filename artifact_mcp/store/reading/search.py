@@ -18,6 +18,7 @@ from artifact_mcp.store.core import access, cursors
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived.projections import Projections
 from artifact_mcp.store.derived.recognition import Recognition
+from artifact_mcp.store.derived.searched_text import SearchedTexts
 from artifact_mcp.store.reading import indexing, text_index
 from artifact_mcp.store.reading.indexing import Indexer
 from artifact_mcp.store.storage.catalog import Row, Transaction, rows
@@ -37,7 +38,7 @@ class Hit:
     """Continues after this hit."""
     snippet: str
     offset: int = 0
-    """Where the match starts in the artifact's text; 0 if only its name or description matched."""
+    """Where the match starts in the artifact's text, or its member's; 0 if only its name or description matched."""
     section: Section | None = None
 
 
@@ -74,7 +75,7 @@ class Search:
         self._core = core
         self._listing = listing
         self._indexer = indexer
-        self._projections = derived
+        self._searched = SearchedTexts(derived, recognition)
 
     def find(
         self, caller: Caller, query: str, where: Filter | None = None, *, limit: int = 100, cursor: str | None = None
@@ -133,16 +134,19 @@ class Search:
 
     def _hit(self, artifact: Artifact, cursor: str, chunk: Row | None, matcher: _Matcher) -> Hit:
         with suppress(ArtifactError, UnicodeDecodeError):  # damaged bytes cost a snippet, not the search
-            if chunk and (projection := self._projections.stored(artifact.version, "text", even_outdated=True)):
-                view = self._recognition.merged(artifact.version, projection.view())
+            if chunk and (searched := self._searched.stored(artifact.version)):
+                view = searched.view
                 # The text may have changed since it was indexed, by a rebuild or by OCR of an earlier page.
                 stretches = [(chunk["start"], chunk["length"] + text_index.OVERLAP_BYTES), (0, _MAX_SCAN_BYTES)]
                 for start, length in stretches[not 0 <= chunk["start"] < view.size :]:
                     start, data = paging.text_page(view.read, view.size, start, length)
                     text = view.unmarked(start, data).decode()
-                    if (span := matcher.locate(text)) != (0, 0) or not projection.is_derived:
+                    if (span := matcher.locate(text)) != (0, 0) or not searched.is_derived:
                         offset = start + len(text[: span[0]].encode())
-                        return Hit(artifact, cursor, words.snippet(text, *span), offset, view.section_at(offset))
+                        section = view.section_at(offset)
+                        if section and section.member:
+                            offset += section.origin - section.start
+                        return Hit(artifact, cursor, words.snippet(text, *span), offset, section)
         label = text_index.label(artifact)
         return Hit(artifact, cursor, words.snippet(label, *matcher.locate(label)))
 

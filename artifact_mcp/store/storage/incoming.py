@@ -57,6 +57,14 @@ class Spooled:
                 content = content.read_bytes()
         return cls(digest.sha256, digest.size, digest.text_form, content)
 
+    @classmethod
+    def of_file(cls, path: Path) -> Spooled:
+        digest = Digest()
+        with disk.translated_errors(), path.open("rb") as file:
+            for chunk in disk.chunks(file):
+                digest.update(chunk)
+        return cls.of(digest, path)
+
     def open(self) -> BinaryIO:
         return io.BytesIO(self.content) if isinstance(self.content, bytes) else self.content.open("rb")
 

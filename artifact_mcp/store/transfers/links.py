@@ -21,6 +21,7 @@ from artifact_mcp.store.core import access
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.identity.credentials import Credentials
 from artifact_mcp.store.local_files.staging import Reservation, Staging
+from artifact_mcp.store.reading.reader import Reader
 from artifact_mcp.store.storage.content_store import Content, meta_value
 
 VIEWER_PATH, DOWNLOAD_PATH, UPLOAD_PATH = "/artifacts", "/files", "/uploads"
@@ -38,7 +39,10 @@ class SignedLink:
 
 
 class Links:
-    def __init__(self, core: Core, artifacts: Artifacts, staging: Staging, credentials: Credentials) -> None:
+    def __init__(
+        self, core: Core, artifacts: Artifacts, reader: Reader, staging: Staging, credentials: Credentials
+    ) -> None:
+        self._reader = reader
         self._core = core
         self._artifacts = artifacts
         self._staging = staging
@@ -86,17 +90,27 @@ class Links:
                     self._beacon.unlink()
 
     def download(
-        self, caller: Caller, reference: str, version_id: str | None = None, *, seconds: float = SHARE_SECONDS
+        self,
+        caller: Caller,
+        reference: str,
+        version_id: str | None = None,
+        *,
+        seconds: float = SHARE_SECONDS,
+        member: str | None = None,
     ) -> SignedLink:
-        """A link to one version. It stops working when it expires or the artifact is deleted."""
+        """A link to one version, or to a member of it. It stops working when it expires or the artifact is deleted."""
         if not 0 < seconds <= MAX_SHARE_SECONDS:
             raise invalid(f"A link can last from 1 second to {MAX_SHARE_SECONDS // 86400} days.")
         artifact = self._artifacts.get(caller, reference, version_id)
-        return self._sign(DOWNLOAD_PATH, seconds, caller.workspace, artifact.id, artifact.version.id)
+        return self._sign(
+            DOWNLOAD_PATH, seconds, caller.workspace, artifact.id, artifact.version.id, *filter(None, [member])
+        )
 
     def open_download(self, token: str) -> tuple[Artifact, Content]:
-        workspace, artifact_id, version_id = self._verify(DOWNLOAD_PATH, token)
+        workspace, artifact_id, version_id, *member = self._verify(DOWNLOAD_PATH, token)
         bearer = Caller(workspace=workspace, role=Role.MEMBER, read_only=True, credential_id="link")
+        if member:
+            return self._reader.member(bearer, artifact_id, member[0], version_id)
         return self._artifacts.open(bearer, artifact_id, version_id)
 
     def upload(self, caller: Caller, reservation: Reservation) -> SignedLink:

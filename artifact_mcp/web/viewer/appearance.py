@@ -60,6 +60,7 @@ _BY_READER: dict[str | None, Shape] = {
     "pdf": "pdf",
     "image": "image",
     "sheet": "sheet",
+    "database": "sheet",
     "html": "html",
     "notebook": "notebook",
     "archive": "archive",

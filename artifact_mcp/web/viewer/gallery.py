@@ -137,14 +137,15 @@ def _found(store: Store, caller: Caller, hits: list[Hit], query: str, *, by_pref
     cards = []
     for hit, summary in zip(hits, store.artifacts.summaries(caller, [hit.artifact for hit in hits]), strict=True):
         artifact, section = hit.artifact, hit.section
-        jump: dict[str, Any] = {"q": query, "at": hit.offset}
-        if section:
+        is_own = not (section and section.member)
+        jump: dict[str, Any] = {"q": query, "at": hit.offset} if is_own else {}
+        if section and is_own:
             jump["sheet" if section.kind == "sheet" else "page"] = section.number
         name = shaping.marked_words(appearance.visible_name(artifact.name), query, by_prefix=by_prefix)
         is_only_name = not artifact.description and not hit.offset and hit.snippet.startswith(artifact.name[:40])
         text = "" if is_only_name else shaping.readable_snippet(hit.snippet, appearance.look(artifact).shape)
         snippet = shaping.marked_words(text, query, by_prefix=by_prefix)
-        place = "" if not section else section.title if section.kind == "sheet" else f"{section.kind} {section.number}"
+        place = "" if not section else section.title if section.kind == "sheet" and is_own else section.place
         cards.append(Card(artifact, _has_picture(summary), None, name, snippet, jump, place))
     return cards
 

@@ -9,7 +9,7 @@ from tests.documents import tar_bytes, zip_bytes
 def test_a_zip_is_listed(files):
     data = zip_bytes({"docs/": "", "docs/é.txt": "12345", "../up\n.txt": ""})
     assert files.text("a.zip", data).split("\n") == [
-        "A zip archive of 2 files, 5 bytes unpacked.",
+        "A zip archive of 2 files, 5 bytes unpacked. To read one, give its name as `member`.",
         "",
         "| Name | Bytes | Modified |",
         "| --- | --- | --- |",

@@ -22,3 +22,8 @@ def spell(number: int, style: str) -> str:
             letters += symbol * count
         return letters if style == "i" else letters.upper()
     return f"{number:02}" if style == "01" else str(number)
+
+
+def bullet(character: str) -> str:
+    """A list's marker. A box, a tick or a cross says something, so it is kept."""
+    return f"- {character}" if character in ("☐", "☑", "☒", "✓", "✔", "✗") else "-"

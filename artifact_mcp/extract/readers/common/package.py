@@ -9,6 +9,7 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, TypeAlias
 from urllib.parse import unquote
@@ -17,7 +18,9 @@ from lxml import etree
 
 from artifact_mcp.content import mime_types, signatures
 from artifact_mcp.extract import failures
+from artifact_mcp.extract.blocks import Placeholder
 from artifact_mcp.extract.jobs import Job
+from artifact_mcp.extract.output import Output
 
 Element: TypeAlias = etree._Element
 
@@ -39,6 +42,7 @@ class Package:
         self._limits = job.limits
         self._what = what
         self._expanded = 0
+        self._declared: dict[str, str] = {}
         self._reads: Counter[zipfile.ZipInfo] = Counter()
         self.members = {_key(member.filename): member for member in archive.infolist()}
 
@@ -64,8 +68,10 @@ class Package:
             raise failures.damaged(self._what) from None
 
     def xml(self, name: str) -> Element:
-        """Parsed without entities, DTDs or the network."""
-        data = self.read(name)
+        return self.parse(self.read(name))
+
+    def parse(self, data: bytes) -> Element:
+        """Without entities, DTDs or the network."""
         if _STRICT in data[:4096]:  # Strict Open XML differs from the usual kind mostly in its namespaces.
             for namespace in (*_NAMESPACES, b"officeDocument/relationships"):
                 usual = b"http://schemas.openxmlformats.org/" + namespace.replace(b"/", b"/2006/")
@@ -80,6 +86,13 @@ class Package:
         if b"<!DOCTYPE" in data[:4096]:
             etree.strip_elements(root, etree.Entity, with_tail=False)
         return root
+
+    def placeholder(self, out: Output, what: str, description: str, part: str | None) -> Placeholder:
+        """For an `Image` or a `File` that is one of the parts, which becomes a member."""
+        if part and part in self and part not in self._declared:
+            opener = partial(self.read, part)
+            self._declared[part] = out.member(posixpath.basename(part), opener, is_searched=what != "Image")
+        return Placeholder(what, description, self._declared.get(part or "", ""))
 
     def relationships(self, part: str) -> dict[str, Relationship]:
         folder, name = posixpath.split(part)

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from artifact_mcp.extract.blocks import (
-    Block,
-    is_empty,
-)
+from artifact_mcp.extract.blocks import Block, Placeholder, is_empty
+from artifact_mcp.extract.notation import PICTURE_MARK
 from artifact_mcp.extract.output import Output
+
+
+def has_text(block: Block) -> bool:
+    if isinstance(block, str):
+        return bool(PICTURE_MARK.sub(b"", block.encode(errors="replace")).strip())
+    return bool(block.text) if isinstance(block, Placeholder) else not is_empty(block)
 
 
 class TextWatch:
@@ -19,12 +23,9 @@ class TextWatch:
 
     def __call__(self, blocks: Iterable[Block]) -> Iterator[Block]:
         for block in blocks:
-            self.saw_text = self.saw_text or not is_empty(block)
+            self.saw_text = self.saw_text or has_text(block)
             yield block
 
     def explain(self, out: Output, subject: str) -> None:
         if not self.saw_text:
-            out.missing(
-                f"No text was found in {subject}. Words in pictures are not read; "
-                "use artifact_checkout to open the file with other tools."
-            )
+            out.missing(f"No text was found in {subject}. To get the words in a picture, read it as a `member`.")

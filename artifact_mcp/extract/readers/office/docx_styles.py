@@ -1,12 +1,15 @@
-"""Tells from a Word paragraph's properties and style whether it is a heading, and what number it has."""
+"""Tells from a Word paragraph's properties and style whether it is a heading, its number, and how its runs look."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from functools import reduce
+from typing import NamedTuple
 
-from artifact_mcp.extract.readers.common.numbering import spell
+from artifact_mcp.extract.readers.common.numbering import bullet, spell
 from artifact_mcp.extract.readers.common.package import Element, whole_number
+from artifact_mcp.extract.symbols import in_unicode, is_symbol_font
 
 W = "{http://schemas.openxmlformats.org/wordprocessingml/2006/main}"
 
@@ -19,6 +22,30 @@ def value_of(parent: Element | None, *path: str) -> str | None:
     return None if parent is None else parent.get(f"{W}val")
 
 
+class Look(NamedTuple):
+    shift: int = 0
+    is_struck: bool = False
+    is_hidden: bool = False
+    font: str = ""
+
+    def changed_by(self, properties: Element | None) -> Look:
+        look = self
+        for each in () if properties is None else properties:
+            name, value = each.tag[len(W) :], each.get(f"{W}val")
+            is_on = value not in ("0", "false", "off")
+            if name == "vertAlign":
+                look = look._replace(shift={"superscript": 1, "subscript": -1}.get(value or "", 0))
+            elif name == "position" and abs(whole_number(value)) >= 6:  # in half points
+                look = look._replace(shift=whole_number(value))
+            elif name == "strike" or (name == "dstrike" and is_on):
+                look = look._replace(is_struck=is_on)
+            elif name == "vanish":
+                look = look._replace(is_hidden=is_on)
+            elif name == "rFonts" and (font := each.get(f"{W}ascii")):
+                look = look._replace(font=font if is_symbol_font(font) else "")
+        return look
+
+
 class Styles:
     def __init__(self, styles: Element | None, numbering: Element | None) -> None:
         self._styles = _by_attribute(styles, "style", "styleId")
@@ -27,6 +54,15 @@ class Styles:
         self._inherited: dict[str | None, tuple[int, str | None, str | None]] = {}
         self._counters: dict[str, dict[int, int]] = {}
         self._started: set[tuple[str, int]] = set()
+        self._looks: dict[tuple[str | None, str | None], Look] = {}
+
+    def look(self, properties: Element | None, paragraph_style: str | None) -> Look:
+        """Of a run."""
+        styles = paragraph_style, value_of(properties, "rStyle")
+        if styles not in self._looks:
+            inherited = [each.find(f"{W}rPr") for style in styles for each in list(self._ancestry(style))[::-1]]
+            self._looks[styles] = reduce(Look.changed_by, inherited, Look())
+        return self._looks[styles].changed_by(properties)
 
     def describe(self, properties: Element | None) -> tuple[int, int, str]:
         """Heading level (or 0), list depth and list marker (or ""). Call it once for each paragraph, in order."""
@@ -85,8 +121,10 @@ class Styles:
             del counters[deeper]
 
         level = levels.get(str(depth))
-        if level is None or value_of(level, "numFmt") == "bullet":
+        if level is None:
             return "-"
+        if value_of(level, "numFmt") == "bullet":
+            return bullet(in_unicode(value_of(level, "lvlText") or "", Look().changed_by(level.find(f"{W}rPr")).font))
         is_legal = level.find(f"{W}isLgl") is not None
 
         def number(placeholder: re.Match[str]) -> str:

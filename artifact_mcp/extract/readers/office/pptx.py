@@ -1,4 +1,4 @@
-"""PowerPoint decks: each slide's title, then its shapes, speaker notes and comments."""
+"""PowerPoint decks: each slide's title, then its shapes in reading order, speaker notes and comments."""
 
 from __future__ import annotations
 
@@ -11,14 +11,13 @@ from artifact_mcp.extract.blocks import (
     Block,
     Heading,
     ListItem,
-    Placeholder,
     link_list,
     one_line,
-    table,
 )
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.output import Output
-from artifact_mcp.extract.readers.common.numbering import spell
+from artifact_mcp.extract.readers.common.cells import grid
+from artifact_mcp.extract.readers.common.numbering import bullet, spell
 from artifact_mcp.extract.readers.common.package import (
     RELATIONSHIP,
     Element,
@@ -27,9 +26,13 @@ from artifact_mcp.extract.readers.common.package import (
     open_package,
     whole_number,
 )
+from artifact_mcp.extract.readers.common.reading_order import Shape, in_reading_order
 from artifact_mcp.extract.readers.common.textless import TextWatch
 from artifact_mcp.extract.readers.office import drawings
 from artifact_mcp.extract.readers.office.drawings import DRAWING as A
+from artifact_mcp.extract.symbols import in_unicode
+
+_Place = tuple[float, float, float, float]
 
 _WHAT = "PowerPoint deck"
 _TITLES = ("title", "ctrTitle")
@@ -48,10 +51,11 @@ def extract(job: Job, out: Output) -> None:
         slides = [relationships.get(each.get(f"{RELATIONSHIP}id", "")) for each in deck.iterfind("{*}sldIdLst/*")]
         out.facts["title"] = package.title()
         out.page_count = len(slides)
+        layouts = _Layouts(package)
         for number in job.selected(len(slides)):
             slide = slides[number - 1]
             try:
-                title, blocks = _Slide(package, slide.target if slide else "").read()
+                title, blocks = _Slide(package, slide.target if slide else "", layouts, out).read()
             except ArtifactError as error:
                 if error.reason != Reason.UNREADABLE:
                     raise
@@ -62,9 +66,29 @@ def extract(job: Job, out: Output) -> None:
     watch.explain(out, "these slides")
 
 
-class _Slide:
-    def __init__(self, package: Package, part: str) -> None:
+class _Layouts:
+    """Where a placeholder stands, when its slide leaves that to the layout or to the master."""
+
+    def __init__(self, package: Package) -> None:
         self._package = package
+        self._places: dict[str, dict[str, _Place]] = {}
+
+    def places(self, part: str) -> dict[str, _Place]:
+        """By a placeholder's index, and by its type."""
+        if part not in self._places:
+            self._places[part] = places = dict[str, _Place]()
+            for master in self._package.related(part, "slideMaster"):
+                places |= {key: place for key, place in self.places(master).items() if not key.isdigit()}
+            for shape in self._package.xml(part).iter("{*}sp"):
+                if keys := _keys(shape):
+                    places |= dict.fromkeys(keys, place) if (place := _own_place(shape) or places.get(keys[-1])) else {}
+        return self._places[part]
+
+
+class _Slide:
+    def __init__(self, package: Package, part: str, layouts: _Layouts, out: Output) -> None:
+        self._package, self._out = package, out
+        self._inherited = next(map(layouts.places, package.related(part, "slideLayout")), {})
         self._root = package.xml(part)
         self._relationships = package.relationships(part)
         self._title = ""
@@ -84,23 +108,33 @@ class _Slide:
                 blocks += [Aside("Comment:", _plain_text(comment) or comment.text or "") for comment in comments]
         return self._title, blocks + link_list(self._links)
 
-    def _shapes(self, parent: Element) -> Iterator[Block]:
-        for child in parent:
-            name = local_name(child)
-            if name == "sp":
-                yield from self._text_shape(child)
-            elif name == "tbl":
-                yield table([list(map(_plain_text, row.iterfind(f"{A}tc"))) for row in child.iterfind(f"{A}tr")])
-            elif name in ("chart", "relIds"):
-                yield from drawings.graphic(self._package, child, self._relationships)
-            elif name == "pic":
-                descriptions = (properties.get("descr", "").strip() for properties in child.iter("{*}cNvPr"))
-                yield from (Placeholder("Image", description) for description in descriptions if description)
-            elif name == "AlternateContent":
-                if (chosen := drawings.chosen_alternative(child)) is not None:
-                    yield from self._shapes(chosen)
-            elif name != "timing":
-                yield from self._shapes(child)
+    def _shapes(self, parent: Element) -> list[Block]:
+        if local_name(parent) in ("spTree", "grpSp"):
+            return in_reading_order([Shape(self._place(child), list(self._shape(child))) for child in parent])
+        return [block for child in parent for block in self._shape(child)]
+
+    def _place(self, shape: Element) -> _Place | None:
+        return _own_place(shape) or next(filter(None, map(self._inherited.get, _keys(shape))), None)
+
+    def _shape(self, shape: Element) -> Iterator[Block]:
+        name = local_name(shape)
+        if name in ("sp", "tbl"):
+            for run in shape.iter(f"{A}r"):
+                click = run.find(f"{A}rPr/{A}hlinkClick")
+                if click is not None and (link := self._relationships.get(click.get(f"{RELATIONSHIP}id", ""))):
+                    self._links.setdefault(link.target, drawings.paragraph_text(run))
+            yield from self._text_shape(shape) if name == "sp" else _table(shape)
+        elif name in ("chart", "relIds"):
+            yield from drawings.graphic(self._package, shape, self._relationships)
+        elif name == "pic":
+            yield drawings.picture(self._package, shape, self._relationships, self._out)
+        elif name == "oleObj":
+            yield drawings.embedded(self._package, shape, self._relationships, self._out, shape.get("name", ""))
+        elif name == "AlternateContent":
+            if (chosen := drawings.chosen_alternative(shape)) is not None:
+                yield from self._shapes(chosen)
+        elif name != "timing":
+            yield from self._shapes(shape)
 
     def _text_shape(self, shape: Element) -> Iterator[Block]:
         role = _placeholder(shape)
@@ -113,10 +147,6 @@ class _Slide:
         for paragraph in shape.iter(f"{A}p"):
             if not (text := drawings.paragraph_text(paragraph).strip()):
                 continue
-            for run in paragraph.iterfind(f"{A}r"):
-                click = run.find(f"{A}rPr/{A}hlinkClick")
-                if click is not None and (link := self._relationships.get(click.get(f"{RELATIONSHIP}id", ""))):
-                    self._links.setdefault(link.target, drawings.paragraph_text(run))
             properties = paragraph.find(f"{A}pPr")
             depth = 0 if properties is None else whole_number(properties.get("lvl"))
             counters = {at: count for at, count in counters.items() if at <= depth}
@@ -127,8 +157,33 @@ class _Slide:
                 continue
             counters.pop(depth, None)
             inherits_bullet = role in ("body", "obj") and paragraph.find(f"{A}pPr/{A}buNone") is None
-            has_bullet = inherits_bullet or paragraph.find(f"{A}pPr/{A}buChar") is not None
-            yield ListItem(depth, "-", text) if has_bullet else text
+            if (own := paragraph.find(f"{A}pPr/{A}buChar")) is not None:
+                font = next((each.get("typeface", "") for each in paragraph.iterfind(f"{A}pPr/{A}buFont")), "")
+                yield ListItem(depth, bullet(in_unicode(own.get("char", ""), font)), text)
+            else:
+                yield ListItem(depth, "-", text) if inherits_bullet else text
+
+
+def _table(element: Element) -> list[Block]:
+    rows = [row.findall(f"{A}tc") for row in element.iterfind(f"{A}tr")]
+    return grid(
+        [[None if cell.get("vMerge") in ("1", "true") else [_plain_text(cell)] for cell in row] for row in rows]
+    )
+
+
+def _own_place(shape: Element) -> _Place | None:
+    for frame in shape.iter("{*}xfrm"):
+        corner, size = frame.find("{*}off"), frame.find("{*}ext")
+        if corner is not None and size is not None:
+            x, y, width, height = map(whole_number, (corner.get("x"), corner.get("y"), size.get("cx"), size.get("cy")))
+            return x, y, width, height
+    return None
+
+
+def _keys(shape: Element) -> list[str]:
+    """By which a placeholder is matched with its layout's: its index, and failing that its type."""
+    placeholder = shape.find("*/{*}nvPr/{*}ph")
+    return [] if placeholder is None else [placeholder.get("idx", "0"), placeholder.get("type", "body")]
 
 
 def _placeholder(shape: Element) -> str | None:

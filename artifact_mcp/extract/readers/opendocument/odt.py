@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from artifact_mcp.extract.blocks import (
-    Aside,
-    link_list,
-)
+from artifact_mcp.extract.blocks import Aside, link_list
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.readers.common.textless import TextWatch
@@ -18,12 +15,12 @@ def extract(job: Job, out: Output) -> None:
         content = package.xml("content.xml")
         styles = package.xml("styles.xml") if "styles.xml" in package else content
         out.facts["title"] = package.title("meta.xml")
-    markup = Markup(styles, content)
-    for body in content.iterfind("{*}body"):
-        out.blocks(watch(markup.blocks(body)))
-    out.blocks(markup.notes)
-    for kind in ("header", "footer"):
-        parts = styles.iter(*(f"{{*}}{kind}{variant}" for variant in ("", "-left", "-first")))
-        out.blocks(Aside(f"{kind.title()}:", text) for text in dict.fromkeys(map(markup.text, parts)) if text)
+        markup = Markup(package, out, styles, content)
+        for body in content.iterfind("{*}body"):
+            out.blocks(watch(markup.blocks(body)))
+        out.blocks(markup.notes)
+        for kind in ("header", "footer"):
+            parts = styles.iter(*(f"{{*}}{kind}{variant}" for variant in ("", "-left", "-first")))
+            out.blocks(Aside(f"{kind.title()}:", text) for text in dict.fromkeys(map(markup.text, parts)) if text)
     out.blocks(link_list(markup.links))
     watch.explain(out, "the document's body")

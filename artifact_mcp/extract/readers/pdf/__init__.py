@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import time
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pypdfium2 as pdfium
@@ -13,6 +16,7 @@ import pypdfium2.raw as raw
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.blocks import Block, Heading, Placeholder
 from artifact_mcp.extract.jobs import Job, Region
+from artifact_mcp.extract.layout.geometry import Box
 from artifact_mcp.extract.output import OutlineEntry, Output, pages_in_brief
 from artifact_mcp.extract.readers.pdf.document import Document, is_cut_short, opened
 from artifact_mcp.extract.readers.pdf.native import string
@@ -35,22 +39,49 @@ def extract(job: Job, out: Output) -> None:
     with opened(job) as document:
         pdf = document.pdf
         out.page_count = len(pdf)
+        attached = _attachments(pdf, out)
         for number in job.selected(len(pdf)):
             page = document.read(number)
+            for box, picture in page.pictures:
+                out.member(picture.member, partial(_picture, pdf, number, box), is_searched=False)
             if page.fault:
                 faults.setdefault(page.fault, []).append(number)
             with out.section("page", number, scan=page.scan):
-                out.blocks(page.blocks)
+                out.blocks([*page.blocks, *(attached if number == 1 else ())])
         if len(faults.get(Fault.DAMAGED, ())) == len(pdf):
             raise failures.damaged("PDF")
         if is_cut_short(job) and not raw.FPDF_DocumentHasValidCrossReferenceTable(pdf):
             out.missing("The PDF is truncated, so pages or parts of them may be missing.")
         if pdf.get_formtype() == raw.FORMTYPE_XFA_FULL:
             out.missing("The PDF is a dynamic XFA form, whose content cannot be read; ask for a printed copy of it.")
-        if attachments := pdf.count_attachments():
-            out.missing(f"{attachments:,} file(s) attached to the PDF are not part of the text.")
     for fault, numbers in faults.items():
         out.missing(fault.value.format(pages=pages_in_brief(numbers)))
+
+
+def _attachments(pdf: pdfium.PdfDocument, out: Output) -> list[Block]:
+    """They belong to no page, and are named on the first."""
+    blocks: list[Block] = []
+    for index in range(pdf.count_attachments()):
+        with contextlib.suppress(pdfium.PdfiumError):
+            attachment = pdf.get_attachment(index)
+            name = out.member(string(raw.FPDFAttachment_GetName, attachment), partial(_attached_bytes, attachment))
+            blocks.append(Placeholder("Attached file", member=name))
+    return blocks
+
+
+def _attached_bytes(attachment: pdfium.PdfAttachment) -> bytes:
+    return bytes(attachment.get_data())
+
+
+def _picture(pdf: pdfium.PdfDocument, number: int, box: Box) -> bytes:
+    """As the page shows it, since a file may store one picture as many strips, masks and layers."""
+    side = int(_MAX_SCALE * max(box.right - box.left, box.bottom - box.top))
+    Pages(pdf).draw(number, min(side, 4000), _region(box)).save(buffer := io.BytesIO(), "PNG", compress_level=4)
+    return buffer.getvalue()
+
+
+def _region(box: Box) -> Region:
+    return Region(box.left, box.top, box.right - box.left, box.bottom - box.top)
 
 
 def recognize(job: Job, number: int, recognizer: Recognizer, out: Output) -> None:
@@ -62,9 +93,13 @@ def recognize(job: Job, number: int, recognizer: Recognizer, out: Output) -> Non
             out.blocks([*recognizer.read(pages, number), *page.notes])
             return
         blocks = page.blocks
-        for (left, top, right, bottom), placeholder in page.unread:
-            if read := recognizer.read(pages, number, Region(left, top, right - left, bottom - top)):
-                marked: list[Block] = [Placeholder("Image, read by OCR"), *read, Placeholder("End of image")]
+        for box, placeholder in page.unread:
+            if read := recognizer.read(pages, number, _region(box)):
+                marked: list[Block] = [
+                    replace(placeholder, what="Image, read by OCR"),
+                    *read,
+                    Placeholder("End of image"),
+                ]
                 blocks = [part for block in blocks for part in (marked if block is placeholder else [block])]
         out.blocks(blocks)
 

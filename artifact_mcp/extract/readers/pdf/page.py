@@ -44,10 +44,11 @@ class PageText(NamedTuple):
     blocks: list[Block]
     scan: Scan | None = None
     fault: Fault | None = None
-    unread: tuple[tuple[Box, Block], ...] = ()
+    unread: tuple[tuple[Box, Placeholder], ...] = ()
     """The pictures that seem to hold text, each where the page shows it and with its placeholder among the blocks."""
     notes: tuple[Block, ...] = ()
     """Those of the blocks that are not drawn on the page, such as comments."""
+    pictures: tuple[tuple[Box, Placeholder], ...] = ()
 
 
 class Page:
@@ -64,6 +65,7 @@ class Page:
         )
         self._words = self._turned.pop(turns, [])
         self.frame = Frame.of(self._page, turns)
+        self._pictures: list[tuple[Box, Placeholder]] = []
         self._markup = Markup(document, self._page, self.frame, self._words)
         self.phrases = phrases_of(self._words + self._markup.words)
 
@@ -71,12 +73,16 @@ class Page:
         self._page.close()
 
     def read(self, typography: Typography, second: SecondReading) -> PageText:
+        text = self._judged(typography, second)
+        return text._replace(pictures=tuple(each for each in self._pictures if each[1] in text.blocks))
+
+    def _judged(self, typography: Typography, second: SecondReading) -> PageText:
         text = self._layer.text
         unmapped = max(unmapped_share(text), self._unmapped_by_font)
         if (better := self._reread(second, unmapped)) is not None:
             blocks: list[Block] = [tidy(better)]
             text, unmapped = better, unmapped_share(better)
-            unread: tuple[tuple[Box, Block], ...] = ()
+            unread: tuple[tuple[Box, Placeholder], ...] = ()
         else:
             blocks, unread = self._laid_out(typography)
         blocks += (notes := tuple(self._markup.notes()))
@@ -109,7 +115,7 @@ class Page:
         is_better = _legible_length(other) > known * (0.98 if mishandled else 1.1)
         return other if is_better and (not self._unmapped_by_font or reads_as_words(other)) else None
 
-    def _laid_out(self, typography: Typography) -> tuple[list[Block], tuple[tuple[Box, Block], ...]]:
+    def _laid_out(self, typography: Typography) -> tuple[list[Block], tuple[tuple[Box, Placeholder], ...]]:
         artwork = Artwork(self._page, self.frame)
         drawing = artwork.drawing
         unread = self._place_pictures(artwork.pictures, drawing)
@@ -128,12 +134,14 @@ class Page:
             apart += blocks_of(rest, Drawing(), typography.without_headings())
         return [*blocks_of(phrases, drawing, typography), *apart], unread
 
-    def _place_pictures(self, pictures: list[Box], drawing: Drawing) -> tuple[tuple[Box, Block], ...]:
+    def _place_pictures(self, pictures: list[Box], drawing: Drawing) -> tuple[tuple[Box, Placeholder], ...]:
         """Give a placeholder to each that is neither small nor a mere background. Returns those that hold words."""
         shown, area = Frame.of(self._page, self._page.get_rotation() // 90), self.frame.width * self.frame.height
         unread = []
         for box in (each for each in pictures if each.area >= _NOTABLE_PICTURE * area):
-            covered, placeholder = symptoms.share_under_text(box, self._words), Placeholder("Image")
+            covered = symptoms.share_under_text(box, self._words)
+            placeholder = Placeholder("Image", member=f"page{self._number}-image{len(self._pictures) + 1}.png")
+            self._pictures.append((shown.shown(self.frame, box), placeholder))
             lettered = None
             if box.area > _MOST_OF_PAGE * area and len(self._layer.text) < 100:
                 lettered = shown.shown(self.frame, box)

@@ -29,12 +29,16 @@ def describe(rows: Iterable[Sequence[str]]) -> dict[str, Any]:
     """The column names, and the number of rows below them. A title above the header is passed over."""
     rows = iter(rows)
     first = list(itertools.islice(rows, 20))
-    filled = [sum(bool(cell.strip()) for cell in row) for row in first]
-    start = next((index for index, count in enumerate(filled) if count > max(filled) / 2), 0)
+    start = header_index(first)
     columns = [cell.strip() for cell in first[start]] if first else []
     while columns and not columns[-1]:
         columns.pop()
     return {"columns": columns, "rowCount": len(first[start + 1 :]) + sum(1 for _ in rows)}
+
+
+def header_index(first_rows: Sequence[Sequence[str]]) -> int:
+    filled = [sum(bool(cell.strip()) for cell in row) for row in first_rows]
+    return next((index for index, count in enumerate(filled) if count > max(filled) / 2), 0)
 
 
 def _fit(sample: Sequence[str], separator: str) -> tuple[float, bool, int]:

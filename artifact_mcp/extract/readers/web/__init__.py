@@ -1,1 +1,1 @@
-"""HTML, and the formats that carry it: EPUB and mail."""
+"""HTML, and EPUB, which is made of it."""

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import io
+from functools import partial
 
 from artifact_mcp.content.charset import decode_all
 from artifact_mcp.extract import failures
+from artifact_mcp.extract.blocks import link_list
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.readers.common.package import Package, open_package, resolve
@@ -30,14 +32,26 @@ def extract(job: Job, out: Output) -> None:
         author = ", ".join(creator.text.strip() for creator in index.iter("{*}creator") if creator.text)
         out.facts |= {"title": title, "author": author}
         out.blocks([title, author])
+        sheets = (part for part in parts.values() if part.lower().endswith(".css") and part in package)
+        css = "".join(_relevant_rules(package.read(part).decode(errors="replace")) for part in sheets)
         for number, chapter in enumerate(chapters, 1):
             if chapter not in package:
                 out.missing(f"Part {number} of the book is missing from the file.")
             elif not chapter.lower().endswith((".jpg", ".jpeg", ".png", ".gif")):
                 markup, _, decoder = decode_all(io.BytesIO(package.read(chapter)))
                 out.missing(decoder.losses)
-                out.blocks(watch(html.parse(markup).blocks))
+                page = html.parse(markup, style_sheet=css, member_of=partial(_member_of, package, chapter, out))
+                out.blocks(watch([*page.blocks, *link_list(page.links)]))
     watch.explain(out, "the book's chapters")
+
+
+def _relevant_rules(css: str) -> str:
+    """Each chapter looks through them again."""
+    return "".join(f"{rule}}}" for rule in css.split("}") if "vertical-align" in rule or "line-through" in rule)
+
+
+def _member_of(package: Package, chapter: str, out: Output, source: str) -> str:
+    return package.placeholder(out, "Image", "", resolve(chapter, source)).member
 
 
 def _encrypted_parts(package: Package) -> set[str]:

@@ -48,7 +48,7 @@ def _item(item: ListItem, lists: list[str], depth: int) -> Iterator[str]:
     if len(lists) < depth:
         lists.append(tag)
         yield f'<{tag} dir="auto">'
-    own_marker = "" if tag == "ol" or item.marker == "-" else f"{item.marker} "
+    own_marker = "" if tag == "ol" or item.marker == "-" else f"{item.marker.removeprefix('- ')} "
     yield (f'<li value="{number}">' if tag == "ol" else "<li>") + _lines(own_marker + item.text)
 
 

@@ -9,7 +9,7 @@ START = r"{\rtf1\ansi\ansicpg1252{\fonttbl{\f0 Arial;}{\f1\fcharset204 Arial;}{\
         (r"caf\'e9 {\b bold}\par {\*\generator x}next \{1\}", "café bold\n\nnext {1}"),
         (r"{\f1\'e4\'e0} {\f2\'95\\}", "да 表"),
         (r"\u8364?5 \uc2\u-10179\'3f\'3f\u-8704??!", "€5 😀!"),
-        (r"kept{\deleted gone}{\pict\bin2 }}}{\field{\*\fldinst PAGE}{\fldrslt 7}}", "kept7"),
+        (r"kept{\deleted gone}{\pict\bin2 }}}{\field{\*\fldinst PAGE}{\fldrslt 7}}", "kept [Image] 7"),
         (r"\intbl a\cell b\cell\row\pard after{\footnote note}", "| a | b |\n| --- | --- |\n\nafter\n\nFootnote: note"),
     ],
 )

@@ -160,7 +160,7 @@ def test_only_a_picture_of_words_wants_ocr(files, picture, scan):
         canvas.drawImage(ImageReader(io.BytesIO(picture)), 50, 300, 500, 300)
 
     text, info = files.read("a.pdf", drawn(draw))
-    assert (info.sections[0].scan, text.strip().endswith("[Image]")) == (scan, True)
+    assert (info.sections[0].scan, text.strip().endswith('[Image] (member="page1-image1.png")')) == (scan, True)
 
 
 def test_a_scanners_own_text_is_called_so(files):

@@ -12,7 +12,8 @@ from tests.extract.readers.opendocument.test_odt_and_odp import opendocument
 def test_each_sheet_is_a_table(files):
     text, info = files.read("a.xlsx", xlsx_bytes({"Größen": [["n", "name"], [], [3, "a\nb"]], "Blank": []}))
     assert text == (
-        "--- Sheet 1: Größen ---\n| n | name |\n| --- | --- |\n| 3 | a<br>b |\n\n--- Sheet 2: Blank ---\n(Empty)\n\n"
+        "--- Sheet 1: Größen ---\n|  | A | B |\n| --- | --- | --- |\n| 1 | n | name |\n| 3 | 3 | a<br>b |\n\n"
+        "--- Sheet 2: Blank ---\n(Empty)\n\n"
     )
     assert [(each.kind, each.title) for each in info.sections] == [("sheet", "Größen"), ("sheet", "Blank")]
     assert (info.sections[0].end, info.sections[1].end) == (info.sections[1].start, len(text.encode()))
@@ -28,7 +29,7 @@ def test_each_sheet_is_a_table(files):
         (True, "TRUE"),
         (datetime.date(1960, 1, 1), "1960-01-01"),
         (datetime.datetime.fromisoformat("2024-02-29 13:05:09"), "2024-02-29 13:05:09"),
-        (datetime.time(9, 30), "09:30:00"),
+        (datetime.time(9, 30), "9:30:00"),
         (datetime.timedelta(hours=30, seconds=5), "30:00:05"),
         ("#DIV/0!", "#DIV/0!"),
     ],
@@ -39,7 +40,7 @@ def test_values_read_as_people_see_them(files, value, shown):
 
 def test_formulas_saved_without_results_are_shown_and_reported(files):
     text, info = files.read("a.xlsx", xlsx_bytes({"S": [["=B1*2", 4], [None, '=IF(B1<5,"a","b")']]}))
-    assert '| =B1*2 | 4 |\n| --- | --- |\n|  | =IF(B1<5,"a","b") |' in text
+    assert '| 1 | =B1*2 | 4 |\n| 2 |  | =IF(B1<5,"a","b") |' in text
     assert "without their results" in info.incomplete
 
 
@@ -50,14 +51,19 @@ def test_hidden_sheets_and_comments(files):
     sheet["C3"] = 1
     sheet["C3"].comment = Comment("Estimate", "")
     assert files.text("a.xlsx", saved(workbook)).endswith(
-        "(Hidden sheet)\n| 1 |\n| --- |\n\nComment on C3: Estimate\n\n"
+        "(Hidden sheet)\n|  | C |\n| --- | --- |\n| 3 | 1 |\n\nComment on C3: Estimate\n\n"
     )
 
 
-def test_a_stray_value_in_the_far_corner_is_named_as_the_cause(files):
+def test_a_stray_value_in_the_far_corner_costs_one_row(files):
     workbook = openpyxl.Workbook()
     workbook.active["A1"] = workbook.active["XFD1048576"] = 1
-    assert "stray value" in files.failure("a.xlsx", saved(workbook)).message
+    assert files.text("a.xlsx", saved(workbook)).splitlines()[1:5] == [
+        "|  | A | B | XFD |",
+        "| --- | --- | --- | --- |",
+        "| 1 | 1 |  |  |",
+        "| 1048576 |  |  | 1 |",
+    ]
 
 
 def test_summary_and_tables(files):

@@ -13,7 +13,7 @@ from tests.documents import zip_bytes
         ("<title>Same</title><h1>Same</h1>", "# Same"),
         ("<ol start=3><li>a<ul><li><p>b</ul><li>c</ol>", "3. a\n  - b\n4. c"),
         ("<pre><div>if x:</div><div>    y</div></pre>", "```\nif x:\n    y\n```"),
-        ("<table><tr><th rowspan=2>a<th>b<tr><td>c<br>d</table>", "| a | b |\n| --- | --- |\n|  | c<br>d |"),
+        ("<table><tr><th rowspan=2>a<th>b<tr><td>c<br>d</table>", "| a | b |\n| --- | --- |\n| a | c<br>d |"),
         ("<table><tr><td>Side<td><table><tr><td>1<td>2</table></table>", "Side\n\n| 1 | 2 |\n| --- | --- |"),
         (
             "See <a href='https://example.org'>this page</a>.",
@@ -23,7 +23,7 @@ from tests.documents import zip_bytes
         ("<?xml version='1.0' encoding='UTF-8'?><html><script src='a'/><p>Kept</p></html>", "Kept"),
         ("<html><body>In</body></html><p>After", "In\n\nAfter"),
         pytest.param("<div>" * 5000 + "Deep" + "</div>" * 5000 + "End", "Deep\n\nEnd", id="deep"),
-        pytest.param(f"<img src='data:{'A' * 12_000_000}'><p>End", "End", id="huge attribute"),
+        pytest.param(f"<img src='data:{'A' * 12_000_000}'><p>End", "[Image]\n\nEnd", id="huge attribute"),
     ],
 )
 def test_pages(files, markup, text):

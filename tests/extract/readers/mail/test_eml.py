@@ -15,7 +15,7 @@ def test_headers_one_body_and_attachments(files):
     assert files.text("a.eml", bytes(message())).split("\n\n") == [
         "From: Büro <office@example.org>\nSubject: Grüße",
         "Schöne Grüße",
-        "Attachments (their content is not part of this text):",
+        "Attachments (to read one, give its name as `member`):",
         "- März.pdf (application/pdf, 1,500 bytes)",
         "",
     ]

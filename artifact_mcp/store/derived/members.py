@@ -1,0 +1,84 @@
+"""A file within an artifact, as a version that everything can read. Its bytes are kept as a projection is."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from artifact_mcp import extract
+from artifact_mcp.content.kinds import kind_for
+from artifact_mcp.errors import ArtifactError, Reason
+from artifact_mcp.model import Artifact, Version
+from artifact_mcp.store.core.context import Core
+from artifact_mcp.store.derived import projections
+from artifact_mcp.store.derived.projections import Projections
+from artifact_mcp.store.storage.content_store import Content
+from artifact_mcp.store.storage.incoming import Spooled, scratch_file
+
+_ROW = "workspace_id = :workspace AND source_sha256 = :source AND content_key = :key AND kind = :kind"
+
+
+@dataclass(frozen=True, slots=True)
+class MemberVersion(Version):
+    name: str
+    container_sha256: str
+
+    @property
+    def source_sha256(self) -> str:
+        return self.container_sha256
+
+
+class Members:
+    """Takes artifacts that the store has already given to a caller, so it checks no access."""
+
+    def __init__(self, core: Core, derived: Projections) -> None:
+        self._core = core
+        self._projections = derived
+
+    def open(self, artifact: Artifact, name: str, *, afresh: bool = False) -> tuple[Artifact, Content]:
+        """The artifact as if the member were its content, and named as the member is."""
+        outer = artifact.version
+        if extract.reader_for(outer.mime_type) is None:
+            raise ArtifactError(Reason.NOT_FOUND, f"A file of type {outer.mime_type} has no members that can be read.")
+        kind = f"member:{hashlib.sha256(name.encode(errors='replace')).hexdigest()}"
+        key = {"workspace": outer.workspace, "source": outer.sha256, "key": outer.content_key, "kind": kind}
+        with self._core.catalog.read() as transaction:
+            sql = f"SELECT details FROM projections WHERE {_ROW} AND extractor_version >= :version"
+            details = None if afresh else transaction.value(sql, version=extract.VERSION, **key)
+        own = json.loads(details) if details else self._unpack(outer, name, key)
+        version = MemberVersion(**asdict(replace(outer, charset=None)) | own, container_sha256=outer.sha256)
+        shown = replace(
+            artifact,
+            version=version,
+            name=version.name.replace("\\", "/").rpartition("/")[2],
+            kind=kind_for(version.mime_type, None),
+        )
+        return shown, self._core.contents.content(version.workspace, version.sha256, version.size)
+
+    def _unpack(self, outer: Version, name: str, key: dict[str, str]) -> dict[str, Any]:
+        with scratch_file(self._core.contents.spool_folder) as output:
+            with self._projections.source_file(outer, verified=True) as path:
+                unpacked = self._projections.workers.member(projections.source_of(outer, path), name, str(output))
+            content = Spooled.of_file(output)
+            own = asdict(unpacked) | {"sha256": content.sha256, "size": content.size, "text_form": content.text_form}
+            with self._core.own_change(outer.workspace, [content], durable=False) as change:
+                projections.require_version(change.transaction, outer)
+                replaced = change.transaction.value(f"DELETE FROM projections WHERE {_ROW} RETURNING sha256", **key)
+                change.transaction.insert(
+                    "projections",
+                    workspace_id=outer.workspace,
+                    source_sha256=outer.sha256,
+                    content_key=outer.content_key,
+                    kind=key["kind"],
+                    extractor_version=extract.VERSION,
+                    status="ready",
+                    sha256=content.sha256,
+                    size=content.size,
+                    updated_at=change.now,
+                    details=json.dumps(own),
+                )
+                if replaced:
+                    self._core.contents.release(change.transaction, outer.workspace, replaced)
+        return own
