@@ -13,7 +13,7 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
-from benchmarks import calls, crowd, files, pages, scale, sheets, sizing, transfers
+from benchmarks import calls, crowd, files, pages, questions, scale, sheets, sizing, transfers
 from benchmarks.figures import Figure
 from benchmarks.servers import HERE, Bench
 
@@ -29,6 +29,7 @@ GROUPS = {
         pages.ocr,
         sheets.sheets,
         scale.scale,
+        questions.questions,
         crowd.notifications,
         crowd.crowd,
         sizing.sizing,

@@ -24,16 +24,18 @@ class Filled:
     deep_cursor: str
 
 
-def fill(settings: Settings, count: int) -> tuple[list[str], str]:
-    """Indexed notes of 500 bytes, 50 to a thread. Returns their keys, and a cursor near the oldest."""
+def _note(number: int) -> str:
+    return f"rare{number}word {prose(500)}"
+
+
+def fill(settings: Settings, count: int, text: Callable[[int], str] = _note) -> tuple[list[str], str]:
+    """Indexed notes, 50 to a thread. Returns their keys, and a cursor near the oldest."""
     with Store.open(settings) as store:
         admin, core, saved = store.local_caller(), store._core, []
         for first in range(0, count, _BATCH):  # many to a commit, only to save time
             with ExitStack() as stack:
                 numbers = range(first, min(first + _BATCH, count))
-                contents = [
-                    stack.enter_context(core.contents.spool([f"rare{n}word {prose(500)}".encode()])) for n in numbers
-                ]
+                contents = [stack.enter_context(core.contents.spool([text(n).encode()])) for n in numbers]
                 callers = [
                     replace(admin, kind="agent", place=Place(thread_id=f"t{n // 50}", turn_id=f"{n // 10}"))
                     for n in numbers
@@ -42,11 +44,12 @@ def fill(settings: Settings, count: int) -> tuple[list[str], str]:
                     store.ingest.plan(caller, Draft(name=f"note-{n}.txt"))
                     for caller, n in zip(callers, numbers, strict=True)
                 ]
+                writes = [plan.for_content(content) for plan, content in zip(plans, contents, strict=True)]
                 with core.change(admin, contents) as change:
-                    saved += [plan.for_content(content)(change) for plan, content in zip(plans, contents, strict=True)]
+                    saved += [write(change) for write in writes]
         while store.search.find(admin, "rare0word").backlog:
             pass
-    return [artifact.key for artifact in saved], f"a_{saved[100].seq}"
+    return [artifact.key for artifact in saved], f"a_{saved[:101][-1].seq}"
 
 
 def _put(store: Filled) -> float:

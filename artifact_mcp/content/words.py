@@ -5,10 +5,14 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 Phrase = tuple[str, ...]
 """Words that must stand next to each other."""
+
+PART = "+"
+"""Stands before a part of a camelCase name, so that it is never taken for a whole word."""
 
 MAX_PHRASES = 16
 MAX_PHRASE_WORDS = 64
@@ -23,13 +27,21 @@ _ASCII_WORD = re.compile(rf"{_LANGUAGE}|[a-z0-9]{{1,{_MAX_WORD_CHARS}}}")
 _MARK = re.compile(f"[{_MARKS}]")
 # A footnote's mark or an exponent is a word of its own, but m² is m2.
 _RAISED_APART = re.compile(r"[⁰¹²³⁴⁵⁶⁷⁸⁹](?:(?<=[0-9].)|(?<=[^\W\d_⁰¹²³⁴⁵⁶⁷⁸⁹]{3}.))[⁰¹²³⁴⁵⁶⁷⁸⁹]*")
+_HUMP = re.compile(r"[A-ZÀ-Þ](?:(?<=[a-zß-ÿ].)|(?<=[A-Z0-9].)(?=[a-z]{2}))")
 _PLAIN = {"‘": "'", "’": "'", "“": '"', "”": '"', "‐": "-", "‑": "-", "–": "-", "—": "-", "ς": "σ"}
 
 
-# These two are slow to compile, so they wait until there is text that needs them.
+# These are slow to compile, so they wait until there is text that needs them.
 @cache
 def _any_word() -> re.Pattern[str]:
     return re.compile(rf"{_LANGUAGE}|[{_UNSPACED}]|[^\W_{_UNSPACED}]{{1,{_MAX_WORD_CHARS}}}")
+
+
+@cache
+def _any_run() -> re.Pattern[str]:
+    """What becomes a word, before it is folded."""
+    letter = rf"(?:[^\W_{_UNSPACED}][{_MARKS}]{{0,4}})"
+    return re.compile(rf"(?i:{_LANGUAGE})|[{_UNSPACED}][\u3099\u309a]?|{letter}{{1,{_MAX_WORD_CHARS}}}")
 
 
 @cache
@@ -45,10 +57,54 @@ def words(text: str) -> list[str]:
     return _any_word().findall(unicodedata.normalize("NFC", bare))
 
 
+def is_unspaced(word: str) -> bool:
+    return not word.isascii() and bool(_unspaced_character().match(word))
+
+
+def indexed(text: str) -> list[str]:
+    """The words of `text`, and after them the parts of its camelCase names."""
+    names = re.findall(r"[^\W_]+", text) if _HUMP.search(text) else []
+    return words(text) + [part for name in names if not name.islower() for part in _parts(name)]
+
+
+class Placed(NamedTuple):
+    words: list[str]
+    places: list[re.Match[str]]
+    """Where each word stands in the text."""
+    parts: list[tuple[int, str]]
+    """Of camelCase names, each with the number of its word."""
+
+
+def placed(text: str) -> Placed:
+    if text.isascii():
+        places = list(_ASCII_WORD.finditer(text.lower()))
+        found = [each[0] for each in places]
+    else:
+        pairs = [(word, run) for run in _any_run().finditer(text) for word in _words_of_run(run[0])]
+        found, places = [word for word, _ in pairs], [run for _, run in pairs]
+    names = (text[each.start() : each.end()] for each in places) if _HUMP.search(text) else ()
+    return Placed(found, places, [(at, part) for at, name in enumerate(names) for part in _parts(name)])
+
+
+_words_of_run = lru_cache(maxsize=20_000)(words)
+
+
+@lru_cache(maxsize=20_000)
+def _parts(name: str) -> list[str]:
+    pieces = _HUMP.sub(r" \g<0>", name).split() if len(name) <= 80 else []
+    is_name = len(pieces) > 1 and len(name) >= 2.5 * len(pieces)  # and not base64
+    return [PART + word for piece in pieces for word in words(piece)] if is_name else []
+
+
+def pieces_of_query(query: str) -> list[tuple[str, bool]]:
+    """What stands between spaces or within quotes, and which of the two it is."""
+    found = re.findall(r'["“”]([^"“”]*)["“”]|([^\s"“”]+)', query[:2000])
+    return [(quoted or bare, bool(quoted)) for quoted, bare in found]
+
+
 def parse_query(query: str) -> list[Phrase]:
     """Any string is a query: every word must occur, and words in quotes or joined like `foo-bar` must be adjacent."""
-    parts = (quoted or bare for quoted, bare in re.findall(r'["“”]([^"“”]*)["“”]|([^\s"“”]+)', query[:2000]))
-    phrases = (tuple(words(part)[:MAX_PHRASE_WORDS]) for part in parts)
+    phrases = (tuple(words(piece)[:MAX_PHRASE_WORDS]) for piece, _ in pieces_of_query(query))
     return list(dict.fromkeys(phrase for phrase in phrases if phrase))[:MAX_PHRASES]
 
 

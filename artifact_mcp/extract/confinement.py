@@ -10,7 +10,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from artifact_mcp.extract.process import EXIT_OUT_OF_MEMORY, PAGE_SIGN
@@ -79,6 +79,12 @@ def page_in_hand(number: int, job_seconds: float, *, is_member: bool = False) ->
         _set_processor_timer(0)
         del _members_in_hand[len(_members_in_hand) - is_member :]
         os.write(2, PAGE_SIGN + b"%d\n" % sum(_members_in_hand[-1:]))
+
+
+def timer(seconds: float) -> Callable[[], bool]:
+    """Tells whether this much time has passed. Most of a pause does not count, since it uses no processor time."""
+    started, used = time.monotonic(), time.process_time()
+    return lambda: min(time.monotonic() - started, 4 * (time.process_time() - used)) > seconds
 
 
 def lower_priority() -> None:

@@ -6,7 +6,6 @@ import contextlib
 import difflib
 import io
 import os
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +14,7 @@ from typing import BinaryIO
 from artifact_mcp.content import mime
 from artifact_mcp.errors import ArtifactError, Reason, quoted
 from artifact_mcp.extract import failures, structure
-from artifact_mcp.extract.confinement import page_in_hand
+from artifact_mcp.extract.confinement import page_in_hand, timer
 from artifact_mcp.extract.jobs import Job, Section, Source, TextInfo, Unpacked
 from artifact_mcp.extract.output import Member, Output, Visitor
 from artifact_mcp.extract.registry import MAX_NESTING, reader_for
@@ -125,7 +124,7 @@ class Inside:
     def __init__(self, job: Job, extract: Extract, file: BinaryIO, scratch: str, max_bytes: int) -> None:
         self._job, self._extract, self._file, self._scratch, self._max_bytes = job, extract, file, scratch, max_bytes
         self._allowance = _Allowance(job)
-        self._deadline = time.monotonic() + 0.7 * job.limits.seconds
+        self._is_late = timer(0.7 * job.limits.seconds)
         self._sections: list[Section] = []
         self._record = bytearray()
         self._count = 0
@@ -141,7 +140,7 @@ class Inside:
             if not member.is_searched:
                 return
             self._count += 1
-            if time.monotonic() > self._deadline or self._file.tell() >= self._max_bytes:
+            if self._is_late() or self._file.tell() >= self._max_bytes:
                 self._incomplete = "Only its first members are covered."
                 raise _Done
             if depth == MAX_NESTING or self._count in self._job.skip:

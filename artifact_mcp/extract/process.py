@@ -34,6 +34,7 @@ sys.modules["artifact_mcp"] = module = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(module)
 importlib.import_module(worker).serve(int(server), int(memory))
 """
+_STEP_SECONDS = 0.25
 _INHERITED = ("SYSTEMROOT", "WINDIR", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "LANG", "LC_ALL", "LC_CTYPE")
 _OUT_OF_MEMORY = re.compile(rb"(?i)memory allocation|bad_alloc|out of memory|MemoryError|cannot allocate|failed to map")
 _SENT_FROM_OUTSIDE = {-getattr(signal, name, signal.SIGTERM) for name in ("SIGKILL", "SIGTERM", "SIGHUP", "SIGALRM")}
@@ -104,10 +105,12 @@ class ConfinedProcess:
         self._ended.wait(10)
 
     def _next_line(self, seconds: float) -> bytes | None:
-        try:
-            return self._lines.get(timeout=seconds)
-        except queue.Empty:
-            return None
+        """It waits in short steps and counts those, so a pause of this process or of the machine is not charged."""
+        while seconds > 0:
+            with contextlib.suppress(queue.Empty):
+                return self._lines.get(timeout=min(seconds, _STEP_SECONDS))
+            seconds -= _STEP_SECONDS
+        return None
 
     def _supervise(self) -> None:
         # Linux ends the worker when the thread that started it ends, so this thread stays for the worker's life.

@@ -29,9 +29,11 @@ from artifact_mcp.store.local_files.end_of_turn import Turns
 from artifact_mcp.store.local_files.registration import Registration
 from artifact_mcp.store.local_files.roots import Roots
 from artifact_mcp.store.local_files.staging import Staging
-from artifact_mcp.store.reading.indexing import Indexer
 from artifact_mcp.store.reading.reader import Reader
-from artifact_mcp.store.reading.search import Search
+from artifact_mcp.store.reading.search.catching_up import CatchingUp
+from artifact_mcp.store.reading.search.indexing import Indexer
+from artifact_mcp.store.reading.search.review import Review
+from artifact_mcp.store.reading.search.service import Search
 from artifact_mcp.store.storage.catalog import CATALOG_FILE
 from artifact_mcp.store.transfers.links import Links
 from artifact_mcp.store.transfers.uploads import Uploads
@@ -52,7 +54,8 @@ class Store:
         self._core = core = Core(settings)
         self._projections = projections = Projections(core)
         self._recognition = recognition = Recognition(core, projections)
-        indexer = Indexer(core, projections, recognition)
+        indexer, review = Indexer(core, projections, recognition), Review(core, recognition)
+        catching_up = CatchingUp(core, indexer, review, recognition)
 
         self.roots = Roots(settings)
         self.workspaces = Workspaces(core)
@@ -66,7 +69,7 @@ class Store:
         self.bindings = Bindings(core)
         self.lifecycle = Lifecycle(core)
         self.listing = Listing(core)
-        self.search = Search(core, self.listing, indexer, projections, recognition)
+        self.search = Search(core, self.artifacts, self.listing, catching_up, projections, recognition)
         self.reader = Reader(core, self.artifacts, projections, recognition)
         self.fetcher = Fetcher(self.artifacts)
 
@@ -82,7 +85,7 @@ class Store:
         self.cleanup = Cleanup(core, self.uploads, self.deliverables)
         self.replication = Replication(core)
         self.check = Check(core, self.cleanup)
-        self._background = Background(core, indexer, self.cleanup)
+        self._background = Background(core, indexer, review, self.cleanup)
 
     @classmethod
     def open(cls, settings: Settings | None = None, *, create: bool = True, **flags: Any) -> Self:

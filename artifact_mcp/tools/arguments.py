@@ -114,3 +114,4 @@ def _explained(error: Any) -> str:
 
 
 MEMBER = 'A file inside this one, by the name that its text gives; "a.eml!/b.pdf" goes a level deeper.'
+NO_EXACT_MATCH = "Nothing has exactly these words. artifact_search matches any of them, in any order and inflection."

@@ -12,11 +12,13 @@ from artifact_mcp.errors import invalid
 from artifact_mcp.extract import selectors
 from artifact_mcp.model import Artifact, Filter, Place, iso_time
 from artifact_mcp.store.core import cursors
-from artifact_mcp.tools.arguments import AnyCase, AnyText, Arguments
+from artifact_mcp.tools.arguments import NO_EXACT_MATCH, AnyCase, AnyText, Arguments
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 _DESCRIPTION_CHARS = 160
 _KIN_SHOWN = 200
+
+ScopeName = Annotated[Literal["workspace", "folder", "thread", "turn"] | None, AnyCase]
 
 
 class ListArguments(Arguments):
@@ -28,7 +30,7 @@ class ListArguments(Arguments):
     filename: str | None = Field(None, description="Part of the name (not a glob).")
     kind: str | None = Field(None, description="pdf, text, json, image, spreadsheet, archive, audio, video or file.")
     namespace: str | None = Field(None, description="user.upload is what people uploaded.")
-    scope: Annotated[Literal["workspace", "folder", "thread", "turn"] | None, AnyCase] = Field(
+    scope: ScopeName = Field(
         None, description="Default workspace (all). folder: saved from this project. thread: this conversation."
     )
     artifact_id: str | None = Field(None, description="List this artifact's versions and lineage instead.")
@@ -77,7 +79,7 @@ def list_artifacts(call: Call, given: ListArguments) -> Answer:
     store, limit = call.store, min(given.limit, cursors.MAX_LIMIT)
     if given.artifact_id:
         return Answer(_history(call, given.artifact_id, limit, given.cursor, searched=bool(given.query)))
-    where, notice = _filter(call, given), None
+    where, notice = filter_of(call, given.scope, given.kind, given.namespace, given.filename), None
     if given.query and given.query.strip():
         results = store.search.find(call.caller, given.query, where, limit=limit, cursor=given.cursor)
         entries = [
@@ -86,7 +88,8 @@ def list_artifacts(call: Call, given: ListArguments) -> Answer:
             )
             for hit in results.hits
         ]
-        after, last, notice = [hit.cursor for hit in results.hits], results.next_cursor, " ".join(results.notices)
+        after, last = [hit.cursor for hit in results.hits], results.next_cursor
+        notice = " ".join([NO_EXACT_MATCH] * (not results.hits and not given.cursor) + results.notices)
     else:
         page = store.listing.page(call.caller, where, limit=limit, cursor=given.cursor)
         entries = [_entry(call, artifact) for artifact in page.items]
@@ -100,16 +103,18 @@ def list_artifacts(call: Call, given: ListArguments) -> Answer:
     return Answer(_fitting(call, reply, after, last))
 
 
-def _filter(call: Call, given: ListArguments) -> Filter:
+def filter_of(
+    call: Call, scope: str | None, kind: str | None, namespace: str | None, name: str | None = None
+) -> Filter:
     here, folder = call.caller.place, None
-    if given.scope == "folder" and (folder := call.store.roots.project(call.caller)) is None:
+    if scope == "folder" and (folder := call.store.roots.project(call.caller)) is None:
         raise invalid("This server has no project folder, so the scope `folder` means nothing here. Leave scope out.")
     places = {"thread": Place(thread_id=here.thread_id), "turn": Place(thread_id=here.thread_id, turn_id=here.turn_id)}
     return Filter(
-        place=places.get(given.scope or "", Place()),
-        kinds=kinds_meant_by(given.kind) if given.kind else (),
-        namespace=given.namespace,
-        name_contains=given.filename,
+        place=places.get(scope or "", Place()),
+        kinds=kinds_meant_by(kind) if kind else (),
+        namespace=namespace,
+        name_contains=name,
         folder=folder,
     )
 
@@ -127,7 +132,7 @@ def _history(call: Call, reference: str, limit: int, cursor: str | None, *, sear
     is_cut = max(len(lineage.derived_from), len(lineage.derivatives)) > shown
     notices = [f"Only the first {shown} of derivedFrom and derivatives are shown."] * is_cut
     notices += [
-        "query does not apply with artifactId. To search in one artifact, give artifact_read `find`."
+        "query does not apply with artifactId. To search in one artifact, use artifact_search or `find`."
     ] * searched
 
     def reply(count: int, cursor: str | None) -> Listed:
@@ -175,7 +180,7 @@ LIST = Tool(
     name="artifact.list",
     title="List or search artifacts",
     description="Find artifacts, including those from earlier conversations, other agents and the user's uploads. "
-    "Lists newest first; with query, searches inside files too and gives a snippet and the offset to read from.",
+    "Lists newest first; with query, only the files that hold those exact words.",
     arguments=ListArguments,
     handler=list_artifacts,
     output=Listed,

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field
 from artifact_mcp.extract import selectors
 from artifact_mcp.model import ProjectionKind
 from artifact_mcp.store.reading.reader import Reading, ReadOptions
-from artifact_mcp.tools.arguments import MEMBER, AnyCase, AnyText, ArtifactArguments
+from artifact_mcp.tools.arguments import MEMBER, NO_EXACT_MATCH, AnyCase, AnyText, ArtifactArguments
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 _USUAL_HEADER_BYTES = 500
@@ -123,6 +123,7 @@ def _header(reading: Reading) -> Read:
         matches = [
             Match(offset=each.offset, snippet=each.snippet, **selectors(each.section)) for each in reading.matches
         ]
+    is_fruitless = matches == [] and not reading.offset and reading.next_offset is None
     return Read(
         artifact_id=artifact.id,
         version_id=artifact.version.id,
@@ -148,7 +149,7 @@ def _header(reading: Reading) -> Read:
         width=reading.width,
         height=reading.height,
         matches=matches,
-        notice=" ".join(reading.notices) or None,
+        notice=" ".join([*reading.notices, *[NO_EXACT_MATCH] * is_fruitless]) or None,
     )
 
 

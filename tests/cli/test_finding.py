@@ -51,6 +51,13 @@ def test_search_needs_no_server_and_gives_the_page(cli, store, admin):
     assert cli("search", '"(OR*').stderr == "Nothing matches.\n"
 
 
+def test_search_gives_a_person_the_closest_files_and_a_program_none(cli, store, admin):
+    put(store, admin, "The battery is flat.")
+    shown = cli("search", "which", "batteries", "are", "flat")
+    assert ("The battery is flat." in shown.stdout, "these come closest" in shown.stderr) == (True, True)
+    assert cli.json("search", "which", "batteries", "are", "flat")["artifacts"] == []
+
+
 def test_control_characters_do_not_reach_the_terminal(cli, store, admin, project):
     put(store, admin, "walrus \x1b]0;owned\x07 text", description="\x1b]0;owned\x07")
     (project / "\x1b]0;owned\x07.txt").write_text("x")

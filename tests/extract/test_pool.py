@@ -3,6 +3,7 @@ import select
 import signal
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
@@ -204,3 +205,26 @@ def test_the_server_loads_no_parser_and_its_worker_dies_with_it_even_when_frozen
 )
 def test_reader_for(mime_type, reader):
     assert reader_for(mime_type) == reader
+
+
+PAUSED_SERVER = """
+import sys
+from dataclasses import replace
+from artifact_mcp.extract import *
+pool = WorkerPool(replace({limits!r}, seconds=2))
+print(pool.text(Source(sys.argv[1], "text/plain"), sys.argv[2]).incomplete)
+"""
+
+
+@linux_only
+@pytest.mark.slow
+def test_a_pause_of_the_server_is_not_charged_to_the_file(files):
+    os.mkfifo(pipe := files.folder / "pipe")
+    command = [sys.executable, "-c", PAUSED_SERVER.format(limits=LIMITS), files.source("a.txt", "x" * 10**6).path, pipe]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server, pipe.open("rb") as text:
+        server.send_signal(signal.SIGSTOP)
+        time.sleep(2.5)
+        server.send_signal(signal.SIGCONT)
+        time.sleep(0.2)  # for it to notice
+        assert len(text.read()) == 10**6
+        assert server.communicate()[0] == "None\n"

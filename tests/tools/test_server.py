@@ -17,7 +17,7 @@ from tests import documents
 from tests.mcp_client import MODERN, Result
 from tests.processes import COMMAND, environment, node_tool, run
 
-PORTABLE = ["prepare", "register", "read", "get", "put", "list", "checkout", "verify", "delete"]
+PORTABLE = ["prepare", "register", "read", "search", "get", "put", "list", "checkout", "verify", "delete"]
 
 
 def walk(node):
@@ -52,8 +52,8 @@ class TestToolList:
     def test_is_small_flat_and_portable(self, mcp):
         tools = mcp.tools()
         assert [tool["name"] for tool in tools] == [f"artifact_{name}" for name in PORTABLE]
-        assert len(json.dumps(tools)) < 16_000
-        assert len(json.dumps([{**tool, "outputSchema": 0} for tool in tools])) < 10_000
+        assert len(json.dumps(tools)) < 18_000
+        assert len(json.dumps([{**tool, "outputSchema": 0} for tool in tools])) < 13_000
         for node in (node for tool in tools for node in walk(tool)):
             assert not node.keys() & {"$ref", "$defs", "anyOf", "oneOf", "allOf", "format"}
             assert not isinstance(node.get("type"), list)
@@ -69,6 +69,7 @@ class TestToolList:
             ("artifact_put", {"content": "words", "artifactId": saved}),
             ("artifact_list", {"query": "words", "limit": 1}),
             ("artifact_list", {"artifactId": saved}),
+            ("artifact_search", {"query": "word"}),
             ("artifact_verify", {"expected": [saved, "nothing"]}),
             *((f"artifact_{name}", {"artifactId": saved}) for name in ("read", "get", "checkout", "delete")),
         ]

@@ -19,7 +19,7 @@ from artifact_mcp.model import Filter, Kind, Page, Place, iso_time
 
 if TYPE_CHECKING:
     from artifact_mcp.store import Store
-    from artifact_mcp.store.reading.search import Hit, Results
+    from artifact_mcp.store.reading.search.results import Hit, Results
 
 _T = TypeVar("_T")
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -112,7 +112,10 @@ def search(
     def ask(size: int, cursor: str | None) -> Page[Hit]:
         backlog = float("inf")
         while True:  # each search indexes for a while, and there may be no server to do the rest
-            answers.append(answer := store.search.find(caller, query, where, limit=size, cursor=cursor))
+            answer = store.search.find(
+                caller, query, where, limit=size, cursor=cursor, wait=0 if no_wait else 15, or_closest=not as_json
+            )
+            answers.append(answer)
             if no_wait or not 0 < answer.backlog < backlog:
                 return Page(answer.hits, answer.next_cursor)
             backlog = answer.backlog

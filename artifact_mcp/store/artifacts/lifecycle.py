@@ -10,7 +10,6 @@ from artifact_mcp.model import Artifact, Caller
 from artifact_mcp.store.core import access, lookup
 from artifact_mcp.store.core.change import Change
 from artifact_mcp.store.core.context import Core
-from artifact_mcp.store.storage.content_store import ContentStore
 
 
 class Lifecycle:
@@ -42,7 +41,7 @@ class Lifecycle:
                     change.set_deleted(artifact, change.now)
                 else:
                     change.emit("deleted", artifact, threads=change.threads_of(artifact))
-                erase(change, self._core.contents, artifact)
+                erase(change, self._core, artifact)
             erased.append(artifact.id)
             self._core.contents.collect_released()
             return artifact
@@ -69,7 +68,7 @@ def _current(change: Change, caller: Caller, reference: str) -> Artifact:
     return replace(artifact, deleted_at=recorded)
 
 
-def erase(change: Change, contents: ContentStore, artifact: Artifact) -> None:
+def erase(change: Change, core: Core, artifact: Artifact) -> None:
     """Remove the rows of an artifact that is already deleted. `ContentStore.collect_released` then removes its files.
 
     Its rows in `readers` are left, so that those users can still hear of the deletion; they go with that event.
@@ -100,4 +99,5 @@ def erase(change: Change, contents: ContentStore, artifact: Artifact) -> None:
         for blob in {sha256, *transaction.column(f"DELETE FROM projections {derived} RETURNING sha256", **source)} - {
             None
         }:
-            contents.release(transaction, change.workspace, blob)
+            core.contents.release(transaction, change.workspace, blob)
+    core.catalog.words(transaction, change.workspace).forget_deleted()

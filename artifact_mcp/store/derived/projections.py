@@ -205,6 +205,8 @@ class Projections:
                 )
             for sha256 in replaced:
                 self._core.contents.release(transaction, version.workspace, sha256)
+            if form == "text" and contents:
+                _requeue_if_it_was_unreadable(transaction, version)
             if form != "inside" and applies(version, form) and version.source_sha256 == version.sha256:
                 _announce(change, version, kind_of(version, form), status)
 
@@ -246,6 +248,18 @@ def _read_once(content: Content) -> ReadRange:
 
 def source_of(version: Version, path: Path) -> Source:
     return Source(str(path), version.mime_type, version.charset)
+
+
+def _requeue_if_it_was_unreadable(transaction: Transaction, version: Version) -> None:
+    transaction.execute(
+        """INSERT INTO index_jobs (workspace_id, artifact_seq, version_id, stage)
+           SELECT a.workspace_id, a.seq, a.version_id, 0 FROM indexed_texts t CROSS JOIN artifacts a
+           WHERE t.workspace_id = :workspace AND t.source_sha256 = :source AND t.content_key = :key AND t.is_partial = 1
+           AND a.content_key = :key AND a.workspace_id = :workspace ON CONFLICT DO NOTHING""",
+        workspace=version.workspace,
+        source=version.source_sha256,
+        key=version.content_key,
+    )
 
 
 def _announce(change: Change, version: Version, kind: ProjectionKind, status: str) -> None:

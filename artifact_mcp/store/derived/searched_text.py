@@ -18,6 +18,7 @@ class SearchedText(NamedTuple):
     identity: str
     """Changes whenever the text does."""
     is_derived: bool
+    lacks_members: bool
 
 
 class SearchedTexts:
@@ -54,6 +55,6 @@ class SearchedTexts:
         if inside:
             view, identity = view.followed_by(inside.view()), identity + inside.content.sha256
         is_plain = identity == text.content.sha256
-        return SearchedText(
-            view, identity if is_plain else hashlib.sha256(identity.encode()).hexdigest(), text.is_derived
-        )
+        identity = identity if is_plain else hashlib.sha256(identity.encode()).hexdigest()
+        lacks_members = text.info.has_files and (inside is None or bool(inside.info.incomplete))
+        return SearchedText(view, identity, text.is_derived, lacks_members)

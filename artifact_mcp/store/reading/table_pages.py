@@ -20,13 +20,17 @@ class Columns(NamedTuple):
     """A sheet's own, one for each name."""
 
 
+def is_delimited(mime_type: str) -> bool:
+    return mime_types.standard(mime_type) in _SEPARATORS
+
+
 def whole_rows(view: TextView, mime_type: str, offset: int, data: bytes) -> bytes:
     """A page without its unfinished last row, unless that is its only one."""
     end = offset + len(data)
     cut = data.rfind(b"\n") + 1
     if end == view.size or not cut:
         return data
-    if mime_types.standard(mime_type) in _SEPARATORS:
+    if is_delimited(mime_type):
         # A line break within quotes is part of a cell.
         plain_cut, quotes = cut, data.count(b'"', 0, cut)
         while quotes % 2 and cut:

@@ -10,7 +10,8 @@ from contextlib import contextmanager
 
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.store.core.context import Core
-from artifact_mcp.store.reading.indexing import Indexer
+from artifact_mcp.store.reading.search.indexing import Indexer
+from artifact_mcp.store.reading.search.review import Review
 from artifact_mcp.store.upkeep.cleanup import Cleanup
 
 _POLL_SECONDS = 2  # for work that another process queued, and for expiry
@@ -22,9 +23,10 @@ logger = logging.getLogger(__name__)
 
 
 class Background:
-    def __init__(self, core: Core, indexer: Indexer, cleanup: Cleanup) -> None:
+    def __init__(self, core: Core, indexer: Indexer, review: Review, cleanup: Cleanup) -> None:
         self._core = core
         self._indexer = indexer
+        self._review = review
         self._cleanup = cleanup
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="background", daemon=True)
@@ -57,7 +59,7 @@ class Background:
                 self._give_way()
                 if time.monotonic() >= next_cleanup and not self._stop.is_set():
                     next_cleanup = time.monotonic() + _CLEANUP_SECONDS
-                    self._indexer.requeue_if_outdated()
+                    self._drive(self._review.steps())
                     self._drive(self._cleanup.steps())
                 self._drive(self._cleanup.expire())
                 self._drive(self._indexer.steps(self._give_way))

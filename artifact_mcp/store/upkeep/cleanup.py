@@ -126,7 +126,7 @@ class Cleanup:
             with self._core.own_change(workspace, durable=True) as change:
                 batch = change.transaction.all(f"{rows.SELECT_ARTIFACTS} {where} LIMIT {_BATCH}", **due)
                 for row in batch:
-                    lifecycle.erase(change, self._core.contents, rows.artifact(row))
+                    lifecycle.erase(change, self._core, rows.artifact(row))
                     sql = "DELETE FROM readers WHERE workspace_id = :workspace AND artifact_seq = :seq"
                     change.transaction.execute(sql, workspace=workspace, seq=row["seq"])
             yield from ["purged_artifacts"] * len(batch)

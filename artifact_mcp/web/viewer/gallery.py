@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
@@ -15,7 +15,7 @@ from artifact_mcp.extract import reader_for
 from artifact_mcp.model import Artifact, Caller, Filter, Place, Summary
 from artifact_mcp.store import Store
 from artifact_mcp.store.derived.projections import is_own_text
-from artifact_mcp.store.reading.search import Hit
+from artifact_mcp.store.reading.search.results import Results
 from artifact_mcp.web.context import CallerDep, StoreDep, base_url
 from artifact_mcp.web.viewer import appearance, pages, shaping, texts
 from artifact_mcp.web.viewer.threads import in_own_threads
@@ -96,13 +96,14 @@ def _gallery(request: Request, store: Store, caller: Caller, selection: Selectio
     trail = selection.pages.split(".") if selection.pages else []
     cursor, query = trail[-1] if trail else None, selection.q.strip()
     if query:
-        results = store.search.find(caller, query, where, limit=PAGE_SIZE, cursor=cursor)
-        cards = _found(store, caller, list(results.hits), query, by_prefix=results.by_prefix)
+        results = store.search.find(caller, query, where, limit=PAGE_SIZE, cursor=cursor, or_closest=True)
+        cards = _found(store, caller, results, query)
         next_cursor, backlog = results.next_cursor, results.backlog
+        notices = replace(results, backlog=0).notices
     else:
         listed = store.listing.page(caller, where, limit=PAGE_SIZE, cursor=cursor)
         cards = _listed(store, caller, store.artifacts.summaries(caller, listed.items))
-        next_cursor, backlog = listed.next_cursor, 0
+        next_cursor, backlog, notices = listed.next_cursor, 0, []
     return pages.page(
         request,
         "gallery.html",
@@ -113,6 +114,7 @@ def _gallery(request: Request, store: Store, caller: Caller, selection: Selectio
         query=query,
         cards=cards,
         backlog=backlog,
+        notices=notices,
         previous=".".join(trail[:-1]) if trail else None,
         following=".".join([*trail[-_REMEMBERED_PAGES:], next_cursor]) if next_cursor else None,
         kinds=_KINDS,
@@ -133,8 +135,8 @@ def _listed(store: Store, caller: Caller, summaries: list[Summary]) -> list[Card
     return cards
 
 
-def _found(store: Store, caller: Caller, hits: list[Hit], query: str, *, by_prefix: bool) -> list[Card]:
-    cards = []
+def _found(store: Store, caller: Caller, results: Results, query: str) -> list[Card]:
+    cards, hits, by_prefix, query = [], results.hits, results.by_prefix, " ".join(results.matched) or query
     for hit, summary in zip(hits, store.artifacts.summaries(caller, [hit.artifact for hit in hits]), strict=True):
         artifact, section = hit.artifact, hit.section
         is_own = not (section and section.member)

@@ -1,14 +1,16 @@
 """What every catalog must do."""
 
 import random
+import re
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import suppress
 
 import pytest
 
 from artifact_mcp import Role, Settings
 from artifact_mcp.store.storage.catalog import migrations, open_catalog
+from artifact_mcp.store.storage.catalog.word_index import Chunk
 from tests.store.helpers import refused
 
 
@@ -192,25 +194,19 @@ def test_a_watcher_hears_of_another_process_s_commit(catalog, connect):
         watcher.join()
 
 
-def index(catalog, texts):
-    with catalog.write("w") as transaction:
-        for number, words in enumerate(texts):
-            sql = """INSERT INTO search_chunks (workspace_id, subject, start, length)
-                     VALUES ('w', 's', :number, 0) RETURNING id"""
-            catalog.index_words(transaction, transaction.value(sql, number=number), words)
+def index(catalog, texts, workspace="w"):
+    with catalog.write(workspace) as transaction:
+        catalog.words(transaction, workspace).add("s", [Chunk(at, 1, words) for at, words in enumerate(texts)])
 
 
-def scores(catalog, *phrase, prefix=False):
-    sql, value = catalog.match(phrase, "term", prefix=prefix)
+def counts(catalog, *phrase, prefix=False):
     with catalog.read() as transaction:
-        sql = f"SELECT c.start, m.score FROM ({sql}) AS m JOIN search_chunks c ON c.id = m.chunk_id"
-        rows = transaction.all(sql, term=value)
-    found = {row["start"]: row["score"] for row in rows}
-    assert len(found) == len(rows)
-    return found
+        starts = {row["id"]: row["start"] for row in transaction.all("SELECT id, start FROM search_chunks")}
+        found = catalog.words(transaction, "w").matches(phrase, is_prefix=prefix, is_counted=True)
+    return {starts[chunk]: count for chunk, count in found.items()}
 
 
-def test_phrases_are_found_and_scored_as_in_fts5(catalog, tmp_path):
+def test_words_and_phrases_are_counted_within_one_workspace(catalog):
     rng = random.Random(7)
     vocabulary = [
         "the",
@@ -224,34 +220,37 @@ def test_phrases_are_found_and_scored_as_in_fts5(catalog, tmp_path):
         "京",
         "straße",
         "0",
-        *map(str, range(10, 90)),
+        *map(str, range(30)),
     ]
     texts = [rng.choices(vocabulary, k=rng.randrange(40)) for _ in range(80)]
-    with closing(open_catalog(Settings(home=tmp_path / "reference"))) as reference:
-        index(catalog, texts)
-        index(reference, texts)
-        for words in filter(None, texts):
-            phrase, prefix = words[: rng.randint(1, 3)], rng.random() < 0.3
-            expected = scores(reference, *phrase, prefix=prefix)
-            assert min(expected.values()) > 0
-            assert scores(catalog, *phrase, prefix=prefix) == pytest.approx(expected, rel=1e-4)
-    assert scores(catalog, "runn") == {}
+    index(catalog, texts)
+    index(catalog, [["runner", *words] for words in texts], "other")
+    for words in filter(None, texts):
+        phrase, prefix = words[: rng.randint(1, 3)], rng.random() < 0.3
+        pattern = re.compile(f"(?= {re.escape(' '.join(phrase))}{'' if prefix else ' '})")
+        expected = {at: n for at, text in enumerate(texts) if (n := len(pattern.findall(f" {' '.join(text)} ")))}
+        assert counts(catalog, *phrase, prefix=prefix) == expected
+    with catalog.read() as transaction:
+        own = catalog.words(transaction, "w")
+        assert sorted(own.starting_with("run")) == ["run", "running", "runs"]
+        assert own.uses(["run", "runs"]).total() == sum(text.count("run") + text.count("runs") for text in texts)
 
 
 def test_a_phrase_is_found_however_long_and_repetitive_the_text(catalog):
     distinct = [f"w{number}" for number in range(20_000)]
     index(catalog, [distinct, *([*["0"] * count, "end"] for count in (254, 255, 256, 3000))])
-    assert set(scores(catalog, "0", "end")) == set(scores(catalog, *["0"] * 63, "end")) == {1, 2, 3, 4}
-    assert set(scores(catalog, *distinct[16_350:16_414])) == set(scores(catalog, *distinct[-2:])) == {0}
-    assert scores(catalog, "end", "0") == scores(catalog, "w19999", "w19998") == {}
+    assert set(counts(catalog, "0", "end")) == set(counts(catalog, *["0"] * 63, "end")) == {1, 2, 3, 4}
+    assert set(counts(catalog, *distinct[16_350:16_414])) == set(counts(catalog, *distinct[-2:])) == {0}
+    assert counts(catalog, "end", "0") == counts(catalog, "w19999", "w19998") == {}
 
 
-def test_a_deleted_chunk_is_no_longer_found(catalog):
-    index(catalog, [["gone"], ["gone", "soon"], []])
+def test_a_deleted_chunk_leaves_no_words_to_the_next_with_its_id(catalog):
+    index(catalog, [[], ["gone"], ["gone", "soon"]])
     with catalog.write("w") as transaction:
-        transaction.execute("DELETE FROM search_chunks WHERE start = 0")
+        transaction.execute("DELETE FROM search_chunks WHERE start = 2")
+        catalog.words(transaction, "w").add("s", [Chunk(7, 1, ["new"])])
     catalog.scrub()
-    assert set(scores(catalog, "gone")) == {1}
+    assert [counts(catalog, word) for word in ("gone", "soon", "new")] == [{1: 1}, {}, {7: 1}]
     assert catalog.problems() == []
 
 

@@ -88,6 +88,14 @@ def test_paging_reaches_everything_and_comes_back(site, browser, query):
     assert names(browser, second.xpath("//a[@rel='prev']/@href")[0]) == texts(first, "card-name")
 
 
+def test_a_question_gives_the_closest_files_and_says_so(site, browser):
+    site.save("report.pdf", documents.pdf_bytes(["nothing", "The battery is flat"]))
+    page = document(browser.get("/?q=where+are+the+batteries"))
+    assert page.xpath("//mark/text()") == ["battery"]
+    assert "these come closest" in page.text_content()
+    assert page.find_class("card-name")[0].get("href").endswith("&page=2")
+
+
 def test_a_hit_marks_its_words_and_leads_to_its_page(site, browser):
     site.save("report.pdf", documents.pdf_bytes(["nothing", "The Café is open"]))
     page = document(browser.get("/?q=cafe"))

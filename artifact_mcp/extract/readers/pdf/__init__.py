@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import io
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -15,6 +14,7 @@ import pypdfium2.raw as raw
 
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.blocks import Block, Heading, Placeholder
+from artifact_mcp.extract.confinement import timer
 from artifact_mcp.extract.jobs import Job, Region
 from artifact_mcp.extract.layout.geometry import Box
 from artifact_mcp.extract.output import OutlineEntry, Output, pages_in_brief
@@ -124,9 +124,9 @@ def summarize(job: Job) -> dict[str, Any]:
 
 def _headings(document: Document, job: Job) -> tuple[list[OutlineEntry], int]:
     """With the number of pages that there was time for."""
-    deadline, entries = time.monotonic() + min(15, job.limits.seconds / 3), []
+    is_late, entries = timer(min(15, job.limits.seconds / 3)), []
     number = 0
-    while number < len(document.pdf) and time.monotonic() < deadline:
+    while number < len(document.pdf) and not is_late():
         number += 1
         blocks = document.read(number).blocks
         entries += [OutlineEntry(each.level, each.text, 0, number) for each in blocks if isinstance(each, Heading)]

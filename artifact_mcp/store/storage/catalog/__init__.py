@@ -5,10 +5,10 @@ from __future__ import annotations
 from artifact_mcp.errors import invalid
 from artifact_mcp.settings import Settings
 from artifact_mcp.store.storage import optional_drivers
-from artifact_mcp.store.storage.catalog.base import Catalog, Row, Transaction
+from artifact_mcp.store.storage.catalog.base import Catalog, Row, Transaction, impatient
 from artifact_mcp.store.storage.catalog.sqlite import SqliteCatalog
 
-__all__ = ["CATALOG_FILE", "Catalog", "Row", "Transaction", "open_catalog"]
+__all__ = ["CATALOG_FILE", "Catalog", "Row", "Transaction", "impatient", "open_catalog"]
 
 CATALOG_FILE = "catalog.db"
 

@@ -8,9 +8,10 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from typing import Any, ClassVar, Protocol
 
-from artifact_mcp.content.words import Phrase
+from artifact_mcp.store.storage.catalog.word_index import WordIndex
 
 
 class Row(Protocol):
@@ -61,6 +62,19 @@ def _expand(sql: str, parameters: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     return sql, parameters
 
 
+lock_wait: ContextVar[float | None] = ContextVar("lock_wait", default=None)
+
+
+@contextmanager
+def impatient(seconds: float) -> Iterator[None]:
+    """Have this thread's writes wait no longer than this for their turn."""
+    token = lock_wait.set(seconds)
+    try:
+        yield
+    finally:
+        lock_wait.reset(token)
+
+
 @contextmanager
 def turn(lock: threading.Lock, deadline: float, too_late: Callable[[], Exception]) -> Iterator[None]:
     """Hold the lock at which a process's own writers queue."""
@@ -79,6 +93,9 @@ class Catalog(ABC):
     """
 
     dialect: ClassVar[str]
+
+    words: ClassVar[type[WordIndex]]
+    """A workspace's search index."""
 
     skip_locked: ClassVar[str] = ""
     """Ends a SELECT that takes work from a queue."""
@@ -102,14 +119,6 @@ class Catalog(ABC):
     @abstractmethod
     def announce(self, transaction: Transaction) -> None:
         """Have watchers woken when this transaction commits."""
-
-    @abstractmethod
-    def index_words(self, transaction: Transaction, chunk_id: int, words: Sequence[str]) -> None:
-        """Index the words of a row of `search_chunks`. Deleting that row removes them."""
-
-    @abstractmethod
-    def match(self, phrase: Phrase, parameter: str, *, prefix: bool) -> tuple[str, str]:
-        """A SELECT of `chunk_id` and a positive `score` for the chunks with `phrase`, and its parameter's value."""
 
     @abstractmethod
     def problems(self) -> list[str]:

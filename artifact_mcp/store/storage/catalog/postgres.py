@@ -15,13 +15,13 @@ import psycopg
 from psycopg import errors
 from psycopg.pq import TransactionStatus
 
-from artifact_mcp.content.words import Phrase
 from artifact_mcp.errors import ArtifactError, Reason
-from artifact_mcp.store.storage.catalog import migrations, postgres_dialect, postgres_search
-from artifact_mcp.store.storage.catalog.base import Catalog, Row, Transaction, turn
+from artifact_mcp.store.storage.catalog import migrations, postgres_dialect
+from artifact_mcp.store.storage.catalog.base import Catalog, Row, Transaction, lock_wait, turn
 from artifact_mcp.store.storage.catalog.postgres_dialect import NamedRow
 from artifact_mcp.store.storage.catalog.postgres_errors import translated_errors
 from artifact_mcp.store.storage.catalog.postgres_pool import Connection, Pool, busy, milliseconds
+from artifact_mcp.store.storage.catalog.postgres_words import PostgresWords
 
 _HEARTBEAT_SECONDS = 5
 _POLL_SECONDS = 0.25
@@ -63,6 +63,7 @@ class _Migration(_Transaction):
 
 class PostgresCatalog(Catalog):
     dialect = "postgres"
+    words = PostgresWords
     skip_locked = "FOR UPDATE SKIP LOCKED"
 
     def __init__(self, url: str, *, connections: int, timeout: float) -> None:
@@ -84,11 +85,13 @@ class PostgresCatalog(Catalog):
     @contextmanager
     def write(self, workspace: str | None, *, durable: bool = True) -> Iterator[Transaction]:
         schema = self._migrate()
-        deadline = self._deadline()
+        patience = lock_wait.get()
+        deadline = time.monotonic() + patience if patience else self._deadline()
         # Each statement sees what was committed before it, and so all that the lock's last holder did. The server ends
         # the transaction of a node that freezes or drops off the network while it holds the lock.
         opening = f"""BEGIN ISOLATION LEVEL READ COMMITTED;
             SET LOCAL idle_in_transaction_session_timeout = {milliseconds(self._timeout)};
+            {f"SET LOCAL lock_timeout = {milliseconds(patience)};" if patience else ""}
             SELECT pg_advisory_xact_lock({_lock_number(schema, workspace)})"""
         too_late = partial(busy, "earlier writes have been waiting for it for too long")
         with turn(self._queue(workspace), deadline, too_late), self._pool.connection(opening, deadline) as connection:
@@ -123,20 +126,6 @@ class PostgresCatalog(Catalog):
         assert isinstance(transaction, _Transaction)
         transaction.announces = True
 
-    def index_words(self, transaction: Transaction, chunk_id: int, words: Sequence[str]) -> None:
-        for part, vector in enumerate(postgres_search.vectors(words)):
-            transaction.execute(
-                """INSERT INTO search_words (chunk_id, part, word_count, words)
-                   VALUES (:chunk_id, :part, :count, CAST(:vector AS tsvector))""",
-                chunk_id=chunk_id,
-                part=part,
-                count=len(words),
-                vector=vector,
-            )
-
-    def match(self, phrase: Phrase, parameter: str, *, prefix: bool) -> tuple[str, str]:
-        return postgres_search.MATCH.replace(":query", f":{parameter}"), postgres_search.query(phrase, prefix=prefix)
-
     def problems(self) -> list[str]:
         with self.read() as transaction:
             return transaction.column(
@@ -152,7 +141,8 @@ class PostgresCatalog(Catalog):
         self._migrate()
         # What does not finish in time, autovacuum will.
         with self._pool.connection("", self._deadline()) as connection, suppress(psycopg.Error):
-            connection.execute("VACUUM (SKIP_LOCKED, TRUNCATE false) blobs, artifacts, search_words", prepare=False)
+            tables = "blobs, artifacts, search_postings, search_vocabulary, search_words"
+            connection.execute(f"VACUUM (SKIP_LOCKED, TRUNCATE false) {tables}", prepare=False)
 
     def close(self) -> None:
         self._pool.close()

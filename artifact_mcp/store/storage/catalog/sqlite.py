@@ -11,11 +11,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from artifact_mcp.content.words import Phrase
 from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.store.storage import disk
 from artifact_mcp.store.storage.catalog import migrations
-from artifact_mcp.store.storage.catalog.base import Catalog, Row, Transaction, turn
+from artifact_mcp.store.storage.catalog.base import Catalog, Row, Transaction, lock_wait, turn
+from artifact_mcp.store.storage.catalog.sqlite_words import SqliteWords
 
 _POLL_SECONDS = 0.05
 _IDLE_CONNECTIONS = 8
@@ -44,6 +44,7 @@ class _Transaction(Transaction):
 
 class SqliteCatalog(Catalog):
     dialect = "sqlite"
+    words = SqliteWords
 
     def __init__(self, path: Path, *, timeout: float) -> None:
         self.path = path
@@ -62,7 +63,7 @@ class SqliteCatalog(Catalog):
 
     @contextmanager
     def write(self, workspace: str | None, *, durable: bool = True) -> Iterator[Transaction]:
-        deadline = time.monotonic() + self._timeout
+        deadline = time.monotonic() + (lock_wait.get() or self._timeout)
         too_late = partial(_unavailable, "other writes have held it for too long")
         with turn(self._writing, deadline, too_late), self.connection() as connection:
             connection.execute("PRAGMA synchronous = FULL" if durable else "PRAGMA synchronous = NORMAL")
@@ -86,13 +87,6 @@ class SqliteCatalog(Catalog):
     def announce(self, transaction: Transaction) -> None:
         """Watchers poll, so there is nothing to send."""
 
-    def index_words(self, transaction: Transaction, chunk_id: int, words: Sequence[str]) -> None:
-        transaction.insert("search_words", rowid=chunk_id, words=" ".join(words))
-
-    def match(self, phrase: Phrase, parameter: str, *, prefix: bool) -> tuple[str, str]:
-        sql = f"SELECT rowid AS chunk_id, -rank AS score FROM search_words WHERE search_words MATCH :{parameter}"
-        return sql, f'"{" ".join(phrase)}"' + ("*" if prefix else "")
-
     def problems(self) -> list[str]:
         with self.read() as transaction:
             found = [line for line in transaction.column("PRAGMA integrity_check") if line != "ok"]
@@ -101,7 +95,8 @@ class SqliteCatalog(Catalog):
 
     def scrub(self) -> None:
         with self.write(None) as transaction:
-            transaction.execute("INSERT INTO search_words (search_words) VALUES ('optimize')")
+            for table in ("search_postings", "search_words"):
+                transaction.execute(f"INSERT INTO {table} ({table}) VALUES ('optimize')")
         with self.connection() as connection:
             connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 

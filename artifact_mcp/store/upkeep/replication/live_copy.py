@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.settings import Settings
 from artifact_mcp.store.core.context import DEFAULT_TENANT, Core
-from artifact_mcp.store.reading import indexing
+from artifact_mcp.store.reading.search import jobs
 from artifact_mcp.store.storage import blob_deletion, pairing
 from artifact_mcp.store.storage.blob_deletion import BLOB
 from artifact_mcp.store.storage.blobs import Blobs, open_blobs
@@ -67,7 +67,7 @@ def copy(
                 if not with_staging:
                     _drop_staging(transaction, contents)
                 for workspace in transaction.column("SELECT id FROM workspaces"):
-                    indexing.requeue(transaction, workspace)
+                    jobs.queue(transaction, workspace)
                 if catalog.dialect == "postgres":  # or it would plan for empty tables until autovacuum comes by
                     transaction.execute(f"ANALYZE index_jobs, {', '.join(table.name for table in tables.copied())}")
                 report = CopyReport(

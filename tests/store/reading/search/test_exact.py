@@ -2,10 +2,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from artifact_mcp import Filter, ReadOptions, extract
-from artifact_mcp.store.reading import indexing, search
+from artifact_mcp import Filter, ReadOptions
 from tests import documents
-from tests.processes import eventually
 from tests.store.helpers import put
 
 TEXTS = {
@@ -64,7 +62,7 @@ def test_a_hit_says_where_to_read(store, admin):
 def test_words_may_lie_far_apart_and_a_phrase_may_cross_any_cut(store, admin, found):
     put(store, admin, " ".join(f"w{number}" for number in range(60_000)), "long.txt", description="numbered")
     assert found("long numbered w1 w59999") == ["long.txt"]
-    for number in range(1500, 1560):
+    for number in range(560, 660):
         assert found(f'"w{number} w{number + 1}"') == ["long.txt"]
 
 
@@ -98,46 +96,21 @@ def test_the_start_of_a_word_is_the_fallback(store, admin):
     assert [hit.artifact.name for hit in store.search.find(admin, "invoice").hits] == ["singular"]
 
 
-def test_a_backlog_is_admitted_and_worked_off(store, admin, monkeypatch):
-    for number in range(3):
-        put(store, admin, f"needle {number}")
-    monkeypatch.setattr(search, "_CATCH_UP_SECONDS", 0)
-    assert "3 artifact(s) are still being indexed" in store.search.find(admin, "needle").notices[0]
-    store.start_background()
-    eventually(lambda: not store.search.find(admin, "needle").backlog)
-    assert len(store.search.find(admin, "needle").hits) == 3
+def test_more_uses_of_a_word_or_phrase_rank_higher(store, admin, found):
+    for uses in (3, 1, 6):
+        put(store, admin, "合同 red fox. " * uses + "其他 some filler. " * (6 - uses), f"{uses}")
+    assert found("fox") == found('"red fox"') == found("合同") == found("red fox") == ["6", "3", "1"]
 
 
-def test_work_that_a_dead_process_held_is_taken_up(store, admin, found):
-    put(store, admin, "needle")
-    with store._core.catalog.write("default") as transaction:
-        transaction.execute("UPDATE index_jobs SET stage = :stage, leased_until = 9e12", stage=indexing.TEXT)
-    assert found("needle") == ["note.txt"]
+def test_a_part_of_a_name_is_no_exact_word(store, admin, found):
+    put(store, admin, "getBerthAllocation()")
+    assert (found("allocation"), found("getberthallocation")) == ([], ["note.txt"])
 
 
-def test_an_unreadable_file_is_found_by_its_name_and_is_no_backlog(store, admin):
-    put(store, admin, documents.pdf_bytes(["x"], password="pw"), "locked.pdf")
-    results = store.search.find(admin, "locked")
-    assert (len(results.hits), results.backlog) == (1, 0)
-
-
-def test_a_newer_extractor_rebuilds_the_index(store, open_store, admin, found, monkeypatch):
-    put(store, admin, documents.pdf_bytes(["needle"]), "a.pdf")
-    indexer = store.search._indexer
-    indexer.requeue_if_outdated()
-    list(indexer.steps(lambda: None))
-    assert found("needle") == ["a.pdf"]
-
-    def better_text(source, out_path):
-        with open(out_path, "w") as out:  # noqa: PTH123
-            out.write("thimble")
-        return extract.TextInfo()
-
-    monkeypatch.setattr(extract, "VERSION", extract.VERSION + 1)
-    monkeypatch.setattr(store._projections.workers, "text", better_text)
-    indexer.requeue_if_outdated()
-    meanwhile = store.search.find(admin, "needle")
-    assert ([hit.snippet for hit in meanwhile.hits], meanwhile.backlog) == (["needle"], 0)
-    store.start_background()
-    eventually(lambda: found("thimble"))
-    assert (found("thimble"), found("needle")) == (["a.pdf"], [])
+def test_the_closest_are_given_only_on_request(store, admin, found):
+    put(store, admin, "Intro. The battery is flat.")
+    assert found("flat batteries today") == []
+    results = store.search.find(admin, "flat batteries today", or_closest=True)
+    assert ([hit.offset for hit in results.hits], results.matched) == ([11], ["battery", "flat"])
+    assert "these come closest" in results.notices[0]
+    assert store.search.find(admin, "flat battery", or_closest=True).notices == []

@@ -1,0 +1,1 @@
+"""Search and its index. `service.py` is the way in."""

@@ -1,0 +1,85 @@
+"""artifact_search: the passages that answer a question."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from pydantic import Field
+
+from artifact_mcp.extract import selectors
+from artifact_mcp.tools.arguments import AnyText, Arguments
+from artifact_mcp.tools.listing import ScopeName, filter_of
+from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
+
+_MAX_COLUMNS = 16
+
+
+class SearchArguments(Arguments):
+    synonyms = {"artifactKey": "artifactId", "question": "query", "q": "query"}  # noqa: RUF012 - a ClassVar of the base
+
+    query: Annotated[str, AnyText] = Field(description='A question or keywords. A "quoted phrase" must match.')
+    artifact_id: str | None = Field(None, description="Search only this file.")
+    kind: str | None = Field(None, description="As in artifact_list.")
+    namespace: str | None = Field(None, description="As in artifact_list.")
+    scope: ScopeName = Field(None, description="As in artifact_list.")
+    limit: int = Field(8, description="Default 8.")
+
+
+class Found(Reply):
+    artifact_id: str
+    filename: str
+    member: str | None = None
+    page: int | None = None
+    sheet: str | None = None
+    heading: str | None = None
+    columns: list[str] | None = None
+    offset: int
+    text: str
+
+
+class Searched(Reply):
+    hits: list[Found]
+    backlog: int
+    notice: str | None = None
+
+
+def search(call: Call, given: SearchArguments) -> Answer:
+    if given.artifact_id:
+        found = call.store.search.passages_in(call.caller, given.artifact_id, given.query, limit=given.limit)
+    else:
+        where = filter_of(call, given.scope, given.kind, given.namespace)
+        found = call.store.search.passages(call.caller, given.query, where, limit=given.limit)
+    hits = [
+        Found(
+            artifact_id=hit.artifact.id,
+            filename=hit.artifact.name,
+            heading=hit.heading,
+            columns=list(hit.columns[:_MAX_COLUMNS]) or None,
+            offset=hit.offset,
+            text=hit.text,
+            **selectors(hit.section),
+        )
+        for hit in found.hits
+    ]
+    count = len(hits)
+    while True:
+        notices = found.notices + [f"Only the best {count} fit in one reply."] * (count < len(hits))
+        reply = Searched(
+            hits=hits[:count], backlog=found.backlog + found.unrecognized, notice=" ".join(notices) or None
+        )
+        if count <= 1 or call.size(reply) <= call.page_bytes:
+            return Answer(reply)
+        count -= 1
+
+
+SEARCH = Tool(
+    name="artifact_search",
+    title="Search inside artifacts",
+    description="Answer a question from the files: returns the best passages, across the store or within one file, "
+    "each with its page, heading and the offset to read on from. Any word may match, in any inflection. "
+    "Try this before reading a long file.",
+    arguments=SearchArguments,
+    handler=search,
+    output=Searched,
+    read_only=True,
+)
