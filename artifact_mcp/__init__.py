@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 from artifact_mcp._version import __version__
 
 if TYPE_CHECKING:
+    from artifact_mcp.content.changes import Replacement
     from artifact_mcp.errors import ArtifactError, Reason
     from artifact_mcp.model import Artifact, Attachment, Caller, Draft, Filter, Place, Role
     from artifact_mcp.settings import Settings
@@ -32,6 +33,7 @@ __all__ = [
     "Place",
     "ReadOptions",
     "Reason",
+    "Replacement",
     "Role",
     "Settings",
     "Store",
@@ -41,6 +43,7 @@ __all__ = [
 _MODULES = {
     "ArtifactError": "errors",
     "Reason": "errors",
+    "Replacement": "content.changes",
     "Settings": "settings",
     "Store": "store",
     "ReadOptions": "store.reading.reader",

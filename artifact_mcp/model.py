@@ -45,6 +45,7 @@ Direction = Literal["input", "output", "context", "derived"]
 TaskKind = Literal["task", "hiring"]
 ProjectionKind = Literal["plain_text", "pdf_text", "thumbnail", "json_summary"]
 ProjectionStatus = Literal["pending", "ready", "failed", "stale"]
+Order = Literal["created", "changed", "name", "size"]
 EventType = Literal["created", "updated", "bound", "deleted", "restored", "projection"]
 TextForm = Literal["binary", "utf8", "clean"]
 """What stored bytes are: not UTF-8; UTF-8; or UTF-8 that needs no clean-up before a model reads it."""
@@ -281,6 +282,8 @@ class Filter:
     namespace: str | None = None
     name: str | None = None
     name_contains: str | None = None
+    name_like: str | None = None
+    """A pattern with `*` and `?`, for the whole name or for what follows any slash in it."""
     folder: str | None = None
     user: str | None = None
     """What this user created, or has in their threads and tasks."""

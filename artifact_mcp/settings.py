@@ -181,6 +181,12 @@ class Settings:
     max_expanded_bytes: int = _setting(GIB, parse_size, "The most that a file may inflate to, or yield as text.")
     max_extract_seconds: int = _setting(120, _positive, "The time that reading one file may take.")
     max_extract_memory_bytes: int = _setting(2 * GIB, parse_size, "The memory that reading one file may take.")
+    max_query_seconds: int = _setting(
+        30, _positive, "The time that one SQL query may take, once its tables are loaded."
+    )
+    max_cache_bytes: int = _setting(
+        2 * GIB, parse_size, "The room for files that are read by `path`, and the largest one."
+    )
     max_index_bytes: int = _setting(64 * MIB, parse_size, "How much of one file's text search covers; `find` has all.")
     max_open_uploads: int = _setting(128, _positive, "Unfinished uploads that one caller may hold.")
     max_connections: int = _setting(1000, _positive, "WebSocket and live-update connections to one server.")

@@ -13,7 +13,7 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
-from benchmarks import calls, crowd, files, pages, questions, scale, sheets, sizing, transfers
+from benchmarks import calls, crowd, files, pages, questions, scale, sheets, sizing, transfers, work
 from benchmarks.figures import Figure
 from benchmarks.servers import HERE, Bench
 
@@ -28,6 +28,8 @@ GROUPS = {
         pages.layout,
         pages.ocr,
         sheets.sheets,
+        work.query,
+        work.work,
         scale.scale,
         questions.questions,
         crowd.notifications,

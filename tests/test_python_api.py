@@ -11,7 +11,8 @@ PAGE = (REPOSITORY / "docs" / "python.md").read_text("utf-8")
 def test_the_documented_example_runs(env):
     (example,) = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
     done = subprocess.run([sys.executable, "-c", example], env=environment(env), capture_output=True, text=True)
-    assert done.stdout.splitlines() == ["plan.md June.", "b'# Plan\\n\\nShip in May.'"], done.stderr
+    expected = ["plan.md June.", "Plan '# Plan\\n\\nShip in June.'", "b'# Plan\\n\\nShip in May.'"]
+    assert done.stdout.splitlines() == expected, done.stderr
 
 
 def test_every_documented_method_and_exported_name_exists(store):

@@ -6,6 +6,7 @@ import gc
 import io
 import os
 import sys
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -15,8 +16,8 @@ import click
 
 from artifact_mcp._version import __version__
 from artifact_mcp.cli import allocator, options
-from artifact_mcp.cli.output import printable
-from artifact_mcp.errors import ArtifactError
+from artifact_mcp.cli.output import print_json, printable
+from artifact_mcp.errors import ArtifactError, invalid
 
 
 @cache
@@ -38,10 +39,21 @@ class _Program(click.Group):
         return _commands().get(cmd_name)
 
     def invoke(self, ctx: click.Context) -> Any:
+        wants_json = "--json" in ctx.args[: ctx.args.index("--") if "--" in ctx.args else None]
         try:
             return super().invoke(ctx)
         except ArtifactError as error:
+            _report(error, wants_json)
             raise click.ClickException(f"{printable(error.message)} [{error.reason}]") from None
+        except click.UsageError as error:
+            _report(invalid(error.format_message()), wants_json)
+            raise
+
+
+def _report(error: ArtifactError, as_json: bool) -> None:
+    if as_json:
+        with suppress(ArtifactError):  # stdout may be what failed
+            print_json({"error": error.form.tool_error, "reason": error.reason, "message": error.message})
 
 
 @click.group(cls=_Program, invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -85,3 +87,20 @@ def open_store(*, create: bool = True) -> Store:
     from artifact_mcp.store import Store
 
     return click.get_current_context().with_resource(Store.open(settings(), create=create))
+
+
+def existing_store() -> Store:
+    """For a command that adds nothing. Where there is no store yet, it gets an empty one that leaves no trace."""
+    import tempfile
+
+    from artifact_mcp.store import Store
+    from artifact_mcp.store.storage.catalog import CATALOG_FILE
+
+    context, chosen = click.get_current_context(), settings()
+    try:
+        is_there = bool(chosen.database_url or chosen.blob_url or (chosen.home / CATALOG_FILE).lstat())
+    except OSError as error:  # Any other failure is for the store to explain.
+        is_there = not isinstance(error, FileNotFoundError) or os.path.lexists(chosen.home / "blobs")
+    if not is_there:
+        chosen = replace(chosen, home=Path(context.with_resource(tempfile.TemporaryDirectory())))
+    return context.with_resource(Store.open(chosen))

@@ -62,8 +62,8 @@ class Batch:
         else:
             say(printable(line))
 
-    def finish(self) -> None:
+    def finish(self, **more: Any) -> None:
         if self._as_json:
-            print_json({"artifacts": self._done, "failures": self._failures})
+            print_json({"artifacts": self._done, "failures": self._failures, **more})
         if self._failures:
             raise SystemExit(1)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 import time
 from collections import Counter
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import click
 from click.shell_completion import CompletionItem
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from artifact_mcp.store import Store
 
 Deleted = Literal["exclude", "include", "only"]
+_F = TypeVar("_F", bound=Callable[..., Any])
 
 _SHOWN = 5
 _COMPLETED_FROM = 500
@@ -95,3 +96,16 @@ class Reference(click.types.StringParamType):
         where = Filter(deleted=self._deleted, name_contains=None if may_be_id else incomplete)
         with Store(settings) as store:
             return store.listing.page(store.local_caller(), where, limit=_COMPLETED_FROM).items
+
+
+def version_option(command: _F) -> _F:
+    return click.option(
+        "--version", "--version-id", "version", metavar="N|ID", help="An earlier version; `ls --versions` lists them."
+    )(command)
+
+
+def version_id_of(store: Store, artifact: Artifact, version: str | None) -> str | None:
+    """From a version's number, or its id."""
+    if not (number := re.fullmatch(r"v?([0-9]{1,15})", version or "")):
+        return version
+    return store.artifacts.version_numbered(store.local_caller(), artifact.id, int(number[1])).id

@@ -14,7 +14,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable
 
-from artifact_mcp.content.charset_languages import ALPHABETS, CHARSETS, COMMON_CJK, LATIN
+from artifact_mcp.content.charset_languages import ALPHABETS, CHARSETS, COMMON_CJK, LATIN, MISSPELT
 
 _SAMPLE_BYTES = 1 << 17
 _EVIDENCE_BYTES = 8192
@@ -69,6 +69,7 @@ _IN_PLACE_DISCOUNT = 4.0
 # Mac and DOS code pages have letters where Windows has these: "Köln" turns into "K”ln".
 _SIGN_OUT_OF_PLACE = re.compile(r"[A-Za-z][“”„][a-z]|[a-z][–—][b-z]\b")
 _OUT_OF_PLACE_COST = 4.0
+_MISSPELT_COST = 5.0
 _RULE_OR_INDENT = re.compile(rb"([\x85\x95-\x97\xa0\xb7])\1{2,}")
 
 
@@ -134,7 +135,7 @@ def _shortened(run: re.Match[bytes]) -> bytes:
     return run[1] * (2 - len(run[0]) % 2)
 
 
-def _cost(sample: bytes, charset: str, languages: Iterable[str]) -> float:
+def _cost(sample: bytes, charset: str, languages: tuple[str, ...]) -> float:
     text = sample.decode(charset, "replace")
     counts = Counter(text)
     kinds = f" {text} ".translate({ord(character): _kind(character) for character in counts})
@@ -144,6 +145,7 @@ def _cost(sample: bytes, charset: str, languages: Iterable[str]) -> float:
         layout
         - _IN_PLACE_DISCOUNT * len(_SIGN_IN_PLACE.findall(text))
         + _OUT_OF_PLACE_COST * len(_SIGN_OUT_OF_PLACE.findall(text))
+        + _MISSPELT_COST * len(re.findall(MISSPELT.get(languages, "(?!)"), text))
         + _ASCII_COST * (len(text) - sum(unusual.values()))
         + min(
             rarity + sum(count * cost_of(character) for character, count in unusual.items())

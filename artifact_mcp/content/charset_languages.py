@@ -107,3 +107,14 @@ CHARSETS: tuple[tuple[str, float, tuple[str, ...]], ...] = (
     ("cp852", 6.5, _CENTRAL),
     ("cp866", 5, _CYRILLIC),
 )
+
+# The Western code pages have letters where the Turkish and Central European ones have others, so a wrong guess still
+# gives letters. It gives them where no language of that code page has them: "Ýstanbul", "Gdañsk", "Babiæ".
+MISSPELT = {
+    _WESTERN: r"""(?x) ñ(?![aeiouáéíóú]) | ã(?![oesnz]|\b) | [aeiouyáéöü][a-z]*õ(?!e) | õ\b | û[dgjkvz]
+        | [ìù](?=[a-zß-ÿ]) | [ae]ò | ò[aeou] | è[aeíkou] | È[a-z] | [aeiou]ø | ø[íá] | \b[PTB]øe | iæ\b
+        | [zj]ê | ê[dkz] | \b[Ðð] | Ý(?![mrt]) | (?<!\b[Nn])ý\b | þ(?![aeiouyáéíóúýæörvj])
+        | (?<=\b[A-Z])þ | [ei]þ""",
+    _CENTRAL: r"\b[ÝŢ][b-df-hj-np-tv-z]|ő(?=es\b)|ăo\b",
+    ("tr",): r"(?i)[^aeıioöuüâîû]ğ",
+}

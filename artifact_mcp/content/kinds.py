@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from pathlib import PurePosixPath
 from typing import cast, get_args
 
 from artifact_mcp.content import mime, mime_types
-from artifact_mcp.content.names import file_name, split_suffix
+from artifact_mcp.content.names import clean_name, file_name, split_suffix
 from artifact_mcp.errors import invalid, quoted
 from artifact_mcp.model import Kind
 
@@ -72,3 +73,8 @@ def file_name_for(name: str, mime_type: str) -> str:
     if is_named or name.startswith(".") or mime_type in ("text/plain", mime_types.BINARY):
         return name
     return name + (mime.extension_for(mime_type) or "")
+
+
+def path_for(name: str, mime_type: str) -> PurePosixPath:
+    """The same with the name's folders, each of them safe on every platform."""
+    return PurePosixPath(*map(file_name, clean_name(name).split("/")[:-1]), file_name_for(name, mime_type))

@@ -157,3 +157,34 @@ class Job:
         if self.pages is None:
             return list(range(1, page_count + 1))
         return [page for page in dict.fromkeys(self.pages) if 1 <= page <= page_count]
+
+
+class Loaded(NamedTuple):
+    """A table, as a stretch of the Parquet that its file was turned into. It is empty if it has no columns."""
+
+    name: str
+    start: int
+    size: int
+    notes: list[str]
+    is_below_another: bool = False
+    """On the same sheet."""
+
+
+class Offered(NamedTuple):
+    """A table that a query may use."""
+
+    names: list[str]
+    path: str
+    start: int
+    size: int
+
+
+class Selected(NamedTuple):
+    columns: list[str]
+    types: list[str]
+    rows: list[list[Any]]
+    row_count: int
+    """Of the whole result."""
+    used: list[str]
+    """The first names of the tables that it came from."""
+    has_cut_values: bool

@@ -13,7 +13,19 @@ from typing import TYPE_CHECKING, Any
 from artifact_mcp.errors import invalid
 from artifact_mcp.extract import failures, members
 from artifact_mcp.extract.confinement import lower_priority
-from artifact_mcp.extract.jobs import Job, Picture, Pictures, Recognized, Region, Table, TextInfo, Unpacked
+from artifact_mcp.extract.jobs import (
+    Job,
+    Loaded,
+    Offered,
+    Picture,
+    Pictures,
+    Recognized,
+    Region,
+    Selected,
+    Table,
+    TextInfo,
+    Unpacked,
+)
 from artifact_mcp.extract.ocr.choice import Engine
 from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.registry import MODULES, reader_for
@@ -60,6 +72,18 @@ def tables(job: Job, max_rows: int) -> list[Table]:
     return found
 
 
+def load_tables(job: Job, out_path: str) -> list[Loaded]:
+    from artifact_mcp.extract.tables import loading
+
+    return loading.load(job, out_path)
+
+
+def query(job: Job, tables: list[list[Any]], **options: Any) -> list[Selected]:
+    from artifact_mcp.extract.tables import sql
+
+    return sql.run(job, [Offered(*each) for each in tables], **options)
+
+
 def recognize(job: Job, page: int, engine: dict[str, Any], is_background: bool) -> Recognized:
     from artifact_mcp.extract.ocr.recognizer import Recognizer
 
@@ -86,7 +110,7 @@ def thumbnail(job: Job) -> Picture:
 
 OPERATIONS: dict[str, Callable[..., object]] = {
     operation.__name__: operation
-    for operation in (text, member, inside, summary, tables, recognize, pictures, thumbnail)
+    for operation in (text, member, inside, summary, tables, load_tables, query, recognize, pictures, thumbnail)
 }
 
 

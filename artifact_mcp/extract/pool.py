@@ -16,11 +16,14 @@ from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.jobs import (
     Limits,
+    Loaded,
+    Offered,
     Picture,
     Pictures,
     Recognized,
     Region,
     Section,
+    Selected,
     Source,
     Table,
     TextInfo,
@@ -88,6 +91,19 @@ class WorkerPool:
     def tables(self, source: Source, *, max_rows: int) -> list[Table]:
         """The first rows of a CSV file, or of each sheet of a workbook."""
         return [Table(**table) for table in self._run("tables", source, max_rows=max_rows)]
+
+    def load_tables(self, source: Source, out_path: str) -> list[Loaded]:
+        """Write the file's tables to `out_path`, in the form that `query` takes."""
+        with _unpacking(out_path) as path:
+            return [Loaded(*each) for each in self._run("load_tables", source, out_path=path)]
+
+    def query(
+        self, tables: Sequence[Offered], sql: str | None, folder: Path, *, seconds: float, max_bytes: int
+    ) -> list[Selected]:
+        """The statement's result; or without one, the first rows of each table. `folder` is for scratch files."""
+        options = {"sql": sql, "folder": str(folder), "seconds": seconds, "max_bytes": max_bytes}
+        found = self._run("query", Source(tables[0].path, ""), None, tables=tables, **options)
+        return [Selected(*each) for each in found]
 
     def worker_pids(self) -> list[int]:
         with self._changed:

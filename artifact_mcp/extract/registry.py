@@ -61,3 +61,13 @@ def reader_for(mime_type: str) -> str | None:
     """The reader's name, or None for a type that we cannot read. For "text", the text is just the decoded bytes."""
     mime_type = types.standard(mime_type)
     return _READERS.get(mime_type) or ("text" if is_textual(mime_type) else None)
+
+
+def can_query(mime_type: str) -> bool:
+    """Whether files of this type hold tables."""
+    is_tabular_text = types.standard(mime_type) in ("text/csv", "text/tab-separated-values", "text/x-jsonl")
+    return (
+        is_tabular_text
+        or reader_for(mime_type) in ("sheet", "database")
+        or types.standard(mime_type) == "application/json"
+    )

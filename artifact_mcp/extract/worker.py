@@ -15,7 +15,7 @@ import traceback
 import warnings
 from typing import IO, Any, NoReturn
 
-from artifact_mcp.errors import ArtifactError
+from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.confinement import Confinement, resident_bytes
 from artifact_mcp.extract.jobs import Job, Limits, Source
@@ -46,7 +46,9 @@ def serve(server_pid: int, memory_bytes: int) -> NoReturn:
         with confinement.job(job.limits.seconds):
             reply = _answer(request["operation"], job, request["options"])
         allowance = _WORN_BYTES * (2 if request["operation"] == "recognize" else 1)  # Its models stay loaded.
-        reply["worn"] = resident_bytes() > min(allowance, memory_bytes * 3 // 4)
+        # A query that was stopped leaves memory mapped, though not resident.
+        was_stopped = request["operation"] == "query" and reply.get("error", {}).get("reason") == Reason.LIMIT_EXCEEDED
+        reply["worn"] = was_stopped or resident_bytes() > min(allowance, memory_bytes * 3 // 4)
 
 
 def _listen(pipe: IO[bytes], requests: queue.SimpleQueue[bytes]) -> NoReturn:

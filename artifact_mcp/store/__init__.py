@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, Self
 
 from artifact_mcp.errors import ArtifactError, Reason, quoted
 from artifact_mcp.model import Caller, Role
-from artifact_mcp.settings import Settings
+from artifact_mcp.settings import MAX_INTEGER, Settings
 from artifact_mcp.store.artifacts.bindings import Bindings
 from artifact_mcp.store.artifacts.details import Artifacts
+from artifact_mcp.store.artifacts.editing import Editor
 from artifact_mcp.store.artifacts.events import Events
 from artifact_mcp.store.artifacts.exact_bytes import Fetcher
 from artifact_mcp.store.artifacts.ingest import Ingest
@@ -24,11 +27,16 @@ from artifact_mcp.store.derived.projections import Projections
 from artifact_mcp.store.derived.recognition import Recognition
 from artifact_mcp.store.identity.credentials import Credentials
 from artifact_mcp.store.identity.workspaces import Workspaces
+from artifact_mcp.store.local_files.by_path import ByPath, CacheStore
 from artifact_mcp.store.local_files.checkout import Checkout
 from artifact_mcp.store.local_files.end_of_turn import Turns
+from artifact_mcp.store.local_files.export import Export
 from artifact_mcp.store.local_files.registration import Registration
 from artifact_mcp.store.local_files.roots import Roots
 from artifact_mcp.store.local_files.staging import Staging
+from artifact_mcp.store.local_files.sync import Sync
+from artifact_mcp.store.local_files.tables import Tables
+from artifact_mcp.store.reading.queries import Queries
 from artifact_mcp.store.reading.reader import Reader
 from artifact_mcp.store.reading.search.catching_up import CatchingUp
 from artifact_mcp.store.reading.search.indexing import Indexer
@@ -66,6 +74,7 @@ class Store:
 
         self.ingest = Ingest(core)
         self.artifacts = Artifacts(core)
+        self.editor = Editor(core, self.artifacts, self.ingest)
         self.bindings = Bindings(core)
         self.lifecycle = Lifecycle(core)
         self.listing = Listing(core)
@@ -75,6 +84,11 @@ class Store:
 
         self.staging = Staging(core, self.ingest)
         self.registration = Registration(core, self.ingest, self.roots)
+        self.sync = Sync(core, self.ingest, self.roots)
+        self.export = Export(self.artifacts, self.listing)
+        self.files = ByPath(core, self.roots, self._open_cache)
+        self._queries = Queries(core, projections)
+        self.tables = Tables(core, self.artifacts, self._queries, self.files)
         self.checkout = Checkout(core, self.artifacts, self.reader, self.staging, self.roots)
         self.turns = Turns(core, self.artifacts, self.roots)
         self.links = Links(core, self.artifacts, self.reader, self.staging, self.credentials)
@@ -82,7 +96,7 @@ class Store:
         self.deliverables = Deliverables(core, self.ingest)
         self.agents = Agents(core)
 
-        self.cleanup = Cleanup(core, self.uploads, self.deliverables)
+        self.cleanup = Cleanup(core, self.uploads, self.deliverables, self.files)
         self.replication = Replication(core)
         self.check = Check(core, self.cleanup)
         self._background = Background(core, indexer, review, self.cleanup)
@@ -120,9 +134,16 @@ class Store:
     def close(self) -> None:
         self._background.ask_to_stop()
         self._projections.workers.close()
+        self._projections.table_workers.close()
         self._recognition.close()
         self._background.join()
+        self.files.close()
         self._core.catalog.close()
+
+    def _open_cache(self, home: Path) -> CacheStore:
+        own = Store(replace(self.settings, home=home, database_url=None, blob_url=None, quota_bytes=MAX_INTEGER))
+        parts = own.ingest, own.artifacts, own.lifecycle, own.reader, own.search, own._queries
+        return CacheStore(own._core, *parts, own.close)
 
     def __enter__(self) -> Self:
         return self

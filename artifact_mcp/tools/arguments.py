@@ -74,8 +74,8 @@ class Arguments(BaseModel):
 
 class WriteOptions(Arguments):
     artifact_id: str | None = Field(None, description="Save as a new version of this artifact.")
-    expected_version_id: str | None = Field(None, description="With artifactId: fail if this is no longer current.")
-    derived_from: References = Field([], description="Ids of the artifacts this was made from.")
+    expected_version_id: str | None = Field(None, description="Fail if this is no longer current.")
+    derived_from: References = Field([], description="Ids of its source artifacts.")
     ttl_seconds: float | None = Field(None, description="Delete it at this age. Default: keep.")
 
     def draft(self, **described: Any) -> Draft:
@@ -91,12 +91,29 @@ class WriteOptions(Arguments):
 class ArtifactArguments(Arguments):
     synonyms = {"artifactKey": "artifactId"}
 
-    artifact_id: str = Field(description="The artifact's id or key.")
+    artifact_id: str = Field(description="Its id or key.")
+
+
+class FileArguments(Arguments):
+    """For a tool that takes an artifact or a file."""
+
+    synonyms = {"artifactKey": "artifactId", "filePath": "path"}
+    listed_first: ClassVar = ("artifact_id", "path")
+
+    artifact_id: str | None = Field(None, description="An id or key. Or give path.")
+    path: str | None = Field(None, description="A project file, used without saving it.")
+
+    def check_file(self, *, is_required: bool = True) -> None:
+        if self.artifact_id and self.path:
+            raise invalid("Give artifactId or path, not both.")
+        if is_required and not (self.artifact_id or self.path):
+            raise invalid("artifactId is required, and must not be empty; or give the `path` of a file on disk.")
 
 
 @cache
 def _spellings(model: type[BaseModel]) -> dict[str, str]:
-    return {spelling: to_camel(name) for name in model.model_fields for spelling in (name, to_camel(name))}
+    aliases = {name: field.alias or name for name, field in model.model_fields.items()}
+    return {spelling: alias for name, alias in aliases.items() for spelling in (name, alias)}
 
 
 def _unknown(key: str, names: list[str]) -> str:
@@ -107,11 +124,11 @@ def _unknown(key: str, names: list[str]) -> str:
 
 
 def _explained(error: Any) -> str:
-    name = error["loc"][0]
+    name = ".".join(map(str, error["loc"]))
     if error["type"] == "missing":
         return f"{name} is required, and must not be empty."
     return f"{name}: {error['msg'].removeprefix('Value error, ')}."
 
 
-MEMBER = 'A file inside this one, by the name that its text gives; "a.eml!/b.pdf" goes a level deeper.'
+MEMBER = 'A file inside this one, by name; "a.eml!/b.pdf" goes deeper.'
 NO_EXACT_MATCH = "Nothing has exactly these words. artifact_search matches any of them, in any order and inflection."

@@ -12,9 +12,9 @@ from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 
 class CheckoutArguments(ArtifactArguments):
-    version_id: str | None = Field(None, description="Default: the current version.")
+    version_id: str | None = Field(None, description="Default: current.")
     member: str | None = Field(None, description=MEMBER)
-    to_dir: str | None = Field(None, description="A project folder to keep the copy in. Default: a temporary one.")
+    to_dir: str | None = Field(None, description="A project folder. Default: a temporary one.")
 
 
 class CheckedOut(Reply):

@@ -18,7 +18,7 @@ class GetArguments(Arguments):
 
     artifact_key: str = Field(description="The artifact's key or id.")
     encoding: Annotated[Encoding | None, AnyCase] = Field(None, description="Default: utf-8 for text, else base64.")
-    version_id: str | None = Field(None, description="Default: the current version.")
+    version_id: str | None = Field(None, description="Default: current.")
     offset: int = Field(0, description="The last reply's nextOffset.")
     max_bytes: int | None = Field(None, description="Default and most: about 30000.")
 

@@ -178,7 +178,7 @@ def _entry(call: Call, artifact: Artifact) -> Entry:
 
 LIST = Tool(
     name="artifact.list",
-    title="List or search artifacts",
+    title="List artifacts",
     description="Find artifacts, including those from earlier conversations, other agents and the user's uploads. "
     "Lists newest first; with query, only the files that hold those exact words.",
     arguments=ListArguments,

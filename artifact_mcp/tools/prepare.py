@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any, get_args
+
 from pydantic import Field
 
+from artifact_mcp.errors import invalid
 from artifact_mcp.model import Draft, iso_time
+from artifact_mcp.store.local_files.sync import Outcome
 from artifact_mcp.tools.arguments import Arguments, WriteOptions
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
@@ -47,40 +51,62 @@ class RegisterArguments(WriteOptions):
     mime_type: str | None = Field(None, description="Default: detected.")
     description: str | None = Field(None, description="What it is; searchable.")
     prepared_output_path: str | None = Field(None, description="The outputPath, if the file ended up elsewhere.")
+    sync: bool = Field(False, description="Keep one artifact per file, versioned as it changes. path may be a folder.")
 
 
 class Registered(Reply):
-    artifact_id: str
-    version_id: str
-    display_name: str
-    kind: str
-    mime_type: str
-    size_bytes: int
-    sha256: str
-    artifact_key: str
-    url: str
+    """Of one file; or the counts, of a folder."""
+
+    artifact_id: str | None = None
+    version_id: str | None = None
+    display_name: str | None = None
+    kind: str | None = None
+    mime_type: str | None = None
+    size_bytes: int | None = None
+    sha256: str | None = None
+    artifact_key: str | None = None
+    url: str | None = None
+    added: int | None = None
+    updated: int | None = None
+    unchanged: int | None = None
+    skipped: int | None = None
+    notice: str | None = None
 
 
 def register(call: Call, given: RegisterArguments) -> Answer:
     draft = given.draft(
         name=given.display_name, kind=given.kind, mime_type=given.mime_type, description=given.description
     )
-    artifact = call.store.registration.register(
-        call.caller, given.path, draft, prepared_path=given.prepared_output_path, progress=call.progress
-    )
-    return Answer(
-        Registered(
-            artifact_id=artifact.id,
-            version_id=artifact.version.id,
-            display_name=artifact.name,
-            kind=artifact.kind,
-            mime_type=artifact.version.mime_type,
-            size_bytes=artifact.version.size,
-            sha256=artifact.version.sha256,
-            artifact_key=artifact.key,
-            url=call.url(artifact),
+    notices: list[str] = []
+    fields: dict[str, Any] = {}
+    if given.sync:
+        if given.prepared_output_path:
+            raise invalid("sync follows a file in the project, so it takes no preparedOutputPath.")
+        synced = call.store.sync.run(call.caller, given.path, draft, progress=call.progress)
+        artifact, notices = synced.artifact, synced.notices
+        fields = {outcome: synced.counts[outcome] for outcome in get_args(Outcome)}
+    else:
+        artifact = call.store.registration.register(
+            call.caller,
+            given.path,
+            draft,
+            prepared_path=given.prepared_output_path,
+            progress=call.progress,
+            warn=notices.append,
         )
-    )
+    if artifact:
+        fields |= {
+            "artifact_id": artifact.id,
+            "version_id": artifact.version.id,
+            "display_name": artifact.name,
+            "kind": artifact.kind,
+            "mime_type": artifact.version.mime_type,
+            "size_bytes": artifact.version.size,
+            "sha256": artifact.version.sha256,
+            "artifact_key": artifact.key,
+            "url": call.url(artifact),
+        }
+    return Answer(Registered(notice=" ".join(notices) or None, **fields))
 
 
 PREPARE = Tool(
@@ -98,8 +124,8 @@ REGISTER = Tool(
     name="artifact_register",
     title="Save a file from disk",
     description="Save a file on disk, of any type or size, as a lasting artifact without passing its bytes through "
-    "your context. Also the way to read a PDF, Office file or image: register it, then artifact_read. "
-    "A prepared file is moved; a project file stays. Give the user the url.",
+    "your context. A prepared file is moved; a project file stays. Give the user the url. "
+    "Only to read a file, give its path to artifact_read instead.",
     arguments=RegisterArguments,
     handler=register,
     output=Registered,

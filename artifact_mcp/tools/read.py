@@ -7,22 +7,26 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
+from artifact_mcp.content.names import well_formed
+from artifact_mcp.errors import invalid
 from artifact_mcp.extract import selectors
+from artifact_mcp.extract.registry import can_query
 from artifact_mcp.model import ProjectionKind
 from artifact_mcp.store.reading.reader import Reading, ReadOptions
-from artifact_mcp.tools.arguments import MEMBER, NO_EXACT_MATCH, AnyCase, AnyText, ArtifactArguments
+from artifact_mcp.tools.arguments import MEMBER, NO_EXACT_MATCH, AnyCase, AnyText, FileArguments
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 _USUAL_HEADER_BYTES = 500
 _PAGING_FIELDS_BYTES = 24  # `nextOffset` may yet turn from null into a number
 _MAX_SHEET_NAMES = 40
+_LONG_TABLE = "To sum, count, filter or sort its rows, use artifact_query rather than read them all."
 
 
 def _as_selection(value: Any) -> Any:
     return ",".join(map(str, value)) if isinstance(value, list) else value
 
 
-class ReadArguments(ArtifactArguments):
+class ReadArguments(FileArguments):
     offset: int = Field(0, description="Where to start: a nextOffset, or a match's offset.")
     max_bytes: int | None = Field(None, description="Default and most: about 30000.")
     pages: Annotated[str | None, BeforeValidator(_as_selection)] = Field(
@@ -31,19 +35,17 @@ class ReadArguments(ArtifactArguments):
     sheet: str | None = Field(None, description="A sheet's name or number.")
     member: str | None = Field(None, description=MEMBER)
     find: Annotated[str | None, AnyText] = Field(
-        None, description="Return where this phrase occurs (snippet, page, offset) instead of the text."
+        None, description="Return only where this phrase occurs, with page and offset."
     )
-    as_image: bool | None = Field(
-        None, description="true: show PDF pages as pictures. false: only text, by OCR for a scan or an image."
-    )
+    as_image: bool | None = Field(None, description="true: PDF pages as pictures. false: only text, by OCR if needed.")
     region: Annotated[str | None, BeforeValidator(_as_selection)] = Field(
-        None, description='Zoom into a picture or page: "x,y,width,height", in units of the reply\'s width and height.'
+        None, description='Zoom to "x,y,width,height", in units of the reply\'s width and height.'
     )
     projection_kind: Annotated[ProjectionKind | None, AnyCase] = Field(
         None, description="Default plain_text. json_summary gives just the file's shape or outline."
     )
     charset: str | None = Field(None, description="Correct a wrong guess, e.g. cp1252.")
-    version_id: str | None = Field(None, description="Default: the current version.")
+    version_id: str | None = Field(None, description="Default: current.")
 
 
 class Match(Reply):
@@ -57,8 +59,9 @@ class Match(Reply):
 class Read(Reply):
     kept_when_null = ("projectionKind", "nextOffset")
 
-    artifact_id: str
-    version_id: str
+    artifact_id: str | None
+    version_id: str | None
+    path: str | None
     display_name: str
     member: str | None
     kind: str
@@ -85,6 +88,15 @@ class Read(Reply):
 
 
 def read(call: Call, given: ReadArguments) -> Answer:
+    given.check_file()
+    if given.path and given.version_id:
+        raise invalid("versionId is for an artifact: a file on disk has no versions.")
+
+    def fetch(options: ReadOptions) -> Reading:
+        if given.path:
+            return call.store.files.read(call.caller, given.path, options)
+        return call.store.reader.read(call.caller, given.artifact_id or "", options)
+
     room = call.page_bytes - _USUAL_HEADER_BYTES
     options = ReadOptions(
         version_id=given.version_id,
@@ -100,8 +112,8 @@ def read(call: Call, given: ReadArguments) -> Answer:
         region=given.region,
         charset=given.charset,
     )
-    reading = call.store.reader.read(call.caller, given.artifact_id, options)
-    header = _header(reading)
+    reading = fetch(options)
+    header = _header(reading, given.path)
     while (excess := call.size(header) + header.len - call.page_bytes) > 0:
         if reading.matches and len(reading.matches) > 1:
             reading = replace(reading, matches=reading.matches[:-1], next_offset=reading.matches[-1].offset)
@@ -109,14 +121,14 @@ def read(call: Call, given: ReadArguments) -> Answer:
             shorter = replace(
                 options, max_bytes=header.len - excess - _PAGING_FIELDS_BYTES, version_id=header.version_id
             )
-            reading = call.store.reader.read(call.caller, given.artifact_id, shorter)
+            reading = fetch(shorter)
         else:
             break
-        header = _header(reading)
+        header = _header(reading, given.path)
     return Answer(header, reading.text, reading.images)
 
 
-def _header(reading: Reading) -> Read:
+def _header(reading: Reading, path: str | None) -> Read:
     artifact = reading.artifact
     matches = None
     if reading.matches is not None:
@@ -124,9 +136,14 @@ def _header(reading: Reading) -> Read:
             Match(offset=each.offset, snippet=each.snippet, **selectors(each.section)) for each in reading.matches
         ]
     is_fruitless = matches == [] and not reading.offset and reading.next_offset is None
+    is_long_table = (
+        reading.next_offset and not reading.offset and matches is None and can_query(artifact.version.mime_type)
+    )
+    hints = [NO_EXACT_MATCH] * is_fruitless + [_LONG_TABLE] * bool(is_long_table)
     return Read(
-        artifact_id=artifact.id,
-        version_id=artifact.version.id,
+        artifact_id=None if path else artifact.id,
+        version_id=None if path else artifact.version.id,
+        path=path and well_formed(path),
         display_name=artifact.name,
         member=reading.member,
         columns=list(reading.columns) or None,
@@ -149,16 +166,16 @@ def _header(reading: Reading) -> Read:
         width=reading.width,
         height=reading.height,
         matches=matches,
-        notice=" ".join([*reading.notices, *[NO_EXACT_MATCH] * is_fruitless]) or None,
+        notice=" ".join([*reading.notices, *hints]) or None,
     )
 
 
 READ = Tool(
     name="artifact_read",
     title="Read an artifact",
-    description="Read any artifact: the text of a PDF, Word, Excel, PowerPoint, HTML, EPUB, notebook, email or text "
-    "file, an archive's listing, or an image as a picture. Returns a JSON header, then one page of content; "
-    "while truncated is true, continue from nextOffset. In a long file use find, pages or sheet to go straight there.",
+    description="Read an artifact, or a project file by path: the text of a PDF, Office file, mail, web page or text "
+    "file, an archive's listing, or an image as a picture. Returns a JSON header, then one page; while truncated, go "
+    "on from nextOffset. For a question about a long file use artifact_search; for a table's figures, artifact_query.",
     arguments=ReadArguments,
     handler=read,
     output=None,

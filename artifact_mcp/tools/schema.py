@@ -17,9 +17,10 @@ _SCALARS = {str: "string", int: "integer", float: "number", bool: "boolean"}
 def flat_schema(model: type[BaseModel]) -> dict[str, Any]:
     fields = model.model_fields
     # A base class's options come first in the model, but are the last thing that a reader needs.
-    names = sorted(fields, key=lambda name: (not fields[name].is_required(), name not in model.__annotations__))
+    first = {*model.__annotations__, *getattr(model, "listed_first", ())}
+    names = sorted(fields, key=lambda name: (not fields[name].is_required(), name not in first))
     properties = {
-        to_camel(name): _of(fields[name].annotation)
+        fields[name].alias or to_camel(name): _of(fields[name].annotation)
         | ({"description": text} if (text := fields[name].description) else {})
         for name in names
     }
@@ -32,6 +33,8 @@ def _of(annotation: Any) -> dict[str, Any]:
     if origin in (Union, UnionType):
         (only,) = (each for each in arguments if each is not NoneType)
         return _of(only)
+    if annotation is Any:
+        return {}
     if origin is Literal:
         return {"type": "string", "enum": list(arguments)}
     if origin is list:

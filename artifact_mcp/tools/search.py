@@ -7,26 +7,27 @@ from typing import Annotated
 from pydantic import Field
 
 from artifact_mcp.extract import selectors
-from artifact_mcp.tools.arguments import AnyText, Arguments
+from artifact_mcp.tools.arguments import AnyText, FileArguments
 from artifact_mcp.tools.listing import ScopeName, filter_of
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 _MAX_COLUMNS = 16
 
 
-class SearchArguments(Arguments):
-    synonyms = {"artifactKey": "artifactId", "question": "query", "q": "query"}  # noqa: RUF012 - a ClassVar of the base
+class SearchArguments(FileArguments):
+    synonyms = {**FileArguments.synonyms, "question": "query", "q": "query"}  # noqa: RUF012 - a ClassVar of the base
 
     query: Annotated[str, AnyText] = Field(description='A question or keywords. A "quoted phrase" must match.')
-    artifact_id: str | None = Field(None, description="Search only this file.")
-    kind: str | None = Field(None, description="As in artifact_list.")
-    namespace: str | None = Field(None, description="As in artifact_list.")
-    scope: ScopeName = Field(None, description="As in artifact_list.")
+    artifact_id: str | None = Field(None, description="Search only this artifact.")
+    path: str | None = Field(None, description="Search only this project file.")
+    kind: str | None = Field(None, description="e.g. pdf.")
+    namespace: str | None = Field(None, description="Only this one.")
+    scope: ScopeName = Field(None, description="Default workspace.")
     limit: int = Field(8, description="Default 8.")
 
 
 class Found(Reply):
-    artifact_id: str
+    artifact_id: str | None = None
     filename: str
     member: str | None = None
     page: int | None = None
@@ -44,14 +45,17 @@ class Searched(Reply):
 
 
 def search(call: Call, given: SearchArguments) -> Answer:
-    if given.artifact_id:
+    given.check_file(is_required=False)
+    if given.path:
+        found = call.store.files.passages(call.caller, given.path, given.query, limit=given.limit)
+    elif given.artifact_id:
         found = call.store.search.passages_in(call.caller, given.artifact_id, given.query, limit=given.limit)
     else:
         where = filter_of(call, given.scope, given.kind, given.namespace)
         found = call.store.search.passages(call.caller, given.query, where, limit=given.limit)
     hits = [
         Found(
-            artifact_id=hit.artifact.id,
+            artifact_id=None if given.path else hit.artifact.id,
             filename=hit.artifact.name,
             heading=hit.heading,
             columns=list(hit.columns[:_MAX_COLUMNS]) or None,
@@ -77,7 +81,7 @@ SEARCH = Tool(
     title="Search inside artifacts",
     description="Answer a question from the files: returns the best passages, across the store or within one file, "
     "each with its page, heading and the offset to read on from. Any word may match, in any inflection. "
-    "Try this before reading a long file.",
+    "Try it before a long read.",
     arguments=SearchArguments,
     handler=search,
     output=Searched,

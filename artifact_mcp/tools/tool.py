@@ -101,7 +101,7 @@ class Tool(Generic[_A]):
         """Its entry in `tools/list`."""
         hints = {"readOnlyHint": self.read_only, "openWorldHint": False}
         if not self.read_only:
-            hints |= {"destructiveHint": self.destructive, "idempotentHint": self.idempotent}
+            hints |= {"destructiveHint": self.destructive} | ({"idempotentHint": True} if self.idempotent else {})
         return {
             "name": self.listed_name(style),
             "title": self.title,

@@ -39,6 +39,10 @@ class Verified(Reply):
 
 def verify(call: Call, given: VerifyArguments) -> Answer:
     result = call.store.turns.verify(call.caller, given.expected, given.answer)
+    notices = [instruction(result.unregistered, result.leaked_paths)] + [
+        f"The copy {path} has changed. To keep that, register it with artifactId {artifact_id}."
+        for path, artifact_id in result.changed_copies
+    ]
     return Answer(
         Verified(
             ok=result.ok,
@@ -46,7 +50,7 @@ def verify(call: Call, given: VerifyArguments) -> Answer:
             missing=[Missing(ref=reference[:_MAX_ECHO_CHARS], reason=reason) for reference, reason in result.missing],
             unregistered=list(result.unregistered),
             leaked_paths=list(result.leaked_paths),
-            notice=instruction(result.unregistered, result.leaked_paths) or None,
+            notice=" ".join(notices).strip() or None,
         )
     )
 

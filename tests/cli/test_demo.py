@@ -22,7 +22,7 @@ def test_the_demo_shows_given_files_safely_in_any_locale(env, tmp_path):
 
 
 def test_tools_shows_the_schemas(env):
-    assert len(json.loads(run("tools", "--json", env=env).stdout)) == 9
+    assert len(json.loads(run("tools", "--json", env=env).stdout)) == 12
     assert json.loads(run("tools", "artifact.get", "--json", env=env).stdout)["inputSchema"]["required"] == [
         "artifactKey"
     ]

@@ -33,8 +33,8 @@ def test_a_healthy_installation(cli, store, admin, home, project):
     found = findings(cli, status=0)
     assert str(home) in said(found, "home", "ok")
     assert str(project) in said(found, "roots", "ok")
-    assert "offers 9 tool(s)" in said(found, "server", "ok")
-    assert "offers 9 tool(s)" in said(found, "codex", "ok")
+    assert "offers 12 tool(s)" in said(found, "server", "ok")
+    assert "offers 12 tool(s)" in said(found, "codex", "ok")
     assert "worker" in said(found, "readers", "ok")
     assert names(store, admin, deleted="include") == []
 

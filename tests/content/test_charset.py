@@ -110,3 +110,24 @@ def test_names_are_normalised():
 def test_other_names_are_refused(name):
     with pytest.raises(ArtifactError, match="is not known"):
         canonical(name)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("cp1254", "İstanbul Ankara Bursa"),
+        ("cp1254", "Uşak Tekirdağ"),
+        ("cp1250", "Gdańsk Kraków"),
+        ("cp1250", "Plzeň Budějovice"),
+        ("cp1250", "Kučera Němec"),
+        ("cp1250", "Győr Kecskemét"),
+        ("cp1250", "Babić Jurić"),
+        ("cp1250", "Bacău Brăila"),
+        ("cp1252", "Simões Camões Belém"),
+        ("cp1252", "Sigurður Mývatn Alþingi"),
+        ("cp1252", "Jõhvi Võru"),
+    ],
+)
+def test_a_few_names_tell_code_pages_that_differ_only_in_their_letters(name, words):
+    text = "name;n\n" + "".join(f"{word};1\n" for word in words.split())
+    assert text.encode(name).decode(detect(io.BytesIO(text.encode(name))).name) == text

@@ -132,7 +132,7 @@ def test_a_home_that_is_read_only_from_the_start(env, home, request, is_new):
 
     with read_only(home):
         server = request.getfixturevalue("unprivileged")
-        assert len(server.tools()) == 9
+        assert len(server.tools()) == 12
         for arguments in attempts:
             assert_refused(server.refusal("artifact_put", **arguments), ["read-only"], home)
         command = [sys.executable, "-c", OBEYING_MODES, *COMMAND, "put"]

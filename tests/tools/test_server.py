@@ -17,7 +17,20 @@ from tests import documents
 from tests.mcp_client import MODERN, Result
 from tests.processes import COMMAND, environment, node_tool, run
 
-PORTABLE = ["prepare", "register", "read", "search", "get", "put", "list", "checkout", "verify", "delete"]
+PORTABLE = [
+    "prepare",
+    "register",
+    "read",
+    "search",
+    "query",
+    "get",
+    "put",
+    "edit",
+    "list",
+    "checkout",
+    "verify",
+    "delete",
+]
 
 
 def walk(node):
@@ -70,6 +83,8 @@ class TestToolList:
             ("artifact_list", {"query": "words", "limit": 1}),
             ("artifact_list", {"artifactId": saved}),
             ("artifact_search", {"query": "word"}),
+            ("artifact_edit", {"artifactId": saved, "append": "!"}),
+            ("artifact_register", {"path": ".", "sync": True}),
             ("artifact_verify", {"expected": [saved, "nothing"]}),
             *((f"artifact_{name}", {"artifactId": saved}) for name in ("read", "get", "checkout", "delete")),
         ]
@@ -84,7 +99,12 @@ class TestToolList:
     def test_dotted_names_on_request_and_both_spellings_callable(self, start_mcp):
         mcp = start_mcp("--tool-names", "dotted", PAGE_BYTES=2000)
         tools = mcp.tools()
-        assert [tool["name"] for tool in tools][3:6] == ["artifact.get", "artifact.put", "artifact.list"]
+        dotted = [tool["name"] for tool in tools if "." in tool["name"]]
+        assert dotted == [
+            "artifact.get",
+            "artifact.put",
+            "artifact.list",
+        ]
         assert not re.search("artifact_(get|put|list)", json.dumps([tools, mcp.greeting]))
         key = mcp.call("artifact_put", content="x" * 5000)["artifactKey"]
         assert all(mcp.call(name, artifact_key=key)["truncated"] for name in ("artifact.get", "artifact_get"))
@@ -92,7 +112,7 @@ class TestToolList:
     def test_read_only_and_a_choice_of_tools(self, start_mcp, env):
         reader, chosen = start_mcp("--read-only"), start_mcp("--tools", "artifact.put,artifact_list")
         assert [tool["name"] for tool in reader.tools()] == [
-            f"artifact_{name}" for name in ("read", "get", "list", "verify")
+            f"artifact_{name}" for name in ("read", "search", "query", "get", "list", "verify")
         ]
         assert [tool["name"] for tool in chosen.tools()] == ["artifact_put", "artifact_list"]
         assert reader.refusal("artifact.put", content="x")["reason"] == "forbidden"
@@ -276,7 +296,7 @@ def test_eight_servers_that_start_together_on_an_empty_home_lose_nothing(start_m
 
 
 def test_a_newer_catalog_is_refused_untouched(start_mcp, env, home):
-    run("ls", env=env)
+    run("put", "-", "--name", "a.txt", env=env, input="a")
     with closing(sqlite3.connect(home / "catalog.db", isolation_level=None)) as catalog:
         catalog.execute("INSERT INTO migrations VALUES (999)")
     before = (home / "catalog.db").read_bytes()
@@ -297,7 +317,7 @@ def test_the_official_inspector_lists_and_calls_the_tools(env, tmp_path):
         variables["HOME"] = str(tmp_path)
         return json.loads(subprocess.run(command, env=environment(variables), capture_output=True, check=True).stdout)
 
-    assert len(inspect("tools/list")["tools"]) == 9
+    assert len(inspect("tools/list")["tools"]) == 12
     saved = Result(inspect("tools/call", "--tool-name", "artifact_put", "--tool-arg", "content=inspected"))
     read = inspect("tools/call", "--tool-name", "artifact_read", "--tool-arg", f"artifactId={saved['artifactId']}")
     assert Result(read).text == "inspected"

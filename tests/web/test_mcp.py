@@ -22,7 +22,7 @@ def test_the_sdks_own_client_in_both_eras(site, mode, revision):
             Client(streamable_http_client(f"{site.url}/mcp", http_client=http), mode=mode) as client,
         ):
             assert client.protocol_version == revision
-            assert len((await client.list_tools()).tools) == 9
+            assert len((await client.list_tools()).tools) == 12
             saved = await client.call_tool("artifact_put", {"content": "héllo"})
             (resource,) = (await client.list_resources()).resources
             assert (await client.read_resource(resource.uri)).contents[0].text == "héllo"

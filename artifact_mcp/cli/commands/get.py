@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,9 +13,10 @@ import click
 from artifact_mcp.cli import options
 from artifact_mcp.cli.files import file_errors, write_whole
 from artifact_mcp.cli.records import Batch
-from artifact_mcp.cli.references import Reference, resolve
+from artifact_mcp.cli.references import Reference, resolve, version_id_of, version_option
 from artifact_mcp.cli.streams import counted, progress_if_slow, write_out
-from artifact_mcp.content.kinds import file_name_for
+from artifact_mcp.content.kinds import path_for
+from artifact_mcp.content.names import fold
 from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
 from artifact_mcp.model import Artifact
 
@@ -32,33 +34,38 @@ if TYPE_CHECKING:
     help="A file, a folder, or - for stdout. Default: the working directory.",
 )
 @click.option("-f", "--force", is_flag=True, help="Replace a file that is already there.")
-@click.option("--version-id", metavar="ID", help="An earlier version; `ls --versions` lists them.")
+@version_option
 @options.json_option
 @options.store_options
-def get(references: tuple[str, ...], output: str, force: bool, version_id: str | None, as_json: bool) -> None:
+def get(references: tuple[str, ...], output: str, force: bool, version: str | None, as_json: bool) -> None:
     """Copy artifacts' exact bytes to files, or to stdout.
 
     ARTIFACT is an id, a key, or a name that only one artifact has. A file appears only once it is whole and its
-    SHA-256 is right.
+    SHA-256 is right. Names that differ only by their folders keep those folders.
     """
     output = "-" if output in ("/dev/stdout", "/dev/fd/1") else output
     is_folder = output != "-" and (os.path.isdir(output) or output.endswith(("/", os.sep)))  # noqa: PTH112 - never raises
-    if len(references) > 1 and (version_id or not (is_folder or output == "-")):
-        raise click.UsageError(
-            "For several artifacts, --output must be a folder or -, and --version-id cannot be used."
-        )
+    if len(references) > 1 and (version or not (is_folder or output == "-")):
+        raise click.UsageError("For several artifacts, --output must be a folder or -, and --version cannot be used.")
     if output == "-" and as_json:
         raise click.UsageError("--json and `--output -` both need stdout. Choose one.")
-    store, batch = options.open_store(), Batch(as_json)
+    store, batch = options.existing_store(), Batch(as_json)
     written: dict[Path, str] = {}
+    found: list[tuple[str, Artifact]] = []
     for reference in references:
         with batch.attempt(reference):
-            artifact, content = store.artifacts.open(store.local_caller(), resolve(store, reference).id, version_id)
+            found.append((reference, resolve(store, reference)))
+    last_parts = Counter(fold(name.rpartition("/")[2]) for name in {artifact.name for _, artifact in found})
+    for reference, current in found:
+        with batch.attempt(reference):
+            version_id = version_id_of(store, current, version)
+            artifact, content = store.artifacts.open(store.local_caller(), current.id, version_id)
             if output == "-":
                 _to_stdout(artifact, content)
                 continue
-            name = file_name_for(artifact.name, artifact.version.mime_type)
-            path = Path(output, name) if is_folder else Path(output)
+            name = path_for(artifact.name, artifact.version.mime_type)
+            needs_folders = last_parts[fold(current.name.rpartition("/")[2])] > 1
+            path = Path(output, name if needs_folders else name.name) if is_folder else Path(output)
             if written.get(path, artifact.id) != artifact.id:
                 raise ArtifactError(Reason.CONFLICT, f"{quoted(str(path))} has just been written from {written[path]}.")
             with file_errors("write", path):

@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any, TypeVar, get_args
 import click
 
 from artifact_mcp.cli import options
+from artifact_mcp.cli.narrowing import filter_of, filter_options
 from artifact_mcp.cli.output import print_json, print_table, say
 from artifact_mcp.cli.records import record, version_record
 from artifact_mcp.cli.references import Reference, local_time, resolve
 from artifact_mcp.cli.streams import spinner
-from artifact_mcp.content.kinds import kinds_meant_by
 from artifact_mcp.content.names import human_size
-from artifact_mcp.errors import invalid
-from artifact_mcp.model import Filter, Kind, Page, Place, iso_time
+from artifact_mcp.model import Filter, Order, Page, iso_time
 
 if TYPE_CHECKING:
     from artifact_mcp.store import Store
@@ -27,57 +26,59 @@ _PAGE = 500
 
 
 def _narrowing(default_limit: int) -> Callable[[_F], _F]:
-    def decorate(command: _F) -> _F:
-        for option in (
-            click.option("--all", "everything", is_flag=True, help="Show every one."),
-            click.option(
-                "-n",
-                "--limit",
-                type=click.IntRange(1),
-                default=default_limit,
-                show_default=True,
-                help="The most to show.",
-            ),
-            click.option("--here", is_flag=True, help="Only what was saved from this project folder."),
-            click.option("--thread", metavar="ID", help="Only what is attached to this conversation."),
-            click.option("--namespace", metavar="NAME", help="Only this namespace, such as user.upload."),
-            click.option("--kind", "kinds", type=click.Choice(get_args(Kind)), multiple=True, help="Only this kind."),
-        ):
-            command = option(command)
-        return command
-
-    return decorate
+    everything = click.option("--all", "everything", is_flag=True, help="Show every one.")
+    limit = click.option(
+        "-n", "--limit", type=click.IntRange(1), default=default_limit, show_default=True, help="The most to show."
+    )
+    return lambda command: filter_options(limit(everything(command)))
 
 
 @click.command()
 @click.argument("name", required=False)
 @_narrowing(50)
+@click.option("--sort", type=click.Choice(get_args(Order)), default="created", help="Default: created.")
 @click.option("--deleted", is_flag=True, help="List what can be restored instead.")
 @click.option("--versions", type=Reference(), help="List this artifact's versions instead.")
 @options.json_option
 @options.store_options
 def ls(
-    name: str | None, limit: int, everything: bool, deleted: bool, versions: str | None, as_json: bool, **narrowing: Any
+    name: str | None,
+    limit: int,
+    everything: bool,
+    sort: Order,
+    deleted: bool,
+    versions: str | None,
+    as_json: bool,
+    **narrowing: Any,
 ) -> None:
-    """List artifacts, newest first; with NAME, those whose name contains it."""
+    """List artifacts, newest first; with NAME, those whose name contains it, or fits a pattern such as '*.pdf'."""
     if versions is not None and (name or deleted or any(narrowing.values())):
         raise click.UsageError("--versions lists one artifact, so it takes no NAME and no filter.")
-    store, most = options.open_store(), None if everything else limit
+    store, most = options.existing_store(), None if everything else limit
     if versions is not None:
         _list_versions(store, resolve(store, versions).id, most, as_json)
         return
     caller = store.local_caller()
-    where = _filter(store, **narrowing, name_contains=name, deleted="only" if deleted else "exclude")
-    artifacts, more = _gather(lambda size, cursor: store.listing.page(caller, where, limit=size, cursor=cursor), most)
+    where = filter_of(store, name, **narrowing, deleted="only" if deleted else "exclude")
+    artifacts, more = _gather(
+        lambda size, cursor: store.listing.page(caller, where, limit=size, cursor=cursor, order=sort), most
+    )
     if as_json:
         print_json({"artifacts": [record(each) for each in artifacts], "truncated": more})
         return
+    when = "Deleted" if deleted else "Changed" if sort == "changed" else "Created"
     rows = [
-        (each.id, local_time(each.deleted_at or each.created_at), human_size(each.version.size), each.kind, each.name)
+        (
+            each.id,
+            local_time(each.deleted_at or (each.updated_at if sort == "changed" else each.created_at)),
+            human_size(each.version.size),
+            each.kind,
+            each.name,
+        )
         for each in artifacts
     ]
     nothing = "No artifacts yet. `artifact-mcp put FILE` saves one." if where == Filter() else "Nothing matches."
-    _show(["ID", "Deleted" if deleted else "Created", "Size", "Kind", "Name"], rows, more, nothing, wrapping=1)
+    _show(["ID", when, "Size", "Kind", "Name"], rows, more, nothing, wrapping=1)
 
 
 def _list_versions(store: Store, artifact_id: str, most: int | None, as_json: bool) -> None:
@@ -105,8 +106,8 @@ def search(
     """Find artifacts by the words in their names, descriptions and text, best first."""
     if not (query := " ".join(words).strip()):
         raise click.UsageError("Give a word to search for. `artifact-mcp ls` lists everything.")
-    store = options.open_store()
-    caller, where = store.local_caller(), _filter(store, **narrowing)
+    store = options.existing_store()
+    caller, where = store.local_caller(), filter_of(store, **narrowing)
     answers: list[Results] = []
 
     def ask(size: int, cursor: str | None) -> Page[Hit]:
@@ -142,14 +143,6 @@ def _place(hit: Hit) -> str:
     if not (section := hit.section):
         return ""
     return f"{section.place}: "
-
-
-def _filter(store: Store, *, here: bool, thread: str | None, kinds: Sequence[str], **fields: Any) -> Filter:
-    folder = store.roots.project(store.local_caller()) if here else None
-    if here and not folder:
-        raise invalid("The working directory is not a project folder, so nothing was saved from it.")
-    meant = tuple(each for kind in kinds for each in kinds_meant_by(kind))
-    return Filter(place=Place(thread_id=thread), folder=folder, kinds=meant, **fields)
 
 
 def _gather(page: Callable[[int, str | None], Page[_T]], most: int | None) -> tuple[list[_T], bool]:

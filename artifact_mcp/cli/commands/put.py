@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import sys
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO, Final
 
 import click
 
 from artifact_mcp.cli import options
 from artifact_mcp.cli.durations import duration
 from artifact_mcp.cli.files import file_errors
+from artifact_mcp.cli.output import printable, say
 from artifact_mcp.cli.records import Batch
 from artifact_mcp.cli.references import Reference, resolve
 from artifact_mcp.cli.streams import counted, progress_if_slow
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from artifact_mcp.store import Store
+
+_OUTCOMES: Final = ("added", "updated", "unchanged", "skipped")
 
 
 @click.command()
@@ -35,6 +39,7 @@ if TYPE_CHECKING:
 @click.option("--version-of", type=Reference(), help="Save it as a new version of this artifact.")
 @click.option("--expect-version", metavar="ID", help="With --version-of: fail unless this is the current version.")
 @click.option("--derived-from", type=Reference(), multiple=True, help="An artifact that it was made from.")
+@click.option("--sync", is_flag=True, help="Keep one artifact for each file, versioned as it changes. Takes folders.")
 @options.json_option
 @options.store_options
 def put(
@@ -48,6 +53,7 @@ def put(
     version_of: str | None,
     expect_version: str | None,
     derived_from: tuple[str, ...],
+    sync: bool,
     as_json: bool,
 ) -> None:
     """Save files, or stdin, for agents to read.
@@ -58,6 +64,8 @@ def put(
         raise click.UsageError("Name a file to save, or pipe its content in.")
     if len(files) > 1 and (name or version_of):
         raise click.UsageError("--name and --version-of are for one file at a time.")
+    if sync and (not files or "-" in files):
+        raise click.UsageError("--sync follows files and folders, so it cannot read stdin.")
     if expect_version and not version_of:
         raise click.UsageError("--expect-version needs --version-of.")
     if version_of and (ttl is not None or namespace):
@@ -79,12 +87,25 @@ def put(
         derived_from=[resolve(store, each).id for each in derived_from],
         folder=store.roots.project(caller),
     )
-    batch = Batch(as_json)
+    batch, counts = Batch(as_json), Counter[str]()
     for file in files or ("-",):
         with batch.attempt(file):
-            artifact = _save(store, caller, file, draft)
-            batch.done(artifact, _line(artifact) if sys.stdout.isatty() else artifact.id)
-    batch.finish()
+            artifact = _sync(store, caller, file, draft, counts, as_json) if sync else _save(store, caller, file, draft)
+            if artifact:
+                batch.done(artifact, _line(artifact) if sys.stdout.isatty() else artifact.id)
+    batch.finish(**{outcome: counts[outcome] for outcome in _OUTCOMES if sync})
+
+
+def _sync(store: Store, caller: Caller, file: str, draft: Draft, counts: Counter[str], quiet: bool) -> Artifact | None:
+    with progress_if_slow(f"Syncing {file}") as progress, file_errors("read", Path(file)):
+        synced = store.sync.run(caller, Path(file), draft, progress=progress)
+    counts.update(synced.counts)
+    for notice in synced.notices:
+        say(printable(notice), err=True)
+    if not quiet:
+        summary = ", ".join(f"{synced.counts[outcome]:,} {outcome}" for outcome in _OUTCOMES)
+        say(printable(f"{file}: {summary}"), err=synced.artifact is not None)
+    return synced.artifact
 
 
 def _save(store: Store, caller: Caller, file: str, draft: Draft) -> Artifact:

@@ -12,7 +12,7 @@ import click
 from artifact_mcp.cli import options
 from artifact_mcp.cli.output import print_json, printable, say
 from artifact_mcp.cli.records import record
-from artifact_mcp.cli.references import Reference, resolve
+from artifact_mcp.cli.references import Reference, resolve, version_id_of, version_option
 from artifact_mcp.cli.streams import spinner, write_out
 from artifact_mcp.errors import ArtifactError, Reason, quoted
 from artifact_mcp.settings import MIB
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 @click.option("--sheet", metavar="NAME", help="Only this sheet of a workbook.")
 @click.option("--member", metavar="NAME", help="A file inside this one, such as an attachment.")
 @click.option("--charset", metavar="NAME", help="Decode text as this, where the guess is wrong.")
-@click.option("--version-id", metavar="ID", help="An earlier version; `ls --versions` lists them.")
+@version_option
 @options.json_option
 @options.store_options
 def read(
@@ -37,7 +37,7 @@ def read(
     sheet: str | None,
     member: str | None,
     charset: str | None,
-    version_id: str | None,
+    version: str | None,
     as_json: bool,
 ) -> None:
     """Print an artifact's whole text, as a model would read it.
@@ -47,8 +47,9 @@ def read(
     """
     from artifact_mcp.store.reading.reader import ReadOptions
 
-    store = options.open_store()
-    artifact, content = store.artifacts.open(store.local_caller(), resolve(store, reference).id, version_id)
+    store = options.existing_store()
+    artifact = resolve(store, reference)
+    artifact, content = store.artifacts.open(store.local_caller(), artifact.id, version_id_of(store, artifact, version))
     wanted = ReadOptions(
         version_id=artifact.version.id,  # a version saved meanwhile must not be spliced in
         pages=pages,

@@ -20,7 +20,7 @@ from artifact_mcp.cli.references import Reference, resolve
 @options.store_options
 def rm(references: tuple[str, ...], purge: bool, yes: bool, as_json: bool) -> None:
     """Delete artifacts. `restore` undoes it until they are purged."""
-    store, batch = options.open_store(), Batch(as_json)
+    store, batch = options.existing_store(), Batch(as_json)
     caller = store.local_caller()
     with store.lifecycle.purging(caller) as erase:
         for reference in dict.fromkeys(references):
@@ -41,7 +41,7 @@ def rm(references: tuple[str, ...], purge: bool, yes: bool, as_json: bool) -> No
 @options.store_options
 def restore(references: tuple[str, ...], as_json: bool) -> None:
     """Bring deleted artifacts back. `ls --deleted` lists them."""
-    store, batch = options.open_store(), Batch(as_json)
+    store, batch = options.existing_store(), Batch(as_json)
     for reference in dict.fromkeys(references):
         with batch.attempt(reference):
             found = resolve(store, reference, deleted="only")

@@ -10,7 +10,7 @@ import click
 from artifact_mcp.cli import options
 from artifact_mcp.cli.durations import duration
 from artifact_mcp.cli.output import print_json, printable, say
-from artifact_mcp.cli.references import Reference, local_time, resolve
+from artifact_mcp.cli.references import Reference, local_time, resolve, version_id_of, version_option
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import Artifact, iso_time
 
@@ -23,17 +23,19 @@ _USUAL_SERVER = "http://127.0.0.1:8765"
 @click.command()
 @click.argument("reference", metavar="ARTIFACT", type=Reference())
 @click.option("--expires", type=duration, default="1h", metavar="TIME", show_default=True, help="At most 30d.")
-@click.option("--version-id", metavar="ID", help="An earlier version; `ls --versions` lists them.")
+@version_option
 @options.json_option
 @options.store_options
-def link(reference: str, expires: float, version_id: str | None, as_json: bool) -> None:
+def link(reference: str, expires: float, version: str | None, as_json: bool) -> None:
     """Print a signed link that downloads an artifact without a token.
 
     It goes through `serve`, names one version, and stops working when it expires or the artifact is deleted.
     """
-    store = options.open_store()
+    store = options.existing_store()
     artifact = resolve(store, reference)
-    signed = store.links.download(store.local_caller(), artifact.id, version_id, seconds=expires)
+    signed = store.links.download(
+        store.local_caller(), artifact.id, version_id_of(store, artifact, version), seconds=expires
+    )
     server = store.links.server()
     url = (server or _USUAL_SERVER) + signed.path
     if as_json:
@@ -58,7 +60,7 @@ def open_(reference: str | None, only_print: bool, as_json: bool) -> None:
     """
     from artifact_mcp.cli import viewing
 
-    store = options.open_store()
+    store = options.existing_store()
     caller = store.local_caller()
     artifact = store.artifacts.get(caller, (_newest(store) if reference is None else resolve(store, reference)).id)
     if server := _viewer_address(store):

@@ -71,7 +71,7 @@ def create(
 @options.home_options
 def list_tokens(as_json: bool) -> None:
     """List the tokens, oldest first."""
-    store, workspace = options.open_store(), options.flags().get("workspace")
+    store, workspace = options.existing_store(), options.flags().get("workspace")
     every = store.credentials.tokens(store.local_caller())
     found = [_fields(each) for each in every if workspace in (None, each.workspace)]
     if as_json:

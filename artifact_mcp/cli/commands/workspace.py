@@ -57,7 +57,7 @@ def create(workspace_id: str, as_json: bool, **properties: Any) -> None:
 @options.home_options
 def list_workspaces(as_json: bool) -> None:
     """List the workspaces, with what each holds."""
-    store = options.open_store()
+    store = options.existing_store()
     found = store.workspaces.all(store.local_caller())
     print_json([_fields(each) for each in found]) if as_json else _show(found)
 

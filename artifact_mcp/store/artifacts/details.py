@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 
+from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import Artifact, Binding, Caller, Lineage, Page, Summary, Version
 from artifact_mcp.settings import MAX_INTEGER
 from artifact_mcp.store.core import access, cursors, lookup
@@ -69,6 +70,16 @@ class Artifacts:
             )
         versions = [rows.version(row) for row in found[:limit]]
         return Page(versions, cursors.after_version(versions[-1]) if len(found) > limit else None)
+
+    def version_numbered(self, caller: Caller, reference: str, number: int) -> Version:
+        """The first is 1."""
+        with self._core.read() as transaction:
+            artifact = lookup.find(transaction, caller, reference, deleted=True)
+            sql = "SELECT * FROM versions WHERE artifact_id = :id AND number = :number"
+            if row := transaction.one(sql, id=artifact.id, number=number):
+                return rows.version(row)
+        message = f"{artifact.id} has no version {number}. Its versions are 1 to {artifact.version.number}."
+        raise ArtifactError(Reason.NOT_FOUND, message)
 
     def lineage(self, caller: Caller, reference: str) -> Lineage:
         """The kin that the caller may read: sources in the order given, and derivatives, newest first."""

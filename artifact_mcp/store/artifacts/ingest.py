@@ -14,7 +14,7 @@ from artifact_mcp.content.mime import Detected
 from artifact_mcp.content.mime_types import BINARY
 from artifact_mcp.content.names import fold
 from artifact_mcp.errors import ArtifactError, Reason
-from artifact_mcp.model import Artifact, Attachment, Caller, Draft, Place, Version, new_id
+from artifact_mcp.model import Artifact, Attachment, Caller, Draft, EventType, Place, Version, new_id
 from artifact_mcp.store.artifacts import bindings, drafts, tasks
 from artifact_mcp.store.core import access, lookup
 from artifact_mcp.store.core.change import Change, quota_exceeded
@@ -78,7 +78,7 @@ class Ingest:
         if draft.artifact_id:
             with self._core.read() as transaction:
                 previous = lookup.find(transaction, caller, draft.artifact_id)
-            _check_may_version(caller, draft, previous)
+            check_may_version(caller, draft, previous)
         if size is not None:
             (limit or self.size_limit(caller)).check(size)
             self._check_room(caller, size)
@@ -123,7 +123,7 @@ class Plan:
         parents = dict.fromkeys(lookup.find(transaction, caller, each).id for each in draft.derived_from)
         if draft.artifact_id:
             current = lookup.find(transaction, caller, draft.artifact_id)
-            _check_may_version(caller, draft, current)
+            check_may_version(caller, draft, current)
             tasks.check_new_version(transaction, caller, current.id)
             artifact = _advance(change, current, draft, content, drafts.traits(draft, detected, current))
         else:
@@ -139,21 +139,26 @@ class Plan:
             if parent != artifact.id:
                 bindings.attach(change, caller, artifact, derivation, parent)
 
-        transaction.insert(
-            "index_jobs",
-            workspace_id=change.workspace,
-            artifact_seq=artifact.seq,
-            version_id=artifact.version.id,
-            stage=0,
-            on_conflict="(workspace_id, artifact_seq) DO UPDATE "
-            "SET version_id = excluded.version_id, stage = 0, failures = 0, leased_until = 0",
-        )
-        change.emit("updated" if draft.artifact_id else "created", artifact, threads=change.threads_of(artifact))
+        announce(change, artifact, "updated" if draft.artifact_id else "created")
         self._core.work_queued.set()
         return artifact
 
 
-def _check_may_version(caller: Caller, draft: Draft, current: Artifact) -> None:
+def announce(change: Change, artifact: Artifact, event: EventType) -> None:
+    """To the search index, and to listeners."""
+    change.transaction.insert(
+        "index_jobs",
+        workspace_id=change.workspace,
+        artifact_seq=artifact.seq,
+        version_id=artifact.version.id,
+        stage=0,
+        on_conflict="(workspace_id, artifact_seq) DO UPDATE "
+        "SET version_id = excluded.version_id, stage = 0, failures = 0, leased_until = 0",
+    )
+    change.emit(event, artifact, threads=change.threads_of(artifact))
+
+
+def check_may_version(caller: Caller, draft: Draft, current: Artifact) -> None:
     access.require_creator(caller, current)
     if draft.expected_version_id not in (None, current.version.id):
         raise ArtifactError(
@@ -229,10 +234,14 @@ def _advance(change: Change, current: Artifact, draft: Draft, content: Spooled, 
         updated_at=change.now,
         version=_version(change, current.id, current.version.number + 1, content, traits),
     )
+    update_row(change, artifact)
+    return artifact
+
+
+def update_row(change: Change, artifact: Artifact) -> None:
     columns = _changing_columns(artifact)
     assignments = ", ".join(f"{name} = :{name}" for name in columns)
     change.transaction.execute(f"UPDATE artifacts SET {assignments} WHERE id = :id", id=artifact.id, **columns)
-    return artifact
 
 
 def _changing_columns(artifact: Artifact) -> dict[str, object]:

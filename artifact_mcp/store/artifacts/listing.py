@@ -6,12 +6,17 @@ import re
 
 from artifact_mcp.content.names import MAX_NAME_CHARS
 from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
-from artifact_mcp.model import Artifact, Caller, Filter, Page, Place
+from artifact_mcp.model import Artifact, Caller, Filter, Order, Page, Place
 from artifact_mcp.store.artifacts import filters
 from artifact_mcp.store.core import access, cursors
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.storage.catalog import rows
 
+_ORDERS = {
+    "changed": "a.updated_at DESC",
+    "name": "a.folded_name",
+    "size": "(SELECT size FROM versions WHERE id = a.version_id) DESC",
+}
 _CLIMBS = re.compile(r"\./|\\|\x00|^/|(^|/)\.\.?$")
 
 
@@ -20,10 +25,18 @@ class Listing:
         self._core = core
 
     def page(
-        self, caller: Caller, where: Filter | None = None, *, limit: int = 100, cursor: str | None = None
+        self,
+        caller: Caller,
+        where: Filter | None = None,
+        *,
+        limit: int = 100,
+        cursor: str | None = None,
+        order: Order = "created",
     ) -> Page[Artifact]:
-        """A page by cursor. Writes between pages neither repeat nor hide an artifact."""
+        """A page by cursor. In order of creation, writes between pages neither repeat nor hide an artifact."""
         chosen = filters.select(caller, where or Filter())
+        if order != "created":
+            return self._sorted(caller, chosen, _ORDERS[order], cursors.checked_limit(limit), cursor)
         with self._core.read() as transaction:
             seqs = transaction.column(
                 f"""SELECT DISTINCT {chosen.seq} FROM {chosen.tables}
@@ -34,6 +47,21 @@ class Listing:
             )
             artifacts = rows.artifacts_by_seq(transaction, caller.workspace, seqs[:limit])
         return Page(artifacts, cursors.after_artifact(artifacts[-1]) if len(seqs) > limit else None)
+
+    def _sorted(
+        self, caller: Caller, chosen: filters.Selection, by: str, limit: int, cursor: str | None
+    ) -> Page[Artifact]:
+        skipped = cursors.position(cursor, cursors.RANKS)
+        with self._core.read() as transaction:
+            seqs = transaction.column(
+                f"""SELECT a.seq FROM artifacts a WHERE {chosen.holds}
+                    ORDER BY {by}, a.seq DESC LIMIT :limit OFFSET :skipped""",
+                limit=limit + 1,
+                skipped=skipped,
+                **chosen.parameters,
+            )
+            artifacts = rows.artifacts_by_seq(transaction, caller.workspace, seqs[:limit])
+        return Page(artifacts, cursors.after_rank(skipped + limit) if len(seqs) > limit else None)
 
     def numbered(self, caller: Caller, where: Filter, *, page: int, limit: int) -> tuple[list[Artifact], int]:
         """A page by its number, from 1, and the total. Counting visits every match, so prefer `page`."""

@@ -46,8 +46,25 @@ def _by_reference(transaction: Transaction, caller: Caller, reference: str) -> A
         candidates = transaction.all(sql + "a.key_token IN :tokens", tokens=_KEY_TOKEN.findall(reference), **scope)
         found = [row for row in candidates if row["key"] == reference or fold(row["key"]) == fold(reference)]
     if not found:
-        raise ArtifactError(
-            Reason.NOT_FOUND,
-            f"There is no artifact {quoted(reference)}. To find one's id (art_…), list or search the artifacts.",
-        )
+        message = f"There is no artifact {quoted(reference)}. {_what_to_give(transaction, sql, scope, reference)}"
+        raise ArtifactError(Reason.NOT_FOUND, message)
     return rows.artifact(found[0])
+
+
+def is_reference(text: str) -> bool:
+    """It has the form of an id, a key or an address, and so is no path."""
+    return bool(_ID.fullmatch(text.strip()) or _KEY_TOKEN.search(text))
+
+
+def _what_to_give(transaction: Transaction, sql: str, scope: dict[str, str | None], reference: str) -> str:
+    advice = []
+    if not is_reference(reference):
+        names = list({fold(reference), fold(re.split(r"[/\\]", reference)[-1])})
+        newest = "a.folded_name IN :names AND a.deleted_at IS NULL ORDER BY a.seq DESC LIMIT 3"
+        if named := transaction.all(sql + newest, names=names, **scope):
+            advice.append(f"That is a name; give the id, newest first: {', '.join(row['id'] for row in named)}.")
+        if re.search(r"[/\\]|\.\w{1,8}$", reference):
+            advice.append(
+                "For a file on disk, give it as `path` to read, search or query it, or register it to save it."
+            )
+    return " ".join(advice) or "To find one's id (art_…), list or search the artifacts."

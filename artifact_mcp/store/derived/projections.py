@@ -25,8 +25,8 @@ from artifact_mcp.store.storage.catalog import Row, Transaction, rows
 from artifact_mcp.store.storage.content_store import Content
 from artifact_mcp.store.storage.incoming import Spooled, scratch_file
 
-Form = Literal["text", "thumbnail", "summary", "inside"]
-"""`inside` is the text of a file's members, for search."""
+Form = Literal["text", "thumbnail", "summary", "inside", "tables"]
+"""`inside` is the text of a file's members, for search. `tables` is for queries; its record lists them, in JSON."""
 
 _STRUCTURE = " structure"  # a second row of a text, which keeps the record's blob from being collected
 _WORKERS = 4  # projections leave one free, for a quick page or picture
@@ -102,6 +102,8 @@ class Projections:
         self._core = core
         self._limits = limits_of(core.settings)
         self.workers = WorkerPool(self._limits, _WORKERS)
+        self.table_workers = WorkerPool(self._limits, _WORKERS)
+        """Apart, since DuckDB keeps what it has mapped, which would count against the next file's memory limit."""
         self._errands = Errands("projection", _WORKERS - 1)
 
     def get(self, version: Version, form: Form, *, wait: float | None) -> Projection | None:
@@ -174,6 +176,8 @@ class Projections:
             return self.workers.text(source, str(output))
         if form == "inside":
             return self.workers.inside(source, str(output), self._core.settings.max_index_bytes)
+        if form == "tables":
+            return TextInfo(structure=json.dumps(self.table_workers.load_tables(source, str(output))).encode())
         if form == "thumbnail":
             data = self.workers.thumbnail(source).data
         else:
@@ -207,7 +211,7 @@ class Projections:
                 self._core.contents.release(transaction, version.workspace, sha256)
             if form == "text" and contents:
                 _requeue_if_it_was_unreadable(transaction, version)
-            if form != "inside" and applies(version, form) and version.source_sha256 == version.sha256:
+            if form not in ("inside", "tables") and applies(version, form) and version.source_sha256 == version.sha256:
                 _announce(change, version, kind_of(version, form), status)
 
 

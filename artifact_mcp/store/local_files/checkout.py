@@ -12,11 +12,13 @@ from artifact_mcp.model import Artifact, Caller
 from artifact_mcp.store.artifacts.details import Artifacts
 from artifact_mcp.store.core import access
 from artifact_mcp.store.core.context import Core
-from artifact_mcp.store.local_files import staging
+from artifact_mcp.store.local_files import file_links, staging
 from artifact_mcp.store.local_files.roots import Roots, parse_path
 from artifact_mcp.store.reading.reader import Reader
 from artifact_mcp.store.storage import caller_files
 from artifact_mcp.store.storage.content_store import Content
+
+_QUICK_TO_HASH_BYTES = 2**22
 
 
 class Checkout:
@@ -40,11 +42,21 @@ class Checkout:
         artifact, content = self._artifacts.open(caller, reference, version_id)
         if member:
             artifact, content = self._reader.member(caller, artifact.id, member, artifact.version.id)
+        path, version = self._place(caller, artifact, content, to_dir), artifact.version
+        if not member:
+            # An edit within the tick of the copy's making would not change its stamp, so a small one is hashed instead.
+            stamp = caller_files.stamp(path.lstat()) if version.size > _QUICK_TO_HASH_BYTES else None
+            origin = {"artifact_id": artifact.id, "version_id": version.id, "sha256": version.sha256}
+            with self._core.catalog.write(caller.workspace, durable=False) as transaction:
+                file_links.record(transaction, caller, "copy", path, stamp=stamp, **origin)
+        return artifact, path
+
+    def _place(self, caller: Caller, artifact: Artifact, content: Content, to_dir: str | None) -> Path:
         name = file_name_for(artifact.name, artifact.version.mime_type)
         if to_dir is None:
             told = json.dumps({"name": artifact.name})
             path = self._staging.reserve(caller, name, "checked_out", told).path
-            return artifact, _write(staging.base_of(path.parent), path, content)
+            return _write(staging.base_of(path.parent), path, content)
         access.require_write(caller)
         folder = parse_path(to_dir)
         if not folder.is_absolute():
@@ -62,7 +74,7 @@ class Checkout:
         path = folder / name
         if not path.is_symlink():  # a name that is taken, by a link too, is passed over when writing
             self._roots.admit(caller, path)
-        return artifact, _write(root, path, content)
+        return _write(root, path, content)
 
 
 def _write(base: Path, path: Path, content: Content) -> Path:

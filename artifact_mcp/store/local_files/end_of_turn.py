@@ -18,7 +18,8 @@ from artifact_mcp.store.artifacts import threads
 from artifact_mcp.store.artifacts.details import Artifacts
 from artifact_mcp.store.core import access
 from artifact_mcp.store.core.context import Core
-from artifact_mcp.store.local_files import staging
+from artifact_mcp.store.local_files import file_links, staging
+from artifact_mcp.store.local_files.file_links import ChangedCopy
 from artifact_mcp.store.local_files.roots import Roots, real
 from artifact_mcp.store.storage import caller_files
 from artifact_mcp.store.storage.catalog import Row
@@ -33,6 +34,8 @@ class Verification:
     missing: Sequence[tuple[str, Reason]]
     unregistered: Sequence[str]
     leaked_paths: Sequence[str]
+    changed_copies: Sequence[ChangedCopy] = ()
+    """They do not fail the check: a copy may be changed on purpose, for the user to keep."""
 
     @property
     def ok(self) -> bool:
@@ -93,7 +96,9 @@ class Turns:
         fresh = [each for each in self._unregistered(folders) if not each.reported][:MAX_REPORTED_PATHS]
         if fresh:
             self._mark_reported(caller, fresh)
-        return Verification(verified, missing, [each.path for each in fresh], self._leaks(caller, answer, folders))
+        changed = file_links.changed_copies(self._core, caller)[:MAX_REPORTED_PATHS]
+        leaks = self._leaks(caller, answer, folders)
+        return Verification(verified, missing, [each.path for each in fresh], leaks, changed)
 
     def finalize(self, caller: Caller, thread_id: str, turn_id: str, answer: str) -> Decision:
         """The host's check, by the same rule. A turn that fails it gets one retry."""

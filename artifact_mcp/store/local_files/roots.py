@@ -7,12 +7,15 @@ import os
 import re
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 from artifact_mcp.content.urls import path_from_url
 from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
 from artifact_mcp.model import Caller
 from artifact_mcp.settings import Settings
+from artifact_mcp.store.core import access
 from artifact_mcp.store.storage.caller_files import symlink_refused
 from artifact_mcp.store.storage.catalog import CATALOG_FILE
 
@@ -100,6 +103,11 @@ class Roots:
             return self._settings.roots
         return (self._project,) if self._project and caller.is_local else ()
 
+    def around(self, caller: Caller, path: Path) -> Roots:
+        """For the operator, who may name any file: the same rules, with that folder, or the file's, as the one root."""
+        access.require_operator(caller)
+        return Roots(replace(self._settings, roots=(real(path) if path.is_dir() else real(path).parent,)))
+
     def project(self, caller: Caller) -> str | None:
         """What `folder` says of the artifacts that this caller saves."""
         folders = [self._project, *map(real, self.of(caller))] if caller.is_local else []
@@ -144,13 +152,17 @@ class Roots:
         )
 
     def _is_the_stores(self, path: Path) -> bool:
+        return f"{path}{os.sep}".lower().startswith(self._stores_own)
+
+    @cached_property
+    def _stores_own(self) -> tuple[str, ...]:
         settings = self._settings
         own = [settings.home / name for name in ("blobs", "staging", "tmp", "serve.json")]
         own += [settings.home / (CATALOG_FILE + suffix) for suffix in ("", "-wal", "-shm", "-journal")]
         if settings.blob_url and settings.blob_url.startswith("file:"):
             own.append(path_from_url(settings.blob_url))
         # Lower case, for the file systems that ignore it.
-        return any(Path(str(path).lower()).is_relative_to(str(real(each)).lower()) for each in own)
+        return tuple(f"{real(each)}{os.sep}".lower() for each in own)
 
     def _denying(self, folders: Sequence[str], name: str | None) -> str | None:
         def matches(pattern: str) -> bool:

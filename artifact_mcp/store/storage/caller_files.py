@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import errno
+import hashlib
 import os
 import stat
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -22,6 +24,16 @@ _CAN_WALK = {os.open, os.unlink, os.stat, os.mkdir} <= os.supports_dir_fd
 def stamp(status: os.stat_result) -> str:
     """Differs once a file has been written to or replaced."""
     return f"{status.st_ino}:{status.st_size}:{status.st_mtime_ns}"
+
+
+def settled_stamp(status: os.stat_result) -> str | None:
+    """One that may stand for the file's bytes. None while a write could still come in the same tick of its clock."""
+    changed = max(status.st_mtime_ns, status.st_ctime_ns)
+    tick = 2 * 10**9 if status.st_mtime_ns % 10**7 == status.st_ctime_ns % 10**7 == 0 else 2 * 10**7
+    if 0 <= time.time_ns() - changed < tick:
+        return None
+    # Not the inode, which a listing on Windows does not give. The time of change shows a file that was swapped.
+    return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
 
 
 def symlink_refused(path: Path) -> ArtifactError:
@@ -113,6 +125,7 @@ class Source:
         self.status = os.fstat(descriptor)
         _require_regular(path, self.status)
         self.size = self.status.st_size
+        self.settled_stamp = settled_stamp(self.status)
 
     def head(self, length: int) -> bytes:
         try:
@@ -120,9 +133,16 @@ class Source:
         finally:
             os.lseek(self._descriptor, 0, os.SEEK_SET)
 
+    def sha256(self) -> str:
+        digest = hashlib.sha256()
+        for chunk in self.chunks():
+            digest.update(chunk)
+        return digest.hexdigest()
+
     def chunks(self, progress: Callable[[int, int], None] | None = None) -> Iterator[bytes]:
         done = 0
         with caller_errors(self.path):
+            os.lseek(self._descriptor, 0, os.SEEK_SET)
             while done <= self.size and (chunk := os.read(self._descriptor, disk.CHUNK_BYTES)):
                 done += len(chunk)
                 yield chunk
@@ -161,7 +181,7 @@ def open_anywhere(path: Path) -> Iterator[Source]:
 
 def _require_regular(path: Path, status: os.stat_result) -> None:
     if stat.S_ISDIR(status.st_mode):
-        message = "is a folder. Save its files one by one, or pack it into a zip or tar file first."
+        message = "is a folder. Name a file in it, or save all its files with `sync`."
     elif not stat.S_ISREG(status.st_mode):
         message = "is a pipe, socket or device. Write its content to an ordinary file first."
     else:

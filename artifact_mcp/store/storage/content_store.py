@@ -180,6 +180,10 @@ class Content:
             raise damaged("they no longer match their SHA-256")
         yield held
 
+    @property
+    def is_local(self) -> bool:
+        return self.size <= INLINE_BYTES or self._store.blobs.local_path(self._key) is not None
+
     def verify(self) -> None:
         for _ in self.chunks():
             pass

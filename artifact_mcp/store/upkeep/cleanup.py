@@ -16,6 +16,7 @@ from artifact_mcp.store.core import access
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.deliverables.deliveries import Deliverables
 from artifact_mcp.store.local_files import staging
+from artifact_mcp.store.local_files.by_path import ByPath
 from artifact_mcp.store.storage import caller_files
 from artifact_mcp.store.storage.catalog import Row, Transaction, rows
 from artifact_mcp.store.storage.content_store import CLAIM_SECONDS, blob_key
@@ -24,11 +25,13 @@ from artifact_mcp.store.transfers.uploads import Uploads
 DAY = 86400
 KINDS = ("expired_artifacts", "purged_artifacts", "staged_files", "uploads", "temporary_files", "blobs")
 _BATCH = 100
+_FORGET_COPY_SECONDS = 90 * DAY
 _FORGET_FOLDER_SECONDS = 7 * DAY  # a folder that is not on this machine is left that long for its own node to clear
 
 
 class Cleanup:
-    def __init__(self, core: Core, uploads: Uploads, deliverables: Deliverables) -> None:
+    def __init__(self, core: Core, uploads: Uploads, deliverables: Deliverables, files: ByPath) -> None:
+        self._files = files
         self._core = core
         self._uploads = uploads
         self._deliverables = deliverables
@@ -66,6 +69,8 @@ class Cleanup:
             yield "temporary_files"
         if not dry_run:
             self._deliverables.clear_expired()
+            with suppress(ArtifactError):  # its next use mends a broken cache
+                self._files.tidy()
             with self._core.catalog.write(None, durable=False) as transaction:
                 transaction.execute("DELETE FROM credentials WHERE kind <> 'token' AND expires_at <= :now", now=now)
             yield from ["blobs"] * self._core.contents.collect_released()
@@ -188,6 +193,12 @@ class Cleanup:
             with self._core.catalog.write(workspace, durable=False) as transaction:
                 transaction.execute(
                     "DELETE FROM retried_turns WHERE workspace_id = :workspace AND created_at < :before", **old
+                )
+                transaction.execute(
+                    """DELETE FROM file_links
+                       WHERE workspace_id = :workspace AND purpose = 'copy' AND updated_at < :before""",
+                    workspace=workspace,
+                    before=now - _FORGET_COPY_SECONDS,
                 )
                 last = transaction.value(f"SELECT MAX(seq) FROM ({oldest}) AS oldest WHERE created_at < :before", **old)
                 if last is None:

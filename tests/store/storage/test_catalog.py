@@ -208,20 +208,7 @@ def counts(catalog, *phrase, prefix=False):
 
 def test_words_and_phrases_are_counted_within_one_workspace(catalog):
     rng = random.Random(7)
-    vocabulary = [
-        "the",
-        "a",
-        "c++",
-        "c#",
-        "run",
-        "running",
-        "runs",
-        "東",
-        "京",
-        "straße",
-        "0",
-        *map(str, range(30)),
-    ]
+    vocabulary = ["the", "a", "c++", "c#", "run", "running", "runs", "東", "京", "straße", *map(str, range(30))]
     texts = [rng.choices(vocabulary, k=rng.randrange(40)) for _ in range(80)]
     index(catalog, texts)
     index(catalog, [["runner", *words] for words in texts], "other")

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from artifact_mcp.content import differences
 from artifact_mcp.extract import notation
 from artifact_mcp.extract.blocks import Heading, ListItem, Table
 from artifact_mcp.web.viewer import shaping, texts
@@ -101,8 +102,8 @@ def test_highlighting_changes_no_character(text, language):
 @given(*[st.lists(st.sampled_from("abcdefghijkl"), max_size=25)] * 2)
 def test_the_changes_turn_one_text_into_the_other(exact_cells, before, after):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(diff, "_EXACT_CELLS", exact_cells)
-        found = diff.changes(before, after)
+        patch.setattr(differences, "_EXACT_CELLS", exact_cells)
+        found = differences.changes(before, after)
     patched = list(before)
     for old, new in reversed(found):
         patched[old.start : old.stop] = after[new.start : new.stop]

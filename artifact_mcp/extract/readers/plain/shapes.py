@@ -16,13 +16,18 @@ _SCALARS = {str: "string", bool: "boolean", int: "number", float: "number", type
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
-def parse_json(text: str, limits: Limits) -> Any:
+def parse_json(text: str, limits: Limits, *, is_exact: bool = False) -> Any:
+    """With `is_exact`, an integer stays one, or becomes text if it is too long to calculate with."""
     unescaped = text.encode("utf-8", "replace").replace(b"\\\\", b"").replace(b'\\"', b"")
     brackets = b"".join(unescaped.translate(None, _NOT_BRACKETS.replace(b'"', b"")).split(b'"')[::2])
     if max(itertools.accumulate(1 if byte in b"[{" else -1 for byte in brackets), default=0) > limits.json_depth:
         raise failures.too_deep(limits)
     # Python refuses to convert integers of thousands of digits, and their values do not matter here.
-    return json.loads(text, parse_int=float, strict=False)
+    return json.loads(text, parse_int=_exact if is_exact else float, strict=False)
+
+
+def _exact(digits: str) -> int | str:
+    return int(digits) if len(digits) <= 18 else digits
 
 
 def shape_of(values: Sequence[Any], depth: int = 0) -> Any:

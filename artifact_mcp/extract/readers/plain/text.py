@@ -19,7 +19,7 @@ from artifact_mcp.extract.readers.plain import shapes
 from artifact_mcp.extract.readers.sheets import delimited
 from artifact_mcp.extract.summary import outline_fields
 
-_SEPARATORS = {"text/csv": ",", "text/tab-separated-values": "\t"}
+SEPARATORS = {"text/csv": ",", "text/tab-separated-values": "\t"}
 _BINARY_CONTROLS = bytes([*range(1, 7), *range(14, 26), 28, 29, 30, 31])
 _JSON_MEMORY_FACTOR = 16
 """Parsed JSON can take this many times the room of its text."""
@@ -55,9 +55,9 @@ def require_text(file: BinaryIO, declared: str | None) -> None:
 
 def summarize(job: Job) -> dict[str, Any]:
     mime_type = mime_types.standard(job.source.mime_type)
-    with _decoded(job) as (name, pieces):
-        if mime_type in _SEPARATORS:
-            separator, rows = delimited.read_rows(_lines(pieces), _SEPARATORS[mime_type])
+    with decoded(job) as (found, _, pieces):
+        if mime_type in SEPARATORS:
+            separator, rows = delimited.read_rows(lines_of(pieces), SEPARATORS[mime_type])
             summary = {"type": "table", "separator": separator} | delimited.describe(rows)
         elif kind_of(mime_type) == "json":
             summary = _summarize_json(job, pieces)
@@ -65,15 +65,15 @@ def summarize(job: Job) -> dict[str, Any]:
             summary = _summarize_json_lines(job, pieces)
         else:
             summary = _summarize_prose(pieces, is_markdown=mime_type == "text/markdown")
-    return summary | {"charset": None if name == charset.UTF8 else name}
+    return summary | {"charset": None if found.name == charset.UTF8 else found.name}
 
 
 def tables(job: Job, max_rows: int) -> list[Table]:
-    separator = _SEPARATORS.get(mime_types.standard(job.source.mime_type))
+    separator = SEPARATORS.get(mime_types.standard(job.source.mime_type))
     if separator is None:
         raise invalid(f"A file of type {job.source.mime_type} has no sheets. Read it as text.")
-    with _decoded(job) as (_, pieces):
-        _, rows = delimited.read_rows(_lines(pieces), separator)
+    with decoded(job) as (_, _, pieces):
+        _, rows = delimited.read_rows(lines_of(pieces), separator)
         first = list(itertools.islice(rows, max_rows))
         total = len(first) + sum(1 for _ in rows)
     width = max((column for row in first for column, cell in enumerate(row, 1) if cell), default=0)
@@ -81,14 +81,14 @@ def tables(job: Job, max_rows: int) -> list[Table]:
 
 
 @contextlib.contextmanager
-def _decoded(job: Job) -> Iterator[tuple[str, Iterator[str]]]:
+def decoded(job: Job) -> Iterator[tuple[charset.Charset, charset.Decoder, Iterator[str]]]:
     with Path(job.source.path).open("rb") as file:
         require_text(file, job.source.charset)
-        name = charset.detect(file, job.source.charset).name
-        yield name, charset.Decoder(name).decode(charset.chunks_of(file))
+        found = charset.detect(file, job.source.charset)
+        yield found, (decoder := charset.Decoder(found.name)), decoder.decode(charset.chunks_of(file))
 
 
-def _lines(pieces: Iterator[str]) -> Iterator[str]:
+def lines_of(pieces: Iterator[str]) -> Iterator[str]:
     unfinished: list[str] = []
     for piece in pieces:
         *lines, rest = piece.split("\n")
@@ -110,7 +110,7 @@ def _summarize_prose(pieces: Iterator[str], *, is_markdown: bool) -> dict[str, A
         last = piece[-1]
         if is_markdown and len(beginning) < 16:
             beginning.append(piece)
-    outline = outline_fields(list(markdown_headings(_lines(iter(beginning)))))
+    outline = outline_fields(list(markdown_headings(lines_of(iter(beginning)))))
     return {"type": "text", "lines": lines + (last != "\n"), "words": words} | outline
 
 
@@ -128,7 +128,7 @@ def _summarize_json(job: Job, pieces: Iterator[str]) -> dict[str, Any]:
 
 
 def _summarize_json_lines(job: Job, pieces: Iterator[str]) -> dict[str, Any]:
-    lines = (line for line in _lines(pieces) if line.strip())
+    lines = (line for line in lines_of(pieces) if line.strip())
     records = []
     for line in itertools.islice(lines, 200):
         try:

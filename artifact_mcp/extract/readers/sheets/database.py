@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import re
 import sqlite3
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -35,7 +34,7 @@ def extract(job: Job, out: Output) -> None:
             out.blocks([Aside(f"{sample.row_count:,} row(s). Columns:", columns)])
             out.blocks([blocks.Table([[name for name, _ in sample.columns], *sample.rows] if sample.rows else [])])
         if sample.row_count > len(sample.rows):
-            out.missing(f"Only the first {_FIRST_ROWS} rows of each table are shown.")
+            out.missing(f"Only the first {_FIRST_ROWS} rows of each table are shown. artifact_query has them all.")
     if not number:
         out.blocks([Aside("A database with no tables.")])
 
@@ -55,23 +54,32 @@ def tables(job: Job, max_rows: int) -> list[Table]:
 
 def _samples(job: Job, count: int, out: Output | None = None) -> Iterator[_Sample]:
     if types.standard(job.source.mime_type) == types.PARQUET:
-        return iter([_of_parquet(job.source.path, count)])
+        return iter([_of_parquet(job, count)])
     return _of_sqlite(job.source.path, count, out)
 
 
-def _of_sqlite(path: str, count: int, out: Output | None) -> Iterator[_Sample]:
+@contextlib.contextmanager
+def opened(path: str, *, with_views: bool) -> Iterator[tuple[sqlite3.Connection, list[str]]]:
+    """A SQLite file, and the names of its tables or views."""
     with contextlib.closing(sqlite3.connect(f"{Path(path).as_uri()}?immutable=1", uri=True)) as database:
         database.text_factory = lambda data: data.decode(errors="replace")
         try:
             database.execute("PRAGMA trusted_schema = OFF")
-            listed = database.execute(
-                "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT GLOB 'sqlite_*'"
-            )
-            names = [name for (name,) in listed]
+            sql = "SELECT name FROM sqlite_master WHERE type IN ('table', ?) AND name NOT GLOB 'sqlite_*'"
+            names = [name for (name,) in database.execute(f"{sql} ORDER BY type, rowid", ["view" * with_views])]
         except sqlite3.Error:
             raise failures.damaged("SQLite database", "it is encrypted, truncated or damaged") from None
+        yield database, names
+
+
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""').replace("\0", "") + '"'
+
+
+def _of_sqlite(path: str, count: int, out: Output | None) -> Iterator[_Sample]:
+    with opened(path, with_views=False) as (database, names):
         for name in names:
-            quoted = '"{}"'.format(name.replace('"', '""'))
+            quoted = identifier(name)
             try:
                 kinds = dict(database.execute("SELECT name, type FROM pragma_table_xinfo(?)", [name]))
                 found = database.execute(f"SELECT * FROM {quoted} LIMIT ?", [count])
@@ -87,22 +95,19 @@ def _of_sqlite(path: str, count: int, out: Output | None) -> Iterator[_Sample]:
                     out.missing(f"The table {quoted[:80]} is damaged or needs an extension, and is left out.")
 
 
-def _of_parquet(path: str, count: int) -> _Sample:
+def _of_parquet(job: Job, count: int) -> _Sample:
     import duckdb
 
-    with duckdb.connect(
-        config={"threads": 1, "autoinstall_known_extensions": False, "autoload_known_extensions": False}
-    ) as database:
-        try:
-            # Its path is a pattern to DuckDB.
-            relation = database.read_parquet(re.sub(r"[*?\[]", r"[\g<0>]", path), hive_partitioning=False)
+    from artifact_mcp.extract.tables import engine
+
+    try:
+        with engine.connected(job.limits) as database:
+            relation = database.read_parquet(engine.exactly(job.source.path), hive_partitioning=False)
             rows = relation.limit(count).project("COLUMNS(*)::VARCHAR").fetchall()
             columns = list(zip(relation.columns, map(str, relation.types), strict=True))
             return _Sample("data", columns, list(map(_shown, rows)), relation.shape[0])
-        except duckdb.OutOfMemoryException:
-            raise MemoryError from None
-        except duckdb.Error:
-            raise failures.damaged("Parquet file") from None
+    except duckdb.Error:
+        raise failures.damaged("Parquet file") from None
 
 
 def _shown(row: Sequence[object]) -> list[str]:

@@ -12,16 +12,20 @@ from typing import Any
 _SEPARATORS = ",;\t|"
 
 
-def read_rows(lines: Iterable[str], preferred: str) -> tuple[str, Iterator[list[str]]]:
-    """The separator, and the rows that are not blank."""
+def separated(lines: Iterable[str], preferred: str) -> tuple[str, Iterator[str], int]:
+    """The separator, the lines of the table, and how many lines came before them."""
     csv.field_size_limit(2**31 - 1)
     lines = iter(lines)
     sample = list(itertools.islice(lines, 100))
     if sample and (stated := re.fullmatch(r'(?i)"?sep=([^"\n])"?\n?', sample[0])):  # Excel's way to say it.
-        separator, sample = stated[1], sample[1:]
-    else:
-        separator = max(preferred + _SEPARATORS, key=lambda candidate: _fit(sample, candidate))
-    rows = csv.reader(itertools.chain(sample, lines), delimiter=separator, skipinitialspace=True)
+        return stated[1], itertools.chain(sample[1:], lines), 1
+    return max(preferred + _SEPARATORS, key=lambda each: _fit(sample, each)), itertools.chain(sample, lines), 0
+
+
+def read_rows(lines: Iterable[str], preferred: str) -> tuple[str, Iterator[list[str]]]:
+    """The separator, and the rows that are not blank."""
+    separator, lines, _ = separated(lines, preferred)
+    rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     return separator, (row for row in rows if any(map(str.strip, row)))
 
 

@@ -148,3 +148,14 @@ def _for_dates(code: str, is_1904: bool, by_library: Show) -> Show | None:
         )
 
     return show
+
+
+def plain_formatter(code: str | None, is_1904: bool) -> Show:
+    """For calculating with: the stored number, unless its format makes it a date or a code with leading zeros."""
+    bare = _LITERAL.sub("", code or "").lower().partition(";")[0].replace("general", "").replace("standard", "")
+    if re.fullmatch(r"00+(?:[- ]0+)*", bare):
+        return formatter(code, is_1904)
+    if re.search("[dy]|mmm", bare):
+        show = formatter("yyyy-mm-dd hh:mm:ss", is_1904)
+        return lambda stored: show(stored).removesuffix(" 00:00:00")
+    return formatter("[hh]:mm:ss", is_1904) if re.search("[hs]", bare) else general

@@ -25,7 +25,7 @@ _ROWS_SPANNED, _COLUMNS_SPANNED = f"{TABLE}number-rows-spanned", f"{TABLE}number
 _MAX_COLUMNS, _MAX_ROWS = 2**14, 2**24
 
 
-def sheets(package: Package, limits: Limits, out: Output) -> Iterator[Sheet]:
+def sheets(package: Package, limits: Limits, out: Output, *, as_stored: bool) -> Iterator[Sheet]:
     """Row by row, since the whole tree would take twenty times the room of its text."""
     wanted = [
         f"{_OFFICE}automatic-styles",
@@ -38,13 +38,13 @@ def sheets(package: Package, limits: Limits, out: Output) -> Iterator[Sheet]:
         remove_comments=True,
         remove_pis=True,
     )
-    reader = _Reader(Markup(package, out), limits)
+    reader = _Reader(Markup(package, out), limits, as_stored)
     hidden_styles: set[str | None] = set()
     try:
         for _, element in events:
             match local_name(element):
                 case "automatic-styles":
-                    reader = _Reader(Markup(package, out, element), limits)
+                    reader = _Reader(Markup(package, out, element), limits, as_stored)
                     hidden_styles = {
                         each.get(f"{STYLE}name")
                         for each in element
@@ -70,8 +70,8 @@ def sheets(package: Package, limits: Limits, out: Output) -> Iterator[Sheet]:
 
 
 class _Reader:
-    def __init__(self, markup: Markup, limits: Limits) -> None:
-        self._markup, self._limits = markup, limits
+    def __init__(self, markup: Markup, limits: Limits, as_stored: bool) -> None:
+        self._markup, self._limits, self._as_stored = markup, limits, as_stored
         self._sheet, self._row, self._column, self._expanded = Sheet(""), 1, 1, 0
 
     def finish(self) -> Sheet:
@@ -115,6 +115,9 @@ class _Reader:
 
     def _text(self, cell: Element, column: int) -> str:
         look, markup = self._markup.looks.of(cell.get(_STYLE_NAME)), self._markup
+        if self._as_stored and not look.is_struck and cell.get(f"{_OFFICE}value-type", "string") != "string":
+            shown = cell.findtext(_PARAGRAPH) or ""
+            return shown if re.fullmatch("0[0-9]+", shown) else _stored(cell).removesuffix("T00:00:00")
         if len(cell) == 1 and not look.is_struck and (only := cell[0]).tag == _PARAGRAPH and not len(only):
             return only.text or ""
         lines, floating = [], list[Block]()

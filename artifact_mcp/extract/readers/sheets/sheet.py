@@ -49,6 +49,12 @@ class Sheet:
         numbers = self._finished()
         return self._cells(numbers, self._columns(numbers))
 
+    def numbered(self) -> Iterator[tuple[int, list[str]]]:
+        """The same with their numbers, for calculating with: a merged number counts once."""
+        self.merged = [(rows, at) for rows, at in self.merged if not is_number(self.row(rows.start).get(at.start, ""))]
+        numbers = self._finished()
+        return zip(numbers, self._cells(numbers, self._columns(numbers)), strict=True)
+
     def blocks(self) -> Iterator[Block]:
         numbers = self._finished()
         if not numbers and (self.is_chart or not self.notes):

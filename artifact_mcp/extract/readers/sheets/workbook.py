@@ -19,7 +19,7 @@ from artifact_mcp.extract.readers.sheets.sheet import Sheet
 
 
 def extract(job: Job, out: Output) -> None:
-    for number, sheet in enumerate(_sheets(job, out), 1):
+    for number, sheet in enumerate(sheets_of(job, out), 1):
         with out.section("sheet", number, sheet.name):
             out.blocks([Aside("(Hidden sheet)")] * sheet.is_hidden, end="\n")
             out.blocks(sheet.blocks())
@@ -27,19 +27,20 @@ def extract(job: Job, out: Output) -> None:
 
 def summarize(job: Job) -> dict[str, Any]:
     out = Output(io.BytesIO(), job.limits)
-    sheets = [{"name": sheet.name} | delimited.describe(sheet.values()) for sheet in _sheets(job, out)]
+    sheets = [{"name": sheet.name} | delimited.describe(sheet.values()) for sheet in sheets_of(job, out)]
     return {"type": "workbook", "sheetCount": len(sheets), "sheets": sheets}
 
 
 def tables(job: Job, max_rows: int) -> list[Table]:
     found = []
-    for sheet in _sheets(job, Output(io.BytesIO(), job.limits)):
+    for sheet in sheets_of(job, Output(io.BytesIO(), job.limits)):
         first = list(itertools.islice(rows := sheet.values(), max_rows))
         found.append(Table(sheet.name, first, len(first) + sum(1 for _ in rows)))
     return found
 
 
-def _sheets(job: Job, out: Output) -> Iterator[Sheet]:
+def sheets_of(job: Job, out: Output, *, as_stored: bool = False) -> Iterator[Sheet]:
+    """With what their cells show, or else with the values behind that."""
     with Path(job.source.path).open("rb") as file:
         head = file.read(signatures.HEAD_BYTES)
         signature = signatures.identify(head, file)
@@ -48,17 +49,17 @@ def _sheets(job: Job, out: Output) -> Iterator[Sheet]:
     if head.startswith((signatures.OLE_MAGIC, b"\x09")):  # The latter is how the first versions of Excel begin.
         from artifact_mcp.extract.readers.sheets import xls
 
-        yield from xls.sheets(job)
+        yield from xls.sheets(job, as_stored=as_stored)
         return
     with open_document(job, "workbook") as package:
         parts = [member for name, member in package.members.items() if name.endswith((".xml", ".bin", ".rels"))]
         if sum(member.file_size for member in parts) > job.limits.expanded_bytes:
             raise failures.expands_too_far(job.limits)
         if "content.xml" in package:
-            yield from ods.sheets(package, job.limits, out)
+            yield from ods.sheets(package, job.limits, out, as_stored=as_stored)
         elif package.main_part("xl/workbook.xml").endswith(".bin"):
             from artifact_mcp.extract.readers.sheets import xlsb
 
             yield from xlsb.sheets(job, out)
         else:
-            yield from xlsx.Workbook(package, out).sheets()
+            yield from xlsx.Workbook(package, out, as_stored=as_stored).sheets()

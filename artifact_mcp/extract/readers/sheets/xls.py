@@ -16,7 +16,7 @@ from artifact_mcp.extract import failures
 from artifact_mcp.extract.blocks import Aside, Block, Placeholder
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.readers.common.runs import spelt, styled
-from artifact_mcp.extract.readers.sheets.formats import BUILT_IN, formatter
+from artifact_mcp.extract.readers.sheets.formats import BUILT_IN, formatter, plain_formatter
 from artifact_mcp.extract.readers.sheets.sheet import Sheet
 
 # The numbers of records, and the kinds of drawn object, from Microsoft's MS-XLS.
@@ -26,7 +26,7 @@ _SHIFTS = {1: 1, 2: -1}
 _COUNTRYS_OWN_DATES = (14, 22)
 
 
-def sheets(job: Job) -> Iterator[Sheet]:
+def sheets(job: Job, *, as_stored: bool) -> Iterator[Sheet]:
     data = Path(job.source.path).read_bytes()
     try:
         book = xlrd.open_workbook(
@@ -45,20 +45,21 @@ def sheets(job: Job) -> Iterator[Sheet]:
     listed = list(_listed_sheets(stream)) or [(Sheet(name), 0) for name in book.sheet_names()]
     for sheet, position in listed:
         if sheet.name in book.sheet_names():
-            _read_cells(book, book.sheet_by_name(sheet.name), sheet)
+            _read_cells(book, book.sheet_by_name(sheet.name), sheet, as_stored)
             book.unload_sheet(sheet.name)
         sheet.notes += _drawn(stream, position, sheet.is_chart) if position else ()
         yield sheet
 
 
-def _read_cells(book: Any, source: Any, sheet: Sheet) -> None:
+def _read_cells(book: Any, source: Any, sheet: Sheet, as_stored: bool) -> None:
     codes = {key: each.format_str for key, each in book.format_map.items()}
     codes |= (
         {key: code for key, code in BUILT_IN.items() if key in _COUNTRYS_OWN_DATES or not codes.get(key)}
         if book.biff_version >= 50
         else {}
     )
-    shows = [formatter(codes.get(each.format_key), bool(book.datemode)) for each in book.xf_list]
+    show_for = plain_formatter if as_stored else formatter
+    shows = [show_for(codes.get(each.format_key), bool(book.datemode)) for each in book.xf_list]
     struck = {index for index, each in enumerate(book.xf_list) if _font(book, each.font_index)[1]}
     for row in range(source.nrows):
         cells = {}

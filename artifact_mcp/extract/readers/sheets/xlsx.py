@@ -14,7 +14,7 @@ from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.readers.common.package import RELATIONSHIP, Element, Package, local_name, whole_number
 from artifact_mcp.extract.readers.common.runs import spelt, styled
 from artifact_mcp.extract.readers.office import drawings
-from artifact_mcp.extract.readers.sheets.formats import BUILT_IN, Show, formatter
+from artifact_mcp.extract.readers.sheets.formats import BUILT_IN, Show, formatter, plain_formatter
 from artifact_mcp.extract.readers.sheets.sheet import Sheet, column_number, letters
 
 _Cell = tuple[str, str, str, str, str]
@@ -32,8 +32,9 @@ _ON = ("1", "true")
 
 
 class Workbook:
-    def __init__(self, package: Package, out: Output) -> None:
+    def __init__(self, package: Package, out: Output, *, as_stored: bool) -> None:
         self._package, self._out = package, out
+        self._formatter = plain_formatter if as_stored else formatter
         self._main = package.main_part("xl/workbook.xml")
         self._root = package.xml(self._main)
         if local_name(self._root) != "workbook":
@@ -117,7 +118,7 @@ class Workbook:
             "s": lambda stored: strings[int(stored)],
             "b": lambda stored: "TRUE" if stored in _ON else "FALSE",
             "d": lambda stored: stored.removesuffix("Z").removesuffix("T00:00:00").replace("T", " "),
-            "n": formatter(code, self._is_1904),
+            "n": self._formatter(code, self._is_1904),
         }
         show = shows.get(kind, _unescaped)
         return (lambda stored: spelt(styled(show(stored), is_struck=True))) if is_struck else show

@@ -1,30 +1,20 @@
-"""The differences between two texts, at a cost that stays near their size."""
+"""The differences between two texts, as rows of a page."""
 
 from __future__ import annotations
 
 import re
 from bisect import bisect_left
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from difflib import SequenceMatcher
 from html import escape
-from itertools import islice, pairwise
+from itertools import islice
 from typing import NamedTuple, TypedDict
+
+from artifact_mcp.content.differences import Change, changes, lines_of
 
 ROWS = 1500
 _CONTEXT = 3
 _MAX_LINE_CHARS = 1000
-_EXACT_CELLS = 250_000
-"""difflib is quadratic at best, so it is given only stretches whose sides multiply to less than this."""
-_EXACT_BUDGET = 8_000_000
 _WORD = re.compile(r"\w+|\s+|.")
-
-
-class Change(NamedTuple):
-    """Lines `old` became lines `new`."""
-
-    old: range
-    new: range
 
 
 class Row(NamedTuple):
@@ -45,7 +35,7 @@ class Comparison(TypedDict):
 
 def compare(old: str, new: str, start: int = 0) -> Comparison:
     """A page of rows, from row `start`: each is a kind, the two line numbers, and HTML."""
-    before, after = _lines(old), _lines(new)
+    before, after = lines_of(old), lines_of(new)
     found = changes(before, after)
     page = list(islice(_rows(found, len(before)), start, start + ROWS + 1))
     return {
@@ -54,61 +44,6 @@ def compare(old: str, new: str, start: int = 0) -> Comparison:
         "rows": [_shown(row, before, after) for row in page[:ROWS]],
         "more": len(page) > ROWS,
     }
-
-
-def changes(before: Sequence[str], after: Sequence[str]) -> list[Change]:
-    """Small stretches are compared exactly. Large ones are first split at lines that occur once on each side."""
-    found: list[Change] = []
-    budget, waiting = _EXACT_BUDGET, [Change(range(len(before)), range(len(after)))]
-    while waiting:
-        old, new = _trimmed(before, after, *waiting.pop())
-        left, right = before[old.start : old.stop], after[new.start : new.stop]
-        if not (old and new):
-            found += [Change(old, new)] if old or new else []
-        elif len(old) * len(new) <= min(_EXACT_CELLS, budget):
-            budget -= len(old) * len(new)
-            opcodes = SequenceMatcher(None, left, right).get_opcodes()
-            found += [Change(old[a:b], new[c:d]) for tag, a, b, c, d in opcodes if tag != "equal"]
-        elif anchors := _anchors(left, right):
-            stops = [(-1, -1), *anchors, (len(old), len(new))]
-            for (a, c), (b, d) in reversed(list(pairwise(stops))):
-                if b - a > 1 or d - c > 1:
-                    waiting.append(Change(old[a + 1 : b], new[c + 1 : d]))
-        else:
-            found.append(Change(old, new))
-    return found
-
-
-def _lines(text: str) -> list[str]:
-    return re.findall(r"[^\n]*\n|[^\n]+", text)
-
-
-def _trimmed(before: Sequence[str], after: Sequence[str], old: range, new: range) -> tuple[range, range]:
-    head, tail, most = 0, 0, min(len(old), len(new))
-    while head < most and before[old.start + head] == after[new.start + head]:
-        head += 1
-    while head + tail < most and before[old.stop - tail - 1] == after[new.stop - tail - 1]:
-        tail += 1
-    return range(old.start + head, old.stop - tail), range(new.start + head, new.stop - tail)
-
-
-def _anchors(left: Sequence[str], right: Sequence[str]) -> list[tuple[int, int]]:
-    """The longest run, in order on both sides, of lines that are unique on both."""
-    in_left, in_right = Counter(left), Counter(right)
-    places = {line: place for place, line in enumerate(right) if in_right[line] == 1 and in_left.get(line) == 1}
-    pairs = [(place, places[line]) for place, line in enumerate(left) if line in places]
-    ends: list[int] = []
-    last_of_length: list[int] = []
-    previous: list[int] = []
-    for index, (_, place) in enumerate(pairs):
-        length = bisect_left(ends, place)
-        ends[length : length + 1], last_of_length[length : length + 1] = [place], [index]
-        previous.append(last_of_length[length - 1] if length else -1)
-    run, index = [], last_of_length[-1] if pairs else -1
-    while index >= 0:
-        run.append(pairs[index])
-        index = previous[index]
-    return run[::-1]
 
 
 def _rows(found: Sequence[Change], old_count: int) -> Iterator[Row]:

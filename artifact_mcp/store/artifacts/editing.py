@@ -1,0 +1,155 @@
+"""Changing an artifact without sending it again: replace, append, revert, rename and describe."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from artifact_mcp.content import charset, mime
+from artifact_mcp.content.changes import EditedText, Replacement
+from artifact_mcp.content.differences import brief_diff
+from artifact_mcp.content.names import split_suffix
+from artifact_mcp.errors import ArtifactError, Reason, invalid
+from artifact_mcp.model import Artifact, Caller, Draft, Version
+from artifact_mcp.store.artifacts import drafts, ingest, tasks
+from artifact_mcp.store.artifacts.details import Artifacts
+from artifact_mcp.store.artifacts.ingest import Ingest
+from artifact_mcp.store.core import access, lookup
+from artifact_mcp.store.core.context import Core
+from artifact_mcp.store.storage.content_store import Content
+from artifact_mcp.store.storage.incoming import SizeLimit
+
+MAX_EDITS = 500
+_DIFF_BYTES = 2048
+
+
+@dataclass(frozen=True, slots=True)
+class Edited:
+    artifact: Artifact
+    is_new_version: bool
+    diff: str = ""
+    """Unified, and cut at 2 KB."""
+
+
+class Editor:
+    def __init__(self, core: Core, artifacts: Artifacts, saving: Ingest) -> None:
+        self._core = core
+        self._artifacts = artifacts
+        self._ingest = saving
+
+    def edit(
+        self,
+        caller: Caller,
+        reference: str,
+        edits: Sequence[Replacement] = (),
+        *,
+        append: str | None = None,
+        revert_to: str | None = None,
+        name: str | None = None,
+        description: str | None = None,
+        expected_version_id: str | None = None,
+    ) -> Edited:
+        """All or nothing, in at most one version. `revert_to` is a version's id."""
+        access.require_write(caller)
+        if revert_to and (edits or append):
+            raise invalid("revertTo cannot go with edits or append. Revert first, then edit.")
+        if not (edits or append or revert_to) and name is None and description is None:
+            raise invalid("Nothing to do. Give edits, append, revertTo, displayName or description.")
+        if len(edits) > MAX_EDITS:
+            raise invalid(f"One call can make at most {MAX_EDITS} edits.")
+        told = drafts.checked(Draft(name=name, description=description), self._core.settings)
+        if name is not None and not told.name:
+            raise invalid("displayName must be a file name, such as report.md.")
+        while True:
+            current, content = self._artifacts.open(caller, reference)
+            draft = replace(told, artifact_id=current.id, expected_version_id=expected_version_id or current.version.id)
+            try:
+                ingest.check_may_version(caller, draft, current)
+                if revert_to:
+                    edited = self._revert(caller, current, content, revert_to, draft)
+                else:
+                    edited = self._change(caller, current, content, edits, append, draft) if edits or append else None
+                return edited or Edited(self._relabel(caller, current, draft), is_new_version=False)
+            except ArtifactError as error:  # Edits that race are applied one after the other.
+                if error.reason is not Reason.VERSION_CONFLICT or expected_version_id:
+                    raise
+
+    def _change(
+        self,
+        caller: Caller,
+        current: Artifact,
+        content: Content,
+        edits: Sequence[Replacement],
+        append: str | None,
+        draft: Draft,
+    ) -> Edited | None:
+        version, limit = current.version, SizeLimit.for_upload(self._core.settings)
+        if not mime.is_textual(version.mime_type):
+            raise invalid(
+                f"Only text can be edited, and this is {version.mime_type}. "
+                "Check it out, change the copy, and register that with artifactId."
+            )
+        limit.check(version.size)
+        found = _charset_of(before := content.read(), version)
+        text = EditedText(before, found, limit.max_bytes)
+        for number, each in enumerate(edits, 1):
+            try:
+                text.replace(Replacement(*each), f"The oldText of edit {number}" if len(edits) > 1 else "oldText")
+            except ArtifactError as error:
+                is_markup = version.mime_type.endswith(("html", "html+xml", "ipynb+json", "rtf"))
+                hint = " Edits apply to its source, which artifact_get gives." * is_markup
+                raise invalid(f"{error.message}{hint} Nothing was changed.") from None
+        text.append(append or "")
+        if (after := text.encoded()) == before:
+            return None
+        # A guess could come out otherwise for the new text.
+        is_declared = version.charset or (found != charset.UTF8 and charset.detect(io.BytesIO(after)).name != found)
+        draft = replace(draft, mime_type=_declared(version.mime_type, found if is_declared else None))
+        return Edited(self._ingest.put_stream(caller, [after], draft, limit=limit), True, text.diff(_DIFF_BYTES))
+
+    def _revert(self, caller: Caller, current: Artifact, now: Content, version_id: str, draft: Draft) -> Edited | None:
+        old, content = self._artifacts.open(caller, current.id, version_id)
+        if old.version.sha256 == current.version.sha256:
+            return None
+        is_other_format = old.version.mime_type != current.version.mime_type
+        name = split_suffix(current.name)[0] + split_suffix(old.name)[1] if is_other_format else None
+        draft = replace(draft, name=draft.name or name, mime_type=_declared(old.version.mime_type, old.version.charset))
+        texts = [self._text(*each) for each in ((current.version, now), (old.version, content))]
+        diff = brief_diff(texts[0], texts[1], _DIFF_BYTES) if texts[0] is not None and texts[1] is not None else ""
+        limit = SizeLimit.for_file(self._core.settings)
+        return Edited(self._ingest.put_stream(caller, content.chunks(), draft, limit=limit), True, diff)
+
+    def _text(self, version: Version, content: Content) -> str | None:
+        if not mime.is_textual(version.mime_type) or version.size > self._core.settings.max_upload_bytes:
+            return None
+        try:
+            return charset.decode_all(io.BytesIO(content.read()), version.charset)[0]
+        except ArtifactError:  # A damaged version is one that people would revert.
+            return None
+
+    def _relabel(self, caller: Caller, current: Artifact, draft: Draft) -> Artifact:
+        if draft.name in (None, current.name) and draft.description in (None, current.description):
+            return current
+        with self._core.change(caller) as change:
+            current = lookup.find(change.transaction, caller, current.id)
+            ingest.check_may_version(caller, draft, current)
+            tasks.check_new_version(change.transaction, caller, current.id)
+            description = current.description if draft.description is None else draft.description
+            artifact = replace(current, name=draft.name or current.name, description=description, updated_at=change.now)
+            ingest.update_row(change, artifact)
+            sql = "UPDATE versions SET name = :name WHERE id = :id"
+            change.transaction.execute(sql, name=artifact.name, id=artifact.version.id)
+            ingest.announce(change, artifact, "updated")
+        self._core.work_queued.set()
+        return artifact
+
+
+def _charset_of(data: bytes, version: Version) -> str:
+    if version.text_form == "clean" and not version.charset:
+        return charset.UTF8
+    return charset.detect(io.BytesIO(data), version.charset).name
+
+
+def _declared(mime_type: str, name: str | None) -> str:
+    return f"{mime_type}; charset={name}" if name else mime_type

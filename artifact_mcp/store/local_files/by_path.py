@@ -1,0 +1,167 @@
+"""Reading, searching and querying a file by its path, without saving it.
+
+Its bytes go into a *cache*: a small store of its own in the home, where all that reads artifacts can read them.
+"""
+
+from __future__ import annotations
+
+import shutil
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeVar
+
+from artifact_mcp.content.names import clean_name
+from artifact_mcp.errors import ArtifactError, Reason
+from artifact_mcp.model import Caller, Draft
+from artifact_mcp.store.artifacts.details import Artifacts
+from artifact_mcp.store.artifacts.ingest import Ingest
+from artifact_mcp.store.artifacts.lifecycle import Lifecycle
+from artifact_mcp.store.core.context import Core
+from artifact_mcp.store.local_files.locating import Locator
+from artifact_mcp.store.local_files.roots import Roots, parse_path, real
+from artifact_mcp.store.reading.queries import Queries, TablesOfFile
+from artifact_mcp.store.reading.reader import Reader, Reading, ReadOptions
+from artifact_mcp.store.reading.requests import WAIT_SECONDS
+from artifact_mcp.store.reading.search.results import Passages
+from artifact_mcp.store.reading.search.service import Search
+from artifact_mcp.store.storage.caller_files import Source
+from artifact_mcp.store.storage.catalog import migrations
+from artifact_mcp.store.storage.incoming import SizeLimit
+
+IDLE_SECONDS = 24 * 3600
+_TOUCH_SECONDS = 60
+_MAX_REMEMBERED = 1000
+_KEEPER = Caller(workspace="cache")
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True, slots=True)
+class CacheStore:
+    core: Core
+    ingest: Ingest
+    artifacts: Artifacts
+    lifecycle: Lifecycle
+    reader: Reader
+    search: Search
+    queries: Queries
+    close: Callable[[], None]
+
+
+class ByPath:
+    """Text is a path under register's checks. A `Path` may lie anywhere, and is for the operator alone.
+
+    The artifact in a result describes the file, but its ids mean nothing to the store.
+    """
+
+    def __init__(self, core: Core, roots: Roots, open_cache: Callable[[Path], CacheStore]) -> None:
+        self._core = core
+        self._roots = roots
+        self._open_cache = open_cache
+        self._folder = core.settings.home / "tmp" / f"by-path-{max(migrations.scripts('sqlite')):03}"
+        self._lock = threading.Lock()
+        self._cache: CacheStore | None = None
+        self._known: dict[tuple[Path, str], tuple[str, float]] = {}
+        """By a file's path and stamp: its id in the cache, and when its use was last recorded there."""
+
+    def read(self, caller: Caller, path: str | Path, options: ReadOptions | None = None) -> Reading:
+        return self._using(caller, path, lambda cache, key: cache.reader.read(_KEEPER, key, options))
+
+    def passages(
+        self, caller: Caller, path: str | Path, query: str, *, limit: int = 8, wait: float | None = WAIT_SECONDS
+    ) -> Passages:
+        found = self._using(
+            caller, path, lambda cache, key: cache.search.passages_in(_KEEPER, key, query, limit=limit, wait=wait)
+        )
+        return replace(found, partly_covered=[Path(path).name] * len(found.partly_covered))
+
+    def tables(self, caller: Caller, path: str | Path, member: str | None, wait: float | None) -> TablesOfFile | None:
+        return self._using(
+            caller, path, lambda cache, key: cache.queries.load(cache.artifacts.get(_KEEPER, key), member, wait)
+        )
+
+    def tidy(self) -> None:
+        """Drop what has not been used for a day, and the caches of earlier releases."""
+        for other in self._folder.parent.glob("by-path-*"):
+            if other.name < self._folder.name:
+                shutil.rmtree(other, ignore_errors=True)
+        if self._folder.exists():
+            self._make_room(self._opened(), 0)
+
+    def close(self) -> None:
+        with self._lock:
+            cache, self._cache = self._cache, None
+        if cache:
+            cache.close()
+
+    def _using(self, caller: Caller, path: str | Path, work: Callable[[CacheStore, str], _T]) -> _T:
+        roots = self._roots
+        if isinstance(path, Path):
+            roots, path = roots.around(caller, path), str(real(path))
+        locator = Locator(self._core, roots)
+        with locator.open(caller, locator.locate(caller, parse_path(path))) as source:
+            try:
+                return work(cache := self._opened(), self._cached(cache, source))
+            except ArtifactError as error:  # Another process may have dropped it, or someone the whole cache.
+                is_dropped = error.reason is Reason.NOT_FOUND and " artifact " in error.message
+                is_broken = error.reason in (Reason.CORRUPT, Reason.INCOMPATIBLE_STORE) or not self._folder.exists()
+                if not (is_dropped or is_broken):
+                    raise
+            self._known.clear()
+            if is_broken:
+                self.close()
+                shutil.rmtree(self._folder, ignore_errors=True)
+            return work(cache := self._opened(), self._cached(cache, source))
+
+    def _opened(self) -> CacheStore:
+        with self._lock:
+            self._cache = self._cache or self._open_cache(self._folder)
+            return self._cache
+
+    def _cached(self, cache: CacheStore, source: Source) -> str:
+        key, now = (source.path, source.settled_stamp or ""), time.time()
+        found, touched_at = self._known.get(key, ("", 0))
+        if now - touched_at < _TOUCH_SECONDS:
+            return found
+        limit, name = SizeLimit(self._core.settings.max_cache_bytes, "max_cache_bytes"), clean_name(source.path.name)
+        SizeLimit.for_file(self._core.settings).check(source.size)
+        limit.check(source.size)
+        cache.core.ensure_workspace(_KEEPER.workspace)
+        sha256 = "" if found else source.sha256()
+        with cache.core.catalog.write(_KEEPER.workspace, durable=False) as transaction:
+            found = transaction.value(
+                """UPDATE artifacts SET updated_at = :now WHERE id = :id OR id IN (SELECT artifact_id FROM versions
+                   WHERE workspace_id = :workspace AND sha256 = :sha256 AND name = :name) RETURNING id""",
+                now=now,
+                id=found,
+                workspace=_KEEPER.workspace,
+                sha256=sha256,
+                name=name,
+            )
+        if not found:
+            self._make_room(cache, source.size)
+            found = cache.ingest.put_stream(_KEEPER, source.chunks(), Draft(name=name), limit=limit).id
+        if len(self._known) >= _MAX_REMEMBERED:
+            self._known.clear()
+        if source.settled_stamp:
+            self._known[key] = found, now
+        return found
+
+    def _make_room(self, cache: CacheStore, wanted: int) -> None:
+        with cache.lifecycle.purging(_KEEPER) as purge:
+            while True:
+                with cache.core.read() as transaction:
+                    used = transaction.value("SELECT COALESCE(SUM(size), 0) FROM blobs")
+                    oldest = transaction.one("SELECT id, updated_at FROM artifacts ORDER BY updated_at LIMIT 1")
+                fits = used + wanted <= self._core.settings.max_cache_bytes
+                if oldest is None or (fits and oldest["updated_at"] > time.time() - IDLE_SECONDS):
+                    break
+                try:
+                    purge(oldest["id"])
+                except ArtifactError as error:
+                    if error.reason is not Reason.NOT_FOUND:  # or another process was first
+                        raise
+        with cache.core.catalog.write(None, durable=False) as transaction:
+            transaction.execute("DELETE FROM events")

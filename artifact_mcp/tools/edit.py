@@ -1,0 +1,100 @@
+"""artifact_edit: changing an artifact without sending it again."""
+
+from __future__ import annotations
+
+import json
+from contextlib import suppress
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic.alias_generators import to_camel
+
+from artifact_mcp.content.changes import Replacement
+from artifact_mcp.tools.arguments import AnyText, ArtifactArguments
+from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
+
+_OTHER_SPELLINGS = {"oldString": "oldText", "newString": "newText", "oldStr": "oldText", "newStr": "newText"}
+
+
+class Edit(BaseModel):
+    model_config = ConfigDict(alias_generator=to_camel, coerce_numbers_to_str=True, extra="forbid", defer_build=True)
+
+    old_text: str
+    new_text: str
+    replace_all: bool = False
+
+
+def _as_edits(value: Any) -> Any:
+    if isinstance(value, str):
+        with suppress(ValueError, RecursionError):
+            value = json.loads(value)
+    if not isinstance(items := [value] if isinstance(value, dict) else value, list):
+        return value
+    return [
+        {_OTHER_SPELLINGS.get(to_camel(key), to_camel(key)): given for key, given in each.items()}
+        if isinstance(each, dict)
+        else each
+        for each in items
+    ]
+
+
+class EditArguments(ArtifactArguments):
+    synonyms = {**ArtifactArguments.synonyms, "filename": "displayName"}  # noqa: RUF012 - a ClassVar of the base
+
+    edits: Annotated[list[Edit], BeforeValidator(_as_edits)] = Field(
+        [], description="Applied in order. Each oldText must occur exactly once, unless replaceAll."
+    )
+    append: Annotated[str | None, AnyText] = Field(None, description="Text to add at the end.")
+    revert_to: str | None = Field(None, description="A versionId to go back to.")
+    display_name: str | None = Field(None, description="A new name.")
+    description: str | None = Field(None, description="A new description.")
+    expected_version_id: str | None = Field(None, description="Fail if this is no longer current.")
+
+
+class Edited(Reply):
+    artifact_id: str
+    version_id: str
+    display_name: str
+    size_bytes: int
+    sha256: str
+    url: str
+    diff: str
+    notice: str | None = None
+
+
+def edit(call: Call, given: EditArguments) -> Answer:
+    edited = call.store.editor.edit(
+        call.caller,
+        given.artifact_id,
+        [Replacement(each.old_text, each.new_text, each.replace_all) for each in given.edits],
+        append=given.append,
+        revert_to=given.revert_to,
+        name=given.display_name,
+        description=given.description,
+        expected_version_id=given.expected_version_id,
+    )
+    artifact = edited.artifact
+    is_same = (given.edits or given.revert_to) and not edited.is_new_version
+    return Answer(
+        Edited(
+            artifact_id=artifact.id,
+            version_id=artifact.version.id,
+            display_name=artifact.name,
+            size_bytes=artifact.version.size,
+            sha256=artifact.version.sha256,
+            url=call.url(artifact),
+            diff=edited.diff,
+            notice="The bytes are as they were, so no version was made." if is_same else None,
+        )
+    )
+
+
+EDIT = Tool(
+    name="artifact_edit",
+    title="Edit an artifact",
+    description="Change a text artifact without sending it again: replace or append text, in one new version. "
+    "Also renames, describes or reverts an artifact of any type.",
+    arguments=EditArguments,
+    handler=edit,
+    output=Edited,
+)

@@ -1,0 +1,64 @@
+import shutil
+from dataclasses import replace
+
+from artifact_mcp import ReadOptions
+from artifact_mcp.store.local_files import by_path
+from artifact_mcp.store.local_files.tables import InRoot
+from tests import documents
+from tests.store.helpers import advance_clock, big, names, put, refused
+
+
+def cached_bytes(home):
+    return sum(each.stat().st_size for each in home.glob("tmp/by-path-*/blobs/**/*") if each.is_file())
+
+
+def test_a_file_is_read_searched_and_queried_and_nothing_is_saved(store, admin, project):
+    (project / "a.pdf").write_bytes(documents.pdf_bytes(["one", "The walrus swims."]))
+    (project / "a.zip").write_bytes(documents.zip_bytes({"n.csv": "k,n\na,1\nb,2\n"}))
+    labels, reader = put(store, admin, "k,label\nb,Bee\n", "labels.csv"), replace(admin, read_only=True)
+    assert "walrus" in store.files.read(reader, "a.pdf", ReadOptions(pages="2")).text
+    assert [hit.section.number for hit in store.files.passages(reader, "a.pdf", "walruses").hits] == [2]
+    sql = "SELECT label, n FROM t JOIN t2 USING (k)"
+    assert store.tables.query(reader, InRoot("a.zip"), sql, member="n.csv", others=[labels.id]).rows == [["Bee", 2]]
+    assert (names(store, admin), store.search.passages(admin, "walrus").hits) == (["labels.csv"], [])
+    assert store.workspaces.get(admin).used_bytes == labels.version.size
+
+
+def test_it_follows_the_file_and_is_under_registers_checks(store, admin, project, tmp_path, home):
+    for text in ("one", "two"):
+        (project / "a.txt").write_text(text)
+        assert store.files.read(admin, "a.txt").text == text
+    (project / "a.txt").write_bytes(b"x" * 100_000)
+    store.files.read(admin, "a.txt")
+    shutil.rmtree(next(home.glob("tmp/by-path-*")))
+    assert store.files.read(admin, "a.txt").total_size == 100_000
+    (project / ".env").write_text("KEY=1")
+    (tmp_path / "out.txt").write_text("x")
+    (project / "link.txt").symlink_to(tmp_path / "out.txt")
+    reasons = {".env": "sensitive_file", "link.txt": "symlink_not_allowed", "../out.txt": "outside_allowed_roots"}
+    for path, reason in (reasons | {".": "not_regular_file", "b.txt": "file_not_found"}).items():
+        with refused(reason):
+            store.files.read(admin, path)
+
+
+def test_the_cache_is_bounded_and_empties_when_idle(open_store, project, home, monkeypatch):
+    store = open_store(max_cache_bytes=500_000)
+    admin = store.local_caller()
+    for number in (0, 1, 2, 3, 0):
+        (path := project / f"{number}.bin").exists() or path.write_bytes(big(number))
+        assert store.files.read(admin, path.name).total_size == 200_000
+        assert 200_000 <= cached_bytes(home) <= 500_000
+    (project / "large.bin").write_bytes(big(size=500_001))
+    with refused("file_too_large", "MAX_CACHE_BYTES"):
+        store.files.read(admin, "large.bin")
+    advance_clock(monkeypatch, by_path.IDLE_SECONDS + 1)
+    store.cleanup.run(admin)
+    assert cached_bytes(home) < 1000
+
+
+def test_a_name_or_path_given_as_an_id_is_answered_with_what_to_give(store, admin):
+    saved = put(store, admin, "x", "report.pdf")
+    with refused("not_found", saved.id):
+        store.artifacts.get(admin, "Report.pdf")
+    with refused("not_found", "`path`"):
+        store.artifacts.get(admin, "docs/other.pdf")
