@@ -13,15 +13,15 @@ from dotenv.parser import parse_stream
 from artifact_mcp.errors import invalid
 
 
-def read(path: Path, known: Collection[str], *, own_prefix: str, other_prefix: str) -> dict[str, str]:
-    """The variables that are `known` or start with `other_prefix`. `$NAME` in a value is not expanded."""
+def read(path: Path, known: Collection[str], *, own_prefix: str, other_prefixes: tuple[str, ...]) -> dict[str, str]:
+    """The variables that are `known` or start with one of `other_prefixes`. `$NAME` in a value is not expanded."""
     values = {}
     for line in parse_stream(io.StringIO(_text(path))):
         blank_lines = line.original.string.removesuffix(line.original.string.lstrip()).count("\n")
         where, name = f"Line {line.original.line + blank_lines} of {path}", line.key or ""
         if line.error or (name and line.value is None):
             raise invalid(f"{where} is not NAME=value.")
-        if name in known or name.startswith(other_prefix):
+        if name in known or name.startswith(other_prefixes):
             values[name] = _checked(line.value or "", where)
         elif name.upper().startswith(own_prefix):
             hint = "".join(f" Did you mean {near}?" for near in difflib.get_close_matches(name.upper(), known, n=1))

@@ -21,6 +21,7 @@ DEFAULT_DENY = (
     *("id_rsa", "id_dsa", "id_ecdsa", "id_ecdsa_sk", "id_ed25519", "id_ed25519_sk", "*.p12", "*.pfx", "*.ppk"),
 )
 
+_FOREIGN = {"aws": "AWS_", "postgres": "PG"}
 _T = TypeVar("_T")
 _UNITS = {"": 1, "b": 1, "kb": 10**3, "mb": 10**6, "gb": 10**9, "tb": 10**12}
 _UNITS |= {"kib": KIB, "mib": MIB, "gib": GIB, "tib": 2**40}
@@ -198,6 +199,8 @@ class Settings:
 
     aws: Mapping[str, str] = field(default_factory=dict, repr=False, hash=False)
     """The AWS_* variables, from the environment and the env file."""
+    postgres: Mapping[str, str] = field(default_factory=dict, repr=False, hash=False)
+    """The PG* variables, likewise."""
 
     def __post_init__(self) -> None:
         if self.jwks_url and not (self.jwt_issuer and self.jwt_audience):
@@ -217,8 +220,9 @@ class Settings:
             variables_in(absolute_path(env_file)) if env_file else {},
         ]
         values = {name: _from_flag(name, value) for name, value in flags.items() if value is not None}
-        aws = {name: text for source in sources[::-1] for name, text in source.items() if name[:4] == "AWS_" and text}
-        values.setdefault("aws", aws)
+        for field_name, start in _FOREIGN.items():
+            found_in = ((name, text) for source in sources[::-1] for name, text in source.items())
+            values.setdefault(field_name, {name: text for name, text in found_in if name.startswith(start) and text})
         for setting in variables():
             names = OUTPUT_DIR_VARIABLES if setting.name == "output_dir" else (variable(setting.name),)
             given = ((name, text) for source in sources for name in names if (text := source.get(name, "").strip()))
@@ -262,4 +266,4 @@ def variables_in(path: Path) -> dict[str, str]:
     from artifact_mcp import env_file
 
     known = {variable(setting.name) for setting in variables()} | set(OUTPUT_DIR_VARIABLES)
-    return env_file.read(path, known, own_prefix=PREFIX, other_prefix="AWS_")
+    return env_file.read(path, known, own_prefix=PREFIX, other_prefixes=tuple(_FOREIGN.values()))

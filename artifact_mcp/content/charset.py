@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import re
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO, NamedTuple
@@ -83,6 +84,12 @@ def wide_charset(head: bytes) -> str | None:
     head = head[: min(len(head), 2048)].rstrip(b"\0") + b"\0\0\0"
     if b"\0" not in head[:-3]:
         return None
+    # Text with a stray NUL or two would decode as Chinese.
+    narrow = head[:-3].replace(b"\0", b"")
+    if 3 * len(narrow) > 2 * (len(head) - 3) and re.fullmatch(rb"[^\x01-\x08\x0e-\x1f\x7f]*", narrow):
+        with contextlib.suppress(UnicodeDecodeError):
+            codecs.getincrementaldecoder(UTF8)().decode(narrow)
+            return None
     even, odd = head[:-3:2].count(0), head[1:-3:2].count(0)
     for name, width, fits in (
         ("utf-32-le", 4, True),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import hashlib
+import zlib
 
 from artifact_mcp.model import TextForm
 
@@ -11,11 +12,36 @@ from artifact_mcp.model import TextForm
 _NEEDS_CLEANING = (b"\r", b"\0", b"\x1b$")
 
 
+BLOCK_BYTES = 2**16
+CHECKSUM_BYTES = 4
+
+
+class Checksums:
+    """A CRC-32 of each block, by which a range can be checked without the rest."""
+
+    def __init__(self) -> None:
+        self._done = bytearray()
+        self._sum = self._filled = 0
+
+    def update(self, chunk: bytes | memoryview) -> None:
+        rest = memoryview(chunk)
+        while rest:
+            piece, rest = rest[: BLOCK_BYTES - self._filled], rest[BLOCK_BYTES - self._filled :]
+            self._sum, self._filled = zlib.crc32(piece, self._sum), self._filled + len(piece)
+            if self._filled == BLOCK_BYTES:
+                self._done += self._sum.to_bytes(CHECKSUM_BYTES)
+                self._sum = self._filled = 0
+
+    def value(self) -> bytes:
+        return bytes(self._done) + self._sum.to_bytes(CHECKSUM_BYTES) * bool(self._filled)
+
+
 class Digest:
     """The size, SHA-256 and text form of the chunks seen so far."""
 
     def __init__(self) -> None:
         self.size = 0
+        self.checksums = Checksums()
         self._hash = hashlib.sha256()
         self._decoder = codecs.getincrementaldecoder("utf-8")()
         self._form: TextForm = "clean"
@@ -23,6 +49,7 @@ class Digest:
 
     def update(self, chunk: bytes | memoryview) -> None:
         self._hash.update(chunk)
+        self.checksums.update(chunk)
         self.size += len(chunk)
         if len(self._head) < 3:
             self._head += chunk[:3]

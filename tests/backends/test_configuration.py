@@ -67,15 +67,14 @@ def test_without_keys_no_metadata_service_is_asked(env, listener, absent):
         listener.accept()
 
 
-def test_the_client_knows_every_variable_that_is_passed_on(listener, tmp_path):
+def test_every_variable_that_the_client_knows_is_passed_on(listener, tmp_path):
     from artifact_mcp.store.storage.blobs import s3
 
-    keys = keys_for(listener)
-    variables = dict.fromkeys(s3._PASSED_ON, "true") | keys
-    variables |= {"AWS_CHECKSUM_ALGORITHM": "sha256", "AWS_SERVER_SIDE_ENCRYPTION": "aws:kms"}
-    variables |= {"AWS_CONTAINER_CREDENTIALS_FULL_URI": keys["AWS_ENDPOINT_URL"]}
+    known = {"AWS_CHECKSUM_ALGORITHM": "sha256", "AWS_REQUEST_PAYER": "true", "AWS_UNSIGNED_PAYLOAD": "true"}
+    variables = keys_for(listener) | known | {"AWS_PAGER": "less"}
     client = s3.S3Blobs("s3://bucket", tmp_path, variables, timeout=1)._client  # making one sends nothing
-    assert len(client.config) >= len(s3._PASSED_ON)
+    passed = {name.removeprefix("aws_") for name in client.config}
+    assert passed >= {name.lower().removeprefix("aws_") for name in known}
 
 
 @pytest.mark.parametrize(

@@ -131,3 +131,8 @@ def test_other_names_are_refused(name):
 def test_a_few_names_tell_code_pages_that_differ_only_in_their_letters(name, words):
     text = "name;n\n" + "".join(f"{word};1\n" for word in words.split())
     assert text.encode(name).decode(detect(io.BytesIO(text.encode(name))).name) == text
+
+
+@pytest.mark.parametrize("text", ["hello\0 world", "total:\0 100\n", "a\0bc", "grüße\0 aus Köln"])
+def test_a_stray_nul_does_not_make_text_utf16(text):
+    assert decode_all(io.BytesIO(text.encode()))[:2] == (text.replace("\0", ""), Charset("utf-8"))

@@ -56,7 +56,12 @@ def copy(
     home = to_home and to_home.expanduser().absolute()
     place = Settings.load(environ=given, home=home, database_url=to_database_url, blob_url=to_blob_url)
     target = replace(
-        source, home=place.home, database_url=place.database_url, blob_url=place.blob_url, aws=place.aws or source.aws
+        source,
+        home=place.home,
+        database_url=place.database_url,
+        blob_url=place.blob_url,
+        aws=place.aws or source.aws,
+        postgres=place.postgres or source.postgres,
     )
     store = options.open_store(create=False)
     with progress_bar("Copying") as progress:

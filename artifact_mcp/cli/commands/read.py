@@ -62,7 +62,7 @@ def read(
     )
     readings = _readings(store, artifact.id, wanted)
     with spinner(f"Reading {artifact.name}"):
-        content.verify()  # the store checks whole reads, and this one goes a stretch at a time
+        content.verify()  # so that nothing of a damaged file is printed
         first = next(readings)
     if first.text is None:
         shown = first.artifact

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 from artifact_mcp.errors import ArtifactError, Reason
-from artifact_mcp.model import Artifact, Binding, Caller, Lineage, Page, Summary, Version
+from artifact_mcp.model import Artifact, Binding, Caller, Lineage, Page, Place, Summary, Version
 from artifact_mcp.settings import MAX_INTEGER
 from artifact_mcp.store.core import access, cursors, lookup
 from artifact_mcp.store.core.context import Core
@@ -45,7 +46,8 @@ class Artifacts:
         with self._core.read() as transaction:
             for row in transaction.all(
                 f"""SELECT * FROM (
-                        SELECT b.*, ROW_NUMBER() OVER (PARTITION BY b.artifact_id ORDER BY b.seq DESC) AS from_last,
+                        SELECT b.*, {access.visible_thread(caller)} AS shows_thread,
+                        ROW_NUMBER() OVER (PARTITION BY b.artifact_id ORDER BY b.seq DESC) AS from_last,
                         ROW_NUMBER() OVER (PARTITION BY b.artifact_id, b.thread_id IS NULL ORDER BY b.seq) AS from_first
                         FROM bindings b WHERE b.artifact_id IN :ids AND b.workspace_id = :workspace
                         AND {access.visible_binding(caller)}) AS ranked
@@ -55,7 +57,9 @@ class Artifacts:
                 workspace=caller.workspace,
                 user=caller.user,
             ):
-                bound[row["artifact_id"]].append(rows.binding(row))
+                place = (binding := rows.binding(row)).place
+                of_task = Place(task_id=place.task_id, task_kind=place.task_kind, task_run_id=place.task_run_id)
+                bound[row["artifact_id"]].append(binding if row["shows_thread"] else replace(binding, place=of_task))
             return [Summary(each, bound[each.id], projections.preview(transaction, each.version)) for each in artifacts]
 
     def versions(self, caller: Caller, reference: str, *, limit: int = 100, cursor: str | None = None) -> Page[Version]:

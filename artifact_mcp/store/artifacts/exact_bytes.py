@@ -20,7 +20,7 @@ _MAX_VERIFIED_BYTES = 4 * 2**20
 
 
 def verify_before_paging(content: Content, offset: int, length: int = 0) -> None:
-    """No single page can show damage, so whatever is quick to hash is checked when its first page is asked for.
+    """A page shows only its own damage. A small file is checked whole at its first, before any of it is relied on.
 
     A read of the whole checks itself.
     """

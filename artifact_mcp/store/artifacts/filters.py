@@ -55,6 +55,8 @@ def select(caller: Caller, where: Filter) -> Selection:
     for column, value in bindings.place_columns(where.place).items():
         require(bound, f"b.{column} = :{column}", column, value)
     require(bound, "b.task_kind = :task_kind", "task_kind", where.place.task_id and where.place.task_kind)
+    if any(value for column, value in bindings.place_columns(where.place).items() if not column.startswith("task")):
+        bound.append(access.visible_thread(caller))
     require(bound, "b.direction = :direction", "direction", where.direction)
 
     holds = " AND ".join(own)

@@ -74,6 +74,11 @@ def visible_binding(caller: Caller) -> str:
         OR (b.thread_id IS NULL AND b.task_id IS NULL AND b.created_by = :user))"""
 
 
+def visible_thread(caller: Caller) -> str:
+    """Likewise, for those whose thread, turn and message it may see. A task's party sees only the task."""
+    return "1 = 1" if sees_all(caller) else f"(b.thread_id IS NULL OR {_IN_OWN_THREAD})"
+
+
 _IN_OWN_THREAD = """EXISTS (SELECT 1 FROM threads t
     WHERE t.workspace_id = :workspace AND t.id = b.thread_id AND t.owner = :user)"""
 _IN_OWN_TASK = """EXISTS (SELECT 1 FROM task_parties p

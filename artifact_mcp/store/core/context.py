@@ -33,6 +33,7 @@ class Core:
 
     def read(self) -> AbstractContextManager[Transaction]:
         self.last_call = time.monotonic()
+        self.contents.require_own_catalog()
         return self.catalog.read()
 
     @contextmanager
@@ -40,6 +41,7 @@ class Core:
         """A caller's durable write, which may name `contents`."""
         access.require_write(caller)
         self.last_call = time.monotonic()
+        self.contents.require_own_catalog()
         self.ensure_workspace(caller.workspace, create=caller.is_local)
         with self.own_change(caller.workspace, contents, durable=True) as change:
             change.record_expiries()

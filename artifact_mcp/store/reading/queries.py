@@ -22,7 +22,6 @@ from artifact_mcp.store.storage import disk
 from artifact_mcp.store.storage.content_store import Content
 
 MAX_SQL_CHARS = 100_000
-_MAX_VERIFIED_BYTES = 2**28
 _MAX_NOTICE_CHARS = 3000
 
 
@@ -74,7 +73,7 @@ class Queries:
         version = artifact.version
         if mime_types.standard(version.mime_type) == mime_types.PARQUET:
             content = self._core.contents.content(version.workspace, version.sha256, version.size)
-            return TablesOfFile(artifact.name, _sound(content), [Loaded("", 0, version.size, [])])
+            return TablesOfFile(artifact.name, content, [Loaded("", 0, version.size, [])])
         try:
             return self._loaded(artifact, wait)
         except ArtifactError as error:
@@ -138,14 +137,8 @@ class Queries:
             return None
         assert projection.structure
         tables = [Loaded(*each) for each in json.loads(projection.structure.read())]
-        return TablesOfFile(artifact.name, _sound(projection.content), tables)
-
-
-def _sound(content: Content) -> Content:
-    """A changed byte could be a changed sum. What comes from a remote store is checked as it arrives."""
-    if content.size <= _MAX_VERIFIED_BYTES and content.is_local:
-        content.verify()
-    return content
+        projection.content.verify_for_parsing()  # here, where damage can still be mended
+        return TablesOfFile(artifact.name, projection.content, tables)
 
 
 def _chosen(file: TablesOfFile, sheet: str | None) -> Loaded:

@@ -6,9 +6,8 @@ the file, and collection respects claims, so it never removes what is about to b
 
 from __future__ import annotations
 
-import hashlib
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
@@ -16,29 +15,30 @@ from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import new_id
 from artifact_mcp.store.storage import blob_deletion, disk, pairing
 from artifact_mcp.store.storage.blob_deletion import BLOB
-from artifact_mcp.store.storage.blobs import BlobMissing, Blobs, RemoteBlobs
+from artifact_mcp.store.storage.blobs import Blobs, RemoteBlobs
 from artifact_mcp.store.storage.blobs.cache import Cache
 from artifact_mcp.store.storage.blobs.keys import blob_key
-from artifact_mcp.store.storage.catalog import Catalog, Transaction
-from artifact_mcp.store.storage.incoming import INLINE_BYTES, SizeLimit, Spooled, scratch_file, spool
+from artifact_mcp.store.storage.catalog import Catalog, Transaction, impatient
+from artifact_mcp.store.storage.content import Content, damaged
+from artifact_mcp.store.storage.incoming import INLINE_BYTES, SizeLimit, Spooled, spool
 from artifact_mcp.store.storage.pairing import meta_value
 
 __all__ = ["CLAIM_SECONDS", "Content", "ContentStore", "blob_key", "damaged", "meta_value"]
 
 CLAIM_SECONDS = 6 * 3600
-
-
-def damaged(how: str) -> ArtifactError:
-    message = f"The stored bytes are damaged: {how}. Saving the same bytes again heals them; see `artifact-mcp check`."
-    return ArtifactError(Reason.CORRUPT, message, transient=True)
+_CHECKSUM_WAIT_SECONDS = 0.5
+_TRUST_SECONDS = 300
+_REMEMBERED = 100
 
 
 class ContentStore:
     def __init__(self, catalog: Catalog, blobs: Blobs) -> None:
         self._catalog = catalog
         self._unchecked_blobs = blobs
-        self._is_finished = False
+        self._is_finished = self._is_checked = False
         self._blobs: Blobs | None = None
+        self._unsaved_checksums: dict[str, bytes] = {}
+        self._verified_until: dict[tuple[str, int], float] = {}
         self.cache = Cache(blobs.spool_folder / "cache")
 
     @property
@@ -50,6 +50,18 @@ class ContentStore:
             pairing.pair(self._catalog, self._unchecked_blobs)
             self._blobs = self._unchecked_blobs
         return self._blobs
+
+    def require_own_catalog(self) -> None:
+        """A catalog that was emptied must not pass for an empty store. A remote store is asked only about a new one."""
+        if self._is_checked:
+            return
+        if not (isinstance(self._unchecked_blobs, RemoteBlobs) and pairing.recorded(self._catalog, pairing.STORE_ID)):
+            try:
+                _ = self.blobs
+            except ArtifactError as error:
+                if error.reason is not Reason.STORAGE_UNAVAILABLE:  # what needs no blob store can go on
+                    raise
+        self._is_checked = True
 
     @property
     def spool_folder(self) -> Path:
@@ -78,6 +90,7 @@ class ContentStore:
                         sha256=each.sha256,
                         size=each.size,
                         data=each.content if isinstance(each.content, bytes) else None,
+                        checksums=None if isinstance(each.content, bytes) else each.checksums,
                         # Writing known content again heals a damaged copy.
                         on_conflict="(workspace_id, sha256) DO UPDATE SET data = excluded.data "
                         "WHERE excluded.data IS NOT NULL AND (blobs.data IS NULL OR blobs.data <> excluded.data)",
@@ -146,83 +159,24 @@ class ContentStore:
             data = transaction.value(f"SELECT data FROM blobs WHERE {BLOB}", workspace=workspace, sha256=sha256)
         return data.encode() if isinstance(data, str) else data  # only a damaged SQLite row can hold text
 
+    def checksums(self, workspace: str, sha256: str) -> bytes | None:
+        with self._catalog.read() as transaction:
+            found = transaction.value(f"SELECT checksums FROM blobs WHERE {BLOB}", workspace=workspace, sha256=sha256)
+        return self._unsaved_checksums.get(sha256) or (found if isinstance(found, bytes) else None)
 
-class Content:
-    """Stored bytes. A read of the whole, or of any part of a small blob, is checked against the hash."""
+    def keep_checksums(self, workspace: str, sha256: str, checksums: bytes) -> None:
+        try:
+            with impatient(_CHECKSUM_WAIT_SECONDS), self._catalog.write(workspace, durable=False) as transaction:
+                sql = f"UPDATE blobs SET checksums = :checksums WHERE {BLOB}"
+                transaction.execute(sql, checksums=checksums, workspace=workspace, sha256=sha256)
+        except ArtifactError:  # A disk that is full or read-only must not cost every page a whole read.
+            self._unsaved_checksums = dict([*self._unsaved_checksums.items(), (sha256, checksums)][-_REMEMBERED:])
 
-    def __init__(self, store: ContentStore, workspace: str, sha256: str, size: int) -> None:
-        self._store = store
-        self._workspace = workspace
-        self.sha256 = sha256
-        self.size = size
-        self._data: bytes | None = None
-
-    def read(self, offset: int = 0, length: int | None = None) -> bytes:
-        return b"".join(self.chunks(offset, length))
-
-    def chunks(self, offset: int = 0, length: int | None = None) -> Iterator[bytes]:
-        """Streams in constant memory. Damaged content never streams to its end."""
-        length = max(0, self.size - offset if length is None else min(length, self.size - offset))
-        if self.size <= INLINE_BYTES:
-            yield self._inline()[offset : offset + length]
-            return
-        digest, received, held = hashlib.sha256() if length == self.size else None, 0, b""
-        with _present():
-            for chunk in self._store.blobs.read(self._key, offset, length) if length else ():
-                if held:
-                    yield held
-                held, received = chunk, received + len(chunk)
-                if digest:
-                    digest.update(chunk)
-        if received != length:
-            raise damaged("they are cut short")
-        if digest and digest.hexdigest() != self.sha256:
-            raise damaged("they no longer match their SHA-256")
-        yield held
-
-    @property
-    def is_local(self) -> bool:
-        return self.size <= INLINE_BYTES or self._store.blobs.local_path(self._key) is not None
-
-    def verify(self) -> None:
-        for _ in self.chunks():
-            pass
-
-    @contextmanager
-    def as_file(self, *, verified: bool) -> Iterator[Path]:
-        """A path to read the bytes at, for as long as the block runs."""
-        if self.size > INLINE_BYTES and (path := self._store.blobs.local_path(self._key)):
-            check: Callable[[], object] = self.verify if verified else lambda: self.read(self.size - 1)
-            check()
-            yield path
-            return
-        cache, is_remote = self._store.cache, self.size > INLINE_BYTES
-        with scratch_file(self._store.spool_folder) as path:
-            if not (is_remote and cache.lend(self._key, self.size, path)):
-                with disk.translated_errors(), path.open("xb") as file:
-                    file.writelines(self.chunks())
-                if is_remote and not verified:  # a few pages are wanted, and more soon will be
-                    cache.keep(self._key, path)
-            yield path
-
-    @property
-    def _key(self) -> str:
-        return blob_key(self._workspace, self.sha256)
-
-    def _inline(self) -> bytes:
-        if self._data is None:
-            data = self._store.inline_data(self._workspace, self.sha256)
-            if data is None:
-                raise damaged("they are missing")
-            if hashlib.sha256(data).hexdigest() != self.sha256:
-                raise damaged("they no longer match their SHA-256")
-            self._data = data
-        return self._data
-
-
-@contextmanager
-def _present() -> Iterator[None]:
-    try:
-        yield
-    except BlobMissing:
-        raise damaged("their file is missing") from None
+    def verify_unless_recent(self, content: Content, path: Path) -> None:
+        """For a file that a parser reads by itself, again for every page."""
+        with disk.translated_errors():
+            seen = (content.sha256, path.stat().st_ctime_ns if path.exists() else 0)
+        if self._verified_until.get(seen, 0) < time.monotonic():
+            content.verify()
+            until = time.monotonic() + _TRUST_SECONDS
+            self._verified_until = dict([*self._verified_until.items(), (seen, until)][-_REMEMBERED:])

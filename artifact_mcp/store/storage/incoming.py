@@ -48,6 +48,7 @@ class Spooled:
     size: int
     text_form: TextForm
     content: bytes | Path
+    checksums: bytes
 
     @classmethod
     def of(cls, digest: Digest, content: bytes | Path) -> Spooled:
@@ -55,7 +56,7 @@ class Spooled:
         if isinstance(content, Path) and digest.size <= INLINE_BYTES:
             with disk.translated_errors():
                 content = content.read_bytes()
-        return cls(digest.sha256, digest.size, digest.text_form, content)
+        return cls(digest.sha256, digest.size, digest.text_form, content, digest.checksums.value())
 
     @classmethod
     def of_file(cls, path: Path) -> Spooled:

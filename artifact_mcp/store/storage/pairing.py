@@ -19,8 +19,14 @@ STORE_ID, MARKER, UNFINISHED_COPY, FINISHED_COPY = "store_id", "blob_store", "un
 OWN_ROWS = (STORE_ID, MARKER, UNFINISHED_COPY, FINISHED_COPY)
 """The rows of `meta` that describe this very catalog, and not what it holds."""
 
-_LOST = "The home's own catalog.db was lost or replaced, or is in PostgreSQL. Restore a backup, or set that database."
-_MISMATCHED = "Give ARTIFACT_MCP_BLOB_URL a place of its own, or point this process at the catalog that goes with it."
+_LOST = (
+    "The home's own catalog.db was lost, emptied or replaced. Restore a backup, or set ARTIFACT_MCP_DATABASE_URL if it "
+    "is in PostgreSQL. To start afresh, move the whole home away."
+)
+_MISMATCHED = (
+    "Point this process at the catalog that goes with it, or restore that from a backup. To start afresh, give "
+    "ARTIFACT_MCP_BLOB_URL a place of its own."
+)
 
 
 def recorded(catalog: Catalog, name: str) -> str | None:
@@ -52,6 +58,12 @@ def pair(catalog: Catalog, blobs: Blobs) -> None:
         and isinstance(blobs, LocalBlobs)
         and blobs.folder == catalog.path.with_name("blobs")
     )
+    foreign = ArtifactError(
+        Reason.INCOMPATIBLE_STORE, f"The blob store belongs to another catalog. {_LOST if in_one_home else _MISMATCHED}"
+    )
+    # The marker is written after the id. This catalog is left without one, so that the next process looks again.
+    if not recorded(catalog, STORE_ID) and marker_of(blobs) and not recorded(catalog, STORE_ID):
+        raise foreign
     store_id = meta_value(catalog, STORE_ID)
     # In this order, since another process that pairs them right now writes the marker first.
     expected = recorded(catalog, MARKER)
@@ -61,10 +73,7 @@ def pair(catalog: Catalog, blobs: Blobs) -> None:
             raise _elsewhere()
         marker = blobs.adopt(store_id if in_one_home else f"{store_id}-{secrets.token_hex(8)}")
     if marker.partition("-")[0] != store_id:
-        raise ArtifactError(
-            Reason.INCOMPATIBLE_STORE,
-            f"The blob store belongs to another catalog. {_LOST if in_one_home else _MISMATCHED}",
-        )
+        raise foreign
     if expected is None and not in_one_home:
         expected = meta_value(catalog, MARKER, marker)
     if expected not in (None, marker):

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import pytest
 
-from artifact_mcp import Attachment, Draft, Place, Role
+from artifact_mcp import Attachment, Draft, Filter, Place, Role
 from tests.store.helpers import advance_clock, names, put, refused, user
 
 ANN, BEN = user("ann", "anns"), user("ben", "bens")
@@ -216,3 +216,17 @@ class TestSignedLinks:
             store.links.receive_upload(token, [b"late"])
         with refused("already_registered", saved.id):
             store.registration.register(ANN, str(reservation.path))
+
+
+def test_a_tasks_party_does_not_see_the_delivering_thread(store, admin):
+    store.tasks.declare(admin, "task", "t1", provider="ann", participants=["ben"])
+    put(store, user("ann", "anns-thread", turn_id="turn", task_id="t1"))
+    (artifact,) = store.listing.page(user("ben")).items
+    for name, thread in (("ann", "anns-thread"), ("ben", None)):
+        (binding,) = store.artifacts.summary(user(name), artifact.id).bindings
+        assert (binding.place.task_id, binding.place.thread_id, bool(binding.place.turn_id)) == (
+            "t1",
+            thread,
+            bool(thread),
+        )
+        assert len(store.listing.page(user(name), Filter(place=Place(thread_id="anns-thread"))).items) == bool(thread)

@@ -177,7 +177,7 @@ class Indexer:
             yield
         except (ArtifactError, UnicodeDecodeError) as error:
             if not isinstance(error, ArtifactError) or error.details.get("transient") or error.reason in _PASSING:
-                logger.info("indexing of version %s is postponed: %s", job["version_id"], error)
+                logger.debug("indexing of version %s is postponed: %s", job["version_id"], error)
                 with self._core.catalog.write(artifact.workspace, durable=False) as transaction:
                     jobs.postpone(transaction, job)
                 return

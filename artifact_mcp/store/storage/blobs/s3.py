@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import timedelta
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-from obstore.exceptions import AlreadyExistsError, BaseError, PreconditionError
+from obstore.exceptions import AlreadyExistsError, BaseError, PreconditionError, UnknownConfigurationKeyError
 from obstore.store import S3Store
 
-from artifact_mcp.errors import ArtifactError, Reason, invalid
+from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
 from artifact_mcp.store.storage import disk
 from artifact_mcp.store.storage.blobs.base import OWNER_KEY, BlobEntry, BlobMissing
 
@@ -33,13 +33,7 @@ _CREDENTIALS = (
     ("AWS_CONTAINER_CREDENTIALS_RELATIVE_URI",),
     ("AWS_CONTAINER_CREDENTIALS_FULL_URI", "AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE"),
 )
-# The client reads these from the environment itself, but they may have come from an env file.
-_PASSED_ON = (
-    *(name for names in _CREDENTIALS for name in names),
-    *("AWS_SESSION_TOKEN", "AWS_REGION", "AWS_DEFAULT_REGION", "AWS_VIRTUAL_HOSTED_STYLE_REQUEST"),
-    *("AWS_SERVER_SIDE_ENCRYPTION", "AWS_SSE_KMS_KEY_ID", "AWS_CHECKSUM_ALGORITHM", "AWS_REQUEST_PAYER"),
-    *("AWS_METADATA_ENDPOINT", "AWS_ROLE_SESSION_NAME"),
-)
+_ENDPOINTS = ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT")
 # The client's own text is not passed on: it holds the bucket's address, and parts of a signed request.
 _CAUSES = {
     "NoSuchBucket": "its bucket does not exist",
@@ -146,11 +140,18 @@ def _client(url: str, variables: Mapping[str, str], timeout: float) -> S3Store:
             "ARTIFACT_MCP_BLOB_URL needs credentials. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, "
             "or AWS_EC2_METADATA_DISABLED=false to use the role of an EC2 instance."
         )
-    config: Any = {name.lower(): variables[name] for name in _PASSED_ON if variables.get(name)}
-    endpoint = next(filter(None, map(variables.get, ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"))), "")
+    # The client reads these from the environment itself, but they may have come from an env file.
+    config: Any = {name.lower(): value for name, value in variables.items() if value and _is_passed_on(name)}
+    if key := variables.get("AWS_SSE_KMS_KEY_ID"):
+        method = config.setdefault("aws_server_side_encryption", "aws:kms")
+        if not method.startswith("aws:kms"):
+            raise invalid(f"AWS_SSE_KMS_KEY_ID is {quoted(key, 40)}, so AWS_SERVER_SIDE_ENCRYPTION must be aws:kms.")
+    endpoint = next(filter(None, map(variables.get, _ENDPOINTS)), "")
     if endpoint:
         if not re.fullmatch(r"https?://[\w.:\[\]-]+(/[!-~]*)?", endpoint, re.ASCII):
             raise invalid("AWS_ENDPOINT_URL must be an http:// or https:// address.")
+        if variables.get("AWS_VIRTUAL_HOSTED_STYLE_REQUEST", "").lower() in ("1", "true", "on", "yes", "y"):
+            endpoint = _with_bucket(endpoint, place[1])
         config["aws_endpoint_url_s3"] = endpoint.rstrip("/")
     limit = timedelta(seconds=timeout)
     try:
@@ -167,6 +168,28 @@ def _client(url: str, variables: Mapping[str, str], timeout: float) -> S3Store:
         )
     except (BaseError, ValueError):
         raise invalid("The prefix in ARTIFACT_MCP_BLOB_URL, or an AWS_* variable, is not valid.") from None
+
+
+def _is_passed_on(name: str) -> bool:
+    if not name.startswith("AWS_") or name in _ENDPOINTS or "BUCKET" in name.removesuffix("BUCKET_KEY_ENABLED"):
+        return False
+    try:
+        S3Store(config=cast("Any", {name.lower(): ""}))  # It has no bucket, so this builds no client.
+    except UnknownConfigurationKeyError:
+        return False
+    except (BaseError, ValueError):
+        pass
+    return True
+
+
+def _with_bucket(endpoint: str, bucket: str) -> str:
+    """The client would take the endpoint for the bucket's own address."""
+    scheme, _, rest = endpoint.partition("://")
+    if re.match(r"\[|[0-9.]+(:|/|$)", rest):
+        raise invalid(
+            "AWS_VIRTUAL_HOSTED_STYLE_REQUEST needs a host name in AWS_ENDPOINT_URL, not an address. Unset it."
+        )
+    return endpoint if rest.startswith(f"{bucket}.") else f"{scheme}://{bucket}.{rest}"
 
 
 @contextmanager

@@ -22,4 +22,6 @@ def open_catalog(settings: Settings) -> Catalog:
         raise invalid("ARTIFACT_MCP_DATABASE_URL must start with postgresql://. Leave it unset for SQLite in the home.")
     with optional_drivers.importing("postgres", for_setting="database_url"):
         from artifact_mcp.store.storage.catalog.postgres import PostgresCatalog
-    return PostgresCatalog(settings.database_url, connections=settings.database_connections, timeout=timeout)
+    return PostgresCatalog(
+        settings.database_url, settings.postgres, connections=settings.database_connections, timeout=timeout
+    )

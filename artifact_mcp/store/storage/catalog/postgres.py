@@ -66,8 +66,8 @@ class PostgresCatalog(Catalog):
     words = PostgresWords
     skip_locked = "FOR UPDATE SKIP LOCKED"
 
-    def __init__(self, url: str, *, connections: int, timeout: float) -> None:
-        self._pool = Pool(url, size=connections, timeout=timeout)
+    def __init__(self, url: str, variables: Mapping[str, str], *, connections: int, timeout: float) -> None:
+        self._pool = Pool(url, variables, size=connections, timeout=timeout)
         self._timeout = min(timeout, threading.TIMEOUT_MAX)
         self._schema: str | None = None  # known once the catalog is in the current format
         self._turns: WeakValueDictionary[str | None, threading.Lock] = WeakValueDictionary()

@@ -7,15 +7,16 @@ after an outage succeeds. psycopg_pool connects in the background and backs off,
 from __future__ import annotations
 
 import math
+import os
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
-from psycopg.pq import TransactionStatus
+from psycopg.pq import Conninfo, TransactionStatus
 from psycopg.types.string import StrDumper
 
 from artifact_mcp.errors import ArtifactError, Reason, invalid
@@ -64,7 +65,7 @@ class Connection(psycopg.Connection[tuple[Any, ...]]):
 
 
 class Pool:
-    def __init__(self, url: str, *, size: int, timeout: float) -> None:
+    def __init__(self, url: str, variables: Mapping[str, str], *, size: int, timeout: float) -> None:
         try:
             given = conninfo_to_dict(url)
         except (psycopg.Error, UnicodeError):
@@ -72,7 +73,7 @@ class Pool:
                 "ARTIFACT_MCP_DATABASE_URL is not a valid postgresql://user:password@host:port/database address. "
                 "Percent-encode any of @ / : % ? in the password."
             ) from None
-        self._options: dict[str, Any] = {**_DEFAULTS, **given, "client_encoding": "UTF8"}
+        self._options: dict[str, Any] = {**_DEFAULTS, **_options_in(variables), **given, "client_encoding": "UTF8"}
         self._timeout = timeout
         self._slots = threading.BoundedSemaphore(size)
         self._idle: list[Connection] = []
@@ -165,6 +166,14 @@ class Pool:
         with suppress(IndexError):
             while True:
                 self._idle.pop().close()
+
+
+def _options_in(variables: Mapping[str, str]) -> dict[str, str]:
+    """libpq reads these from the environment itself, but they may have come from an env file."""
+    keywords = {each.envvar.decode(): each.keyword.decode() for each in Conninfo.get_defaults() if each.envvar}
+    for name in variables.keys() - keywords.keys():  # such as PGSERVICEFILE, for which there is no option
+        os.environ.setdefault(name, variables[name])
+    return {keywords[name]: value for name, value in variables.items() if name in keywords}
 
 
 def milliseconds(seconds: float) -> int:

@@ -15,3 +15,6 @@ CREATE TABLE file_links (
 );
 CREATE INDEX file_links_by_artifact ON file_links (artifact_id);
 CREATE INDEX file_links_of_copies ON file_links (workspace_id, thread_id) WHERE purpose = 'copy';
+
+-- A CRC-32 of each 64 KiB of a blob in the blob store. For older blobs it is filled in at the first read of a range.
+ALTER TABLE blobs ADD COLUMN checksums BYTEA;
