@@ -189,8 +189,15 @@ class Settings:
         2 * GIB, parse_size, "The room for files that are read by `path`, and the largest one."
     )
     max_index_bytes: int = _setting(64 * MIB, parse_size, "How much of one file's text search covers; `find` has all.")
+    max_bodies_bytes: int = _setting(
+        96 * MIB,
+        parse_size,
+        "The JSON requests that a server works on at once. They take some five times this in memory.",
+    )
     max_open_uploads: int = _setting(128, _positive, "Unfinished uploads that one caller may hold.")
-    max_connections: int = _setting(1000, _positive, "WebSocket and live-update connections to one server.")
+    max_connections: int = _setting(
+        1000, _positive, "WebSocket and live-update connections to one server; as many may await a request."
+    )
     max_idle_seconds: int = _setting(60, _positive, "How long an HTTP client may stall in a request or a response.")
     purge_after_days: int = _setting(30, parse_count, "How long what this process deletes can be restored.")
     event_retention_days: int = _setting(
@@ -205,6 +212,16 @@ class Settings:
     def __post_init__(self) -> None:
         if self.jwks_url and not (self.jwt_issuer and self.jwt_audience):
             raise invalid(f"{PREFIX}JWKS_URL needs {PREFIX}JWT_ISSUER and {PREFIX}JWT_AUDIENCE too.")
+
+    @property
+    def max_plain_message_bytes(self) -> int:
+        """The largest request that carries no file."""
+        return 2 * self.max_metadata_bytes + MIB
+
+    @property
+    def max_message_bytes(self) -> int:
+        """The largest JSON request: the largest file as base64, wrapped and escaped, with room for the rest."""
+        return self.max_upload_bytes * 3 // 2 + self.max_plain_message_bytes
 
     @property
     def staging_root(self) -> Path:

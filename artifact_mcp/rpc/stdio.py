@@ -11,6 +11,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, BinaryIO, TypeVar
 
+from artifact_mcp.content.lines import next_line
 from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.rpc import jsonrpc
 from artifact_mcp.rpc.hub import Hub
@@ -54,11 +55,9 @@ class _Lines:
         await self._writer.run(lambda: self._write(message))
 
     def _read(self) -> str | ArtifactError | None:
-        while (line := self._input.readline(MAX_MESSAGE_BYTES + 1)).isspace():
+        while isinstance(line := next_line(self._input, MAX_MESSAGE_BYTES), bytes) and line.isspace():
             pass
-        if len(line) > MAX_MESSAGE_BYTES:
-            while line and not line.endswith(b"\n"):
-                line = self._input.readline(MAX_MESSAGE_BYTES)
+        if not isinstance(line, bytes):
             return invalid(f"A line can have at most {MAX_MESSAGE_BYTES:,} bytes. Send files in chunks.")
         try:
             return line.decode() or None

@@ -58,5 +58,6 @@ CHECKOUT = Tool(
     "artifact_register the copy with artifactId.",
     arguments=CheckoutArguments,
     handler=checkout,
+    may_wait=True,
     output=CheckedOut,
 )

@@ -128,5 +128,6 @@ REGISTER = Tool(
     "Only to read a file, give its path to artifact_read instead.",
     arguments=RegisterArguments,
     handler=register,
+    may_wait=True,
     output=Registered,
 )

@@ -100,6 +100,7 @@ QUERY = Tool(
     "totals left out: see the notice.",
     arguments=QueryArguments,
     handler=query,
+    may_wait=True,
     output=None,
     read_only=True,
 )

@@ -178,6 +178,7 @@ READ = Tool(
     "on from nextOffset. For a question about a long file use artifact_search; for a table's figures, artifact_query.",
     arguments=ReadArguments,
     handler=read,
+    may_wait=True,
     output=None,
     read_only=True,
 )

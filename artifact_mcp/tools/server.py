@@ -6,7 +6,7 @@ import base64
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import anyio.from_thread
@@ -25,6 +25,7 @@ from artifact_mcp.store import Store
 from artifact_mcp.store.artifacts.ingest import Progress
 from artifact_mcp.tools import registry, resources
 from artifact_mcp.tools.tool import Answer, Call, Tool, encode, in_style
+from artifact_mcp.waiting import WaitingThreads
 
 _T = TypeVar("_T")
 Context = ServerRequestContext[Any, Any]
@@ -75,6 +76,7 @@ class _Door:
         self._store = store
         self._identify = identify
         self._observe = observe
+        self._waiting = WaitingThreads()
         self._style = store.settings.tool_names
         self._offered = {tool.name: tool for tool in registry.offered(store.settings)}
 
@@ -90,7 +92,11 @@ class _Door:
             raise MCPError(code=types.INVALID_PARAMS, message=error.message) from None
         started, outcome = time.perf_counter(), "ok"
         try:
-            result = await anyio.to_thread.run_sync(self._run, tool, request, context, self._identify(context))
+            work = partial(self._run, tool, request, context, peer := self._identify(context))
+            may_wait = tool.may_wait or bool((request.arguments or {}).get("query"))
+            result = await (
+                self._waiting.run(peer.caller.workspace, work) if may_wait else anyio.to_thread.run_sync(work)
+            )
         except Exception as failure:
             known = reportable(failure, tool.name)
             fields = {"error": known.form.tool_error, "reason": known.reason.value, "message": known.message}

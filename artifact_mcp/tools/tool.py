@@ -89,6 +89,8 @@ class Tool(Generic[_A]):
     read_only: bool = False
     destructive: bool = False
     idempotent: bool = False
+    may_wait: bool = False
+    """On a parser, or on a long copy."""
 
     @property
     def portable_name(self) -> str:

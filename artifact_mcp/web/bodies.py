@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from typing import TypeVar
 
 import anyio
@@ -17,23 +18,15 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from artifact_mcp.content.inline import check_depth
 from artifact_mcp.content.names import human_size
 from artifact_mcp.errors import ArtifactError, Reason, invalid
-from artifact_mcp.settings import MIB, Settings, variable
+from artifact_mcp.settings import Settings, variable
+from artifact_mcp.web.body_budget import Budget, HeldBody
 from artifact_mcp.web.context import node
 from artifact_mcp.web.failures import from_validation
 
 _M = TypeVar("_M", bound=BaseModel)
 _T = TypeVar("_T")
 _ALLOWANCE_KEY = "artifact_mcp.allowance"
-
-
-def small_limit(settings: Settings) -> int:
-    """The largest body that carries no file."""
-    return 2 * settings.max_metadata_bytes + MIB
-
-
-def message_limit(settings: Settings) -> int:
-    """The largest JSON body: the largest file as base64, wrapped and escaped, with room for the rest."""
-    return settings.max_upload_bytes * 3 // 2 + small_limit(settings)
+_STREAMED_KEY = "artifact_mcp.streamed"
 
 
 def allow_body(connection: HTTPConnection, max_bytes: int) -> None:
@@ -47,12 +40,17 @@ class Limits:
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app = app
         self._settings = settings
+        self._budget = Budget(settings)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "http":
-            limited = _Limited(scope, receive, send, self._settings)
-            receive, send = limited.receive, limited.send
-        await self._app(scope, receive, send)
+        if scope["type"] != "http":
+            await self._app(scope, receive, send)
+            return
+        limited = _Limited(scope, receive, send, self._settings)
+        with closing(HeldBody(limited.receive, self._budget, self._settings)) as held:
+            await self._app(
+                scope, lambda: limited.receive() if _STREAMED_KEY in scope else held.receive(), limited.send
+            )
 
 
 class _Limited:
@@ -93,8 +91,9 @@ class _Limited:
 
     def _check_size(self, size: int) -> None:
         settings, allowance = self._settings, self._scope.get(_ALLOWANCE_KEY)
-        if allowance is None and size > small_limit(settings):
-            message = f"The request is larger than the limit of {human_size(small_limit(settings))} for this address."
+        if allowance is None and size > settings.max_plain_message_bytes:
+            limit = human_size(settings.max_plain_message_bytes)
+            message = f"The request is larger than the limit of {limit} for this address."
             raise ArtifactError(Reason.FILE_TOO_LARGE, message)
         if allowance is not None and size > allowance:
             raise ArtifactError(
@@ -138,6 +137,7 @@ async def consume(request: Request, sender: tuple[str, str], work: Callable[[Ite
         if count >= getattr(here.store.settings, setting):
             message = f"{count:,} uploads are under way, which is the most ({variable(setting)}). Let one end first."
             raise ArtifactError(Reason.LIMIT_EXCEEDED, message)
+    request.scope[_STREAMED_KEY] = True
     stream = request.stream()
 
     async def next_chunk() -> bytes:

@@ -17,6 +17,7 @@ from artifact_mcp.model import Caller
 from artifact_mcp.rpc.hub import Hub
 from artifact_mcp.settings import variable
 from artifact_mcp.store import Store
+from artifact_mcp.waiting import WaitingThreads
 from artifact_mcp.web.metrics import Metrics
 
 COOKIE_NAME = "artifact_mcp_session"
@@ -34,6 +35,7 @@ class Node:
         self.hub = Hub(store)
         self.stopping = anyio.Event()
         self.health_threads = anyio.CapacityLimiter(2)  # a busy server is not an unhealthy one
+        self.waiting = WaitingThreads()
         self.connections = 0
         self.uploads: Counter[tuple[str, str]] = Counter()
 

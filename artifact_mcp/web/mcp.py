@@ -12,7 +12,7 @@ from starlette.requests import HTTPConnection
 from starlette.types import Receive, Scope, Send
 
 from artifact_mcp.tools.server import Context, Peer, create_server
-from artifact_mcp.web.bodies import allow_body, message_limit
+from artifact_mcp.web.bodies import allow_body
 from artifact_mcp.web.context import Node, base_url, caller_of
 
 PATH = "/mcp"
@@ -34,7 +34,7 @@ class McpEndpoint:
         caller = caller_of(connection)
         place = await anyio.to_thread.run_sync(self._store.links.standing_place, caller)
         scope[_PEER_KEY] = Peer(replace(caller, kind="agent", place=place), base_url(connection))
-        allow_body(connection, message_limit(self._store.settings))
+        allow_body(connection, self._store.settings.max_message_bytes)
         await self._manager.handle_request(scope, receive, send)
 
 

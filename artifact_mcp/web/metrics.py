@@ -28,7 +28,10 @@ class Metrics:
         self.request_seconds = seconds("http_request", "Time to the start of the response.", "route")
         self.received = counter("received_bytes", "Bytes of request bodies and of WebSocket messages.", "route")
         self.sent = counter("sent_bytes", "Bytes of response bodies and of WebSocket messages.", "route")
-        self.connections = gauge("open_connections", "Open WebSockets and live-update streams.", "type")
+        self.connections = gauge(
+            "open_connections", "WebSockets, live-update streams, and connections that await a request.", "type"
+        )
+        self.dropped = counter("dropped_connections", "Connections that sent no whole request head in time.")
         self.uploads = gauge("open_uploads", "HTTP uploads that are arriving.")
         self._tool_calls = counter(
             "tool_calls", "MCP tool calls, by `ok` or the reason they failed.", "tool", "outcome"

@@ -18,6 +18,7 @@ import uvicorn
 from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
 from artifact_mcp.rpc.limits import MAX_MESSAGE_BYTES
 from artifact_mcp.store import Store
+from artifact_mcp.web import idle
 from artifact_mcp.web.app import create_app
 from artifact_mcp.web.context import Node
 
@@ -32,6 +33,7 @@ def serve(store: Store, host: str, port: int, ready: Callable[[str], None]) -> N
     app = create_app(store)
     config = uvicorn.Config(
         app,
+        http=idle.protocol_for(app.state.node),
         lifespan="on",
         log_config=None,
         access_log=False,

@@ -145,3 +145,15 @@ def test_it_starts_in_an_unwritable_folder_with_an_almost_empty_environment(tmp_
         mcp.close()
     (catalog,) = tmp_path.rglob("catalog.db")
     assert catalog.parent.stat().st_mode & 0o777 == 0o700
+
+
+@pytest.mark.parametrize(
+    "form", ['{"jsonrpc":"2.0","id":77,%s}', '{%s,"jsonrpc":"2.0","id":77}'], ids=["first", "last"]
+)
+def test_an_overlong_line_is_refused_by_its_id_and_the_server_goes_on(start_mcp, form):
+    server = start_mcp(MAX_UPLOAD_BYTES=1000)
+    server.greet()
+    arguments = {"name": "artifact_put", "arguments": {"id": 5, "content": "x" * 5_000_000}}
+    server.write(form % f'"method":"tools/call","params":{json.dumps(arguments)}')
+    assert server.wait(77)["error"]["data"] == {"reason": "file_too_large"}
+    assert server.call("artifact_list")["count"] == 0

@@ -17,7 +17,7 @@ from artifact_mcp.settings import OUTPUT_DIR_VARIABLES, Settings, absolute_path,
 _PROGRAM = "artifact-mcp"
 _VALUE_FLAGS = ("home", "workspace", "user", "tools", "tool_names", "output_dir")
 # A thread or turn belongs to one run, and the rest only to `serve`.
-_NOT_CARRIED = re.compile(r"thread|turn|jw.*|allowed_.*|max_connections|max_idle_seconds")
+_NOT_CARRIED = re.compile(r"thread|turn|jw.*|allowed_.*|max_bodies_bytes|max_connections|max_idle_seconds")
 _SECRET_NAME = re.compile(r"DATABASE_URL|SECRET|PASSWORD|TOKEN|KEY")
 
 

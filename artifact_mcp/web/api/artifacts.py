@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Annotated
 
+from anyio.to_thread import run_sync
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
@@ -17,8 +18,8 @@ from artifact_mcp.web.api import shapes
 from artifact_mcp.web.api.description import BYTES, CONTENT_RESPONSES, body, failures
 from artifact_mcp.web.api.form import FILE_PART, Form
 from artifact_mcp.web.api.inline import inline_text
-from artifact_mcp.web.bodies import allow_body, consume, small_limit
-from artifact_mcp.web.context import CallerDep, StoreDep, base_url, public_path
+from artifact_mcp.web.bodies import allow_body, consume
+from artifact_mcp.web.context import CallerDep, StoreDep, base_url, node, public_path
 from artifact_mcp.web.downloads import content_response
 from artifact_mcp.web.failures import Failure, meta
 
@@ -67,7 +68,7 @@ async def upload_artifact(request: Request, response: Response, store: StoreDep,
     def save(chunks: Iterator[bytes]) -> Artifact:
         return store.ingest.put_upload(caller, form.file_chunks(chunks), lambda: _draft(form))
 
-    allow_body(request, settings.max_upload_bytes + small_limit(settings))
+    allow_body(request, settings.max_upload_bytes + settings.max_plain_message_bytes)
     artifact = await consume(request, (caller.workspace, caller.identity), save)
     response.headers["Location"] = public_path(request, f"{router.prefix}/{artifact.id}")
     return Uploaded(
@@ -83,7 +84,7 @@ async def upload_artifact(request: Request, response: Response, store: StoreDep,
 
 
 @router.get("")
-def list_artifacts(
+async def list_artifacts(
     request: Request,
     store: StoreDep,
     caller: CallerDep,
@@ -102,10 +103,14 @@ def list_artifacts(
         namespace=namespace,
         name_contains=filename,
     )
-    if not query:
-        return shapes.ArtifactList.of(request, store.listing.page(caller, where, limit=limit, cursor=cursor))
-    found = store.search.find(caller, query, where, limit=limit, cursor=cursor)
-    return shapes.ArtifactList.of(request, Page([hit.artifact for hit in found.hits], found.next_cursor))
+
+    def listed() -> shapes.ArtifactList:
+        if not query:
+            return shapes.ArtifactList.of(request, store.listing.page(caller, where, limit=limit, cursor=cursor))
+        found = store.search.find(caller, query, where, limit=limit, cursor=cursor)
+        return shapes.ArtifactList.of(request, Page([hit.artifact for hit in found.hits], found.next_cursor))
+
+    return await (node(request).waiting.run(caller.workspace, listed) if query else run_sync(listed))
 
 
 @router.get("/{id}")

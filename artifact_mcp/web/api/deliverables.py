@@ -14,7 +14,7 @@ from artifact_mcp.store.core.cursors import MAX_LIMIT
 from artifact_mcp.store.deliverables.deliveries import Delivery
 from artifact_mcp.web.api import shapes
 from artifact_mcp.web.api.description import body, failures
-from artifact_mcp.web.bodies import allow_body, message_limit, read_json
+from artifact_mcp.web.bodies import allow_body, read_json
 from artifact_mcp.web.context import CallerDep, StoreDep
 from artifact_mcp.web.failures import Failure, meta
 
@@ -121,7 +121,7 @@ def get_agent(id: str, request: Request, store: StoreDep, caller: CallerDep) -> 
 async def _admit(request: Request, store: Store, caller: Caller, kind: TaskKind, task_id: str) -> Task:
     """Only a provider gets to send a large body."""
     task = await run_sync(store.deliverables.admit, caller, kind, task_id)
-    allow_body(request, message_limit(store.settings))
+    allow_body(request, store.settings.max_message_bytes)
     return task
 
 

@@ -1,0 +1,107 @@
+"""A bound on the bodies that are in memory at once.
+
+A large body goes to a temporary file as it arrives, and only then waits for its share. A slow sender holds none.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import tempfile
+from collections import deque
+from typing import IO
+
+import anyio.to_thread
+from starlette.types import Message, Receive
+
+from artifact_mcp.errors import ArtifactError, Reason
+from artifact_mcp.settings import KIB, MIB, Settings, variable
+from artifact_mcp.store.storage import disk
+
+_FREE_BYTES = 128 * KIB
+"""A body this small needs no share."""
+
+
+class Budget:
+    """First come, first served. A body that is larger than all of it runs alone."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._used = 0
+        self._waiting: deque[tuple[int, asyncio.Event]] = deque()
+
+    async def take(self, size: int) -> None:
+        self._waiting.append(turn := (size, asyncio.Event()))
+        self.give_back(0)
+        try:
+            async with asyncio.timeout(self._settings.max_idle_seconds):
+                await turn[1].wait()
+        except BaseException as error:
+            if not turn[1].is_set():
+                self._waiting.remove(turn)
+            self.give_back(size * turn[1].is_set())
+            if not isinstance(error, TimeoutError):
+                raise
+            message = f"The server is busy with other large requests ({variable('max_bodies_bytes')}). Try again."
+            raise ArtifactError(Reason.LIMIT_EXCEEDED, message) from None
+
+    def give_back(self, size: int) -> None:
+        self._used -= size
+        while self._waiting and (not self._used or self._used + self._waiting[0][0] <= self._settings.max_bodies_bytes):
+            wanted, granted = self._waiting.popleft()
+            self._used += wanted
+            granted.set()
+
+
+class HeldBody:
+    """One request's body, for a route that reads it whole."""
+
+    def __init__(self, receive: Receive, budget: Budget, settings: Settings) -> None:
+        self._receive, self._budget = receive, budget
+        self._folder = settings.home / "tmp"
+        self._file: IO[bytes] | None = None
+        self._share = 0
+        self._has_begun = False
+
+    async def receive(self) -> Message:
+        if not self._has_begun:
+            self._has_begun = True
+            if whole := await self._gather():
+                return whole
+        if self._file is None:
+            return await self._receive()
+        body = await anyio.to_thread.run_sync(self._file.read, 4 * MIB)
+        if not (has_more := self._file.tell() < self._share):
+            self._file.close()
+            self._file = None
+        return {"type": "http.request", "body": body, "more_body": has_more}
+
+    def close(self) -> None:
+        self._budget.give_back(self._share)
+        if self._file:
+            self._file.close()
+
+    async def _gather(self) -> Message | None:
+        """None if the body is in the file."""
+        pending, size = bytearray(), 0
+        while (message := await self._receive())["type"] == "http.request":
+            pending += (chunk := message.get("body", b""))
+            size, is_last = size + len(chunk), not message.get("more_body", False)
+            if is_last and size == len(pending) <= _FREE_BYTES:
+                return {"type": "http.request", "body": bytes(pending)}
+            if is_last or len(pending) > _FREE_BYTES:
+                await anyio.to_thread.run_sync(self._keep, pending, is_last)
+                pending.clear()
+            if is_last:
+                await self._budget.take(size)
+                self._share = size
+                return None
+        return message
+
+    def _keep(self, data: bytearray, is_last: bool) -> None:
+        with disk.translated_errors():
+            if self._file is None:
+                disk.make_folder(self._folder)
+                self._file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115 - closed with the request
+            self._file.write(data)
+            if is_last:
+                self._file.seek(0)
