@@ -13,7 +13,7 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
-from benchmarks import calls, crowd, files, pages, questions, scale, sheets, sizing, transfers, work
+from benchmarks import calls, crowd, files, pages, questions, scale, sheets, sizing, stalls, transfers, work
 from benchmarks.figures import Figure
 from benchmarks.servers import HERE, Bench
 
@@ -30,6 +30,8 @@ GROUPS = {
         sheets.sheets,
         work.query,
         work.work,
+        stalls.bodies,
+        stalls.upkeep,
         scale.scale,
         questions.questions,
         crowd.notifications,

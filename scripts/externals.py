@@ -27,6 +27,7 @@ def install_system_packages() -> None:
         "libmagic1": ctypes.util.find_library("magic"),
         "npm": shutil.which("npm"),
         "postgresql": any(Path("/usr/lib/postgresql").glob("*/bin/initdb")) or shutil.which("initdb"),
+        "pgbouncer": shutil.which("pgbouncer") or Path("/usr/sbin/pgbouncer").exists(),
         "strace": shutil.which("strace"),
         "tesseract-ocr": shutil.which("tesseract"),
         "tesseract-ocr-rus": any(Path("/usr/share").glob("tess*/**/rus.traineddata")),

@@ -149,6 +149,35 @@ class Postgres(_Server):
         return {"ARTIFACT_MCP_DATABASE_URL": f"{self.url}?options=-csearch_path%3D{schema}"}
 
 
+class PgBouncer(_Server):
+    """In transaction mode, with one session for all its clients."""
+
+    _crash_signal = signal.SIGKILL
+
+    def __init__(self, postgres):
+        super().__init__()
+        self._postgres = postgres
+
+    def _create(self):
+        port, database = self._free_port(), f"test_{secrets.token_hex(8)}"
+        self._postgres.execute(f"CREATE DATABASE {database}")
+        self.url = f"postgresql://tester@127.0.0.1:{port}/store"
+        target = f"host=127.0.0.1 port={self._postgres.port} dbname={database} user=tester password={PASSWORD}"
+        options = f"listen_addr=127.0.0.1\nlisten_port={port}\nauth_type=any\nunix_socket_dir=\npool_mode=transaction"
+        (self.folder / "ini").write_text(f"[databases]\nstore={target}\n[pgbouncer]\n{options}\ndefault_pool_size=1\n")
+        self.folder.chmod(0o755)
+
+    def _spawn(self, **options):
+        program = shutil.which("pgbouncer") or "/usr/sbin/pgbouncer"
+        return subprocess.Popen([program, "ini"], **options, **self._postgres._as_owner)
+
+    def _answers(self):
+        import psycopg
+
+        with suppress(psycopg.OperationalError):
+            return self._postgres.execute("SELECT 1", self.url)
+
+
 class S3(_Server):
     """SeaweedFS, which checks signatures as S3 does."""
 

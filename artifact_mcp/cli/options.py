@@ -83,17 +83,18 @@ def settings() -> Settings:
 
 
 def open_store(*, create: bool = True) -> Store:
-    """The store, closed when the command ends."""
+    """The store, closed when the command ends. One that may not be created is only read."""
     from artifact_mcp.store import Store
 
-    return click.get_current_context().with_resource(Store.open(settings(), create=create))
+    return click.get_current_context().with_resource(Store.open(settings(), create=create, to_read=not create))
 
 
-def existing_store() -> Store:
+def existing_store(*, frees_room: bool = False) -> Store:
     """For a command that adds nothing. Where there is no store yet, it gets an empty one that leaves no trace."""
     import tempfile
 
     from artifact_mcp.store import Store
+    from artifact_mcp.store.storage import reserve
     from artifact_mcp.store.storage.catalog import CATALOG_FILE
 
     context, chosen = click.get_current_context(), settings()
@@ -103,4 +104,6 @@ def existing_store() -> Store:
         is_there = not isinstance(error, FileNotFoundError) or os.path.lexists(chosen.home / "blobs")
     if not is_there:
         chosen = replace(chosen, home=Path(context.with_resource(tempfile.TemporaryDirectory())))
-    return context.with_resource(Store.open(chosen))
+    if frees_room:
+        reserve.release_if_full(chosen.home)
+    return context.with_resource(Store.open(chosen, to_read=True))

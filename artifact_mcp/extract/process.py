@@ -64,7 +64,7 @@ class ConfinedProcess:
         self._ended = threading.Event()
         self._lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._ready = False
-        self._hung_up = False
+        self._hung_up = self._is_dismissed = False
         self._last_words = b""
         threading.Thread(target=self._supervise, name="artifact-mcp-worker", daemon=True).start()
 
@@ -82,8 +82,10 @@ class ConfinedProcess:
         if not self._ready:
             # Start-up on a busy machine is not the file's fault, so it is not held to the file's limit.
             if not self._next_line(60):
+                was_wanted = not self._is_dismissed
                 self.stop()
-                logger.error("%s did not start: %s", self._module, self._last_words.decode(errors="replace"))
+                if was_wanted:
+                    logger.error("%s did not start: %s", self._module, self._last_words.decode(errors="replace"))
                 raise NoReply("no start")
             self._ready = True
         assert self._process
@@ -99,6 +101,7 @@ class ConfinedProcess:
         raise NoReply("time") if line is None else self._cause_of_death(self._process.returncode)
 
     def stop(self) -> None:
+        self._is_dismissed = True
         self._launched.wait()
         if self._process:
             self._process.kill()

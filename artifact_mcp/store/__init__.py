@@ -57,9 +57,9 @@ class Store:
     Creating one touches no storage: the first call connects, and a call after a failure tries again.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, *, to_read: bool = False) -> None:
         self.settings = settings
-        self._core = core = Core(settings)
+        self._core = core = Core(settings, to_read=to_read)
         self._projections = projections = Projections(core)
         self._recognition = recognition = Recognition(core, projections)
         indexer, review = Indexer(core, projections, recognition), Review(core, recognition)
@@ -102,13 +102,18 @@ class Store:
         self._background = Background(core, indexer, review, self.cleanup)
 
     @classmethod
-    def open(cls, settings: Settings | None = None, *, create: bool = True, **flags: Any) -> Self:
-        """A store that has been reached once. Without `settings`, they come from `flags` and the environment."""
+    def open(
+        cls, settings: Settings | None = None, *, create: bool = True, to_read: bool = False, **flags: Any
+    ) -> Self:
+        """A store that has been reached once. Without `settings`, they come from `flags` and the environment.
+
+        `to_read` is for a short task that must also work where the disk is full or read-only.
+        """
         settings = settings or Settings.load(**flags)
         if not (create or settings.database_url or os.path.exists(settings.home / CATALOG_FILE)):  # noqa: PTH110
             message = f"There is no store at {quoted(str(settings.home), 1000)}: it has no {CATALOG_FILE}."
             raise ArtifactError(Reason.NOT_FOUND, f"{message} Check the path, and that its disk is mounted.")
-        store = cls(settings)
+        store = cls(settings, to_read=to_read)
         try:
             store.ping()
         except BaseException:

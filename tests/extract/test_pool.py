@@ -12,6 +12,7 @@ import pytest
 
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.extract import Source, reader_for
+from artifact_mcp.extract.process import WorkerProcess
 from tests.documents import image_bytes, pdf_bytes, zip_bytes
 from tests.extract.conftest import LIMITS
 
@@ -228,3 +229,11 @@ def test_a_pause_of_the_server_is_not_charged_to_the_file(files):
         time.sleep(0.2)  # for it to notice
         assert len(text.read()) == 10**6
         assert server.communicate()[0] == "None\n"
+
+
+def test_a_worker_that_is_stopped_while_it_starts_logs_nothing(caplog):
+    worker = WorkerProcess(LIMITS)
+    worker.stop()
+    with pytest.raises(ArtifactError):
+        worker.run({})
+    assert caplog.records == []

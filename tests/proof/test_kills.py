@@ -1,4 +1,4 @@
-"""SIGKILL at random moments. `pytest --long -s tests/proof/test_kills.py` does it 1,000 times, and reports."""
+"""SIGKILL at random moments. `pytest --long -s tests/proof/test_kills.py` does it 3,000 times, and reports."""
 
 import json
 import os
@@ -20,10 +20,13 @@ SEED = os.environ.get("KILL_SEED", "1")
 
 
 @pytest.mark.slow
+@pytest.mark.external
 @pytest.mark.timeout(3600)
-@pytest.mark.parametrize(("writer_count", "quick", "long"), [(1, 7, 160), (3, 21, 840)], ids=["alone", "together"])
-def test_what_was_acknowledged_survives(env, home, open_store, monkeypatch, request, writer_count, quick, long):
-    env |= {"ARTIFACT_MCP_PURGE_AFTER_DAYS": "0"}
+@pytest.mark.parametrize(("writer_count", "quick", "long"), [(1, 11, 1200), (3, 33, 1800)], ids=["alone", "together"])
+def test_what_was_acknowledged_survives(
+    env, home, project, open_store, monkeypatch, request, writer_count, quick, long
+):
+    env |= {"ARTIFACT_MCP_PURGE_AFTER_DAYS": "0", "ARTIFACT_MCP_OCR": "on"}
     kills_each = (long if request.config.getoption("--long") else quick) // writer_count
     failed = threading.Event()
 
@@ -37,7 +40,7 @@ def test_what_was_acknowledged_survives(env, home, open_store, monkeypatch, requ
             raise
 
     with closing(Forks()) as forks, ThreadPoolExecutor(writer_count) as pool:
-        writers = [Writer(number, SEED, forks, env) for number in range(writer_count)]
+        writers = [Writer(number, SEED, forks, env, project) for number in range(writer_count)]
         list(pool.map(work, writers))
 
     assert json.loads(run("check", "--read-data", "--json", env=env).stdout)["damage"] == []

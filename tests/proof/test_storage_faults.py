@@ -2,15 +2,18 @@
 
 import base64
 import errno
+import shlex
 import shutil
 import subprocess
 import sys
+import tarfile
 from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
 
 from artifact_mcp import Settings, Store
+from tests.formats.record import HERE
 from tests.mcp_client import McpClient
 from tests.processes import COMMAND, environment, run
 from tests.store.helpers import big, put
@@ -158,3 +161,50 @@ def test_a_home_that_turns_read_only_under_a_running_server(env, home, unprivile
         unprivileged.call(tool, **arguments)
     assert listed(unprivileged) == ["earlier.txt", "large.bin"]
     run("check", "--read-data", env=env)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("made", ["now", "in format 005"])
+def test_a_read_only_home_can_be_listed_checked_and_copied_out(env, home, tmp_path, made):
+    if made == "now":
+        with Store.open(Settings.load(environ=env)) as store:
+            put(store, store.local_caller(), big(), "a.csv")
+    else:
+        with tarfile.open(HERE / "home-005.tar.xz") as archive:
+            archive.extractall(tmp_path, filter="data")
+    commands = [
+        ["ls"],
+        ["check", "--read-data"],
+        ["export", "out"],
+        ["backup", "saved"],
+        ["copy", "--to-home", "copied"],
+    ]
+    with read_only(home):
+        for arguments in commands:
+            command = [sys.executable, "-c", OBEYING_MODES, *COMMAND, *arguments]
+            done = subprocess.run(command, env=environment(env), cwd=tmp_path, capture_output=True, text=True)
+            assert done.returncode == 0, (arguments, done.stderr)
+    assert (tmp_path / "out" / "a.csv").exists()
+    for each in ("saved", "copied"):
+        assert "a.csv" in run("ls", "--home", tmp_path / each, env={}).stdout
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rescue", ["rm --purge a.bin", "gc --deleted-for 0s"])
+def _a_full_disk_can_be_listed_backed_up_and_freed(env, home, project, tmp_path, rescue):
+    home.mkdir()
+    for number, name in enumerate(("a.bin", "b.bin")):
+        (project / name).write_bytes(big(number, 2_000_000))
+    fill = f"(cat /dev/zero >> {home}/filler 2>/dev/null; true)"
+    steps = ["put a.bin b.bin", "rm a.bin", "ls", f"backup {tmp_path}/saved", rescue]
+    first, second, *rest = (f"{shlex.join(map(str, COMMAND))} {each}" for each in steps)
+    script = " && ".join([first, second, *(f"{fill} && {each}" for each in rest), f"find {home}/blobs -size +99k"])
+    done = subprocess.run(
+        [*on_a_small_disk(home), "sh", "-c", script], env=environment(env), cwd=project, capture_output=True, text=True
+    )
+    assert (done.returncode, done.stdout.count("/blobs/")) == (0, 1), done.stderr
+    assert "b.bin" in run("ls", "--home", tmp_path / "saved", env={}).stdout
+
+
+if may_mount():  # Only a real disk can be freed.
+    test_a_full_disk_can_be_listed_backed_up_and_freed = _a_full_disk_can_be_listed_backed_up_and_freed

@@ -1,19 +1,27 @@
 """A client that keeps losing its server to SIGKILL, and holds the store to everything that it was told."""
 
+import json
 import random
 import signal
+import tarfile
+import tempfile
 import threading
 import time
 from collections import Counter, defaultdict
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
-from artifact_mcp import Filter, Settings, Store
+from artifact_mcp import Filter, ReadOptions, Settings, Store
+from tests import documents
+from tests.formats.record import HERE
+from tests.processes import eventually
 from tests.proof.doors import Killed, McpDoor, RpcDoor
 from tests.proof.forks import Fork
 
-OPERATIONS = ("put", "version", "register", "upload", "delete", "purge", "gc")
+_QUICK = ("put", "version", "register", "upload", "delete", "purge", "gc", "edit", "sync", "migrate")
+OPERATIONS = ("ocr", *_QUICK * 6)  # A page of OCR takes as long as all the others.
 _SIZES = (1, 3000, 65_536, 65_537, 150_000, 400_000)
 
 
@@ -31,20 +39,30 @@ class Promise:
 
 
 class Writer:
-    def __init__(self, number, seed, forks, env):
+    def __init__(self, number, seed, forks, env, project):
         self.promises = {}
         self.kills = Counter()
         """Of those that came before the answer."""
         self.landed = self.acknowledged = self.late_kills = 0
         self._prefix, self._random = f"w{number}", random.Random(f"{seed}/{number}")
-        self._forks, self._env = forks, env
+        self._forks, self._env, self._project = forks, env, project
         self._seconds = defaultdict(lambda: 0.05)
+        self._scan = None
         self._touched = set()
 
     def die_during(self, operation):
         """One process's life: some answered calls, then a kill at a random moment of `operation`."""
         self._touched.clear()
-        if operation in ("purge", "gc"):
+        if operation == "migrate":
+            if operation not in self._seconds:
+                self._migrate(doomed=False)
+            self._migrate(doomed=True)
+        elif operation == "ocr":
+            for doomed in [False] * (operation not in self._seconds) + [True]:
+                with self._door(McpDoor) as door:
+                    self._attempt(operation, door, doomed=doomed)
+                self._verify_scan()
+        elif operation in ("purge", "gc"):
             with self._door(McpDoor) as door:
                 self.put(door)
                 if operation == "gc":
@@ -65,14 +83,43 @@ class Writer:
                 self._attempt(operation, door, doomed=True)
         self.verify(self._touched)
 
-    def put(self, door, timed=None):
-        name, promise = self._new()
+    def put(self, door, timed=None, content=None, extension="dat"):
+        name, promise = self._new(content, extension)
         with timed or nullcontext():
             self._saved(promise, door.put(promise.unanswered, filename=name)["artifactId"])
+        return promise
+
+    def edit(self, door, timed):
+        promise = self.put(door, content=b"a line\n" * self._random.choice((1, 9362, 20_000)))
+        promise.unanswered = promise.versions[-1] + (added := f"{self._random.random()}\n").encode()
+        with timed:
+            self._saved(promise, door.call("artifact_edit", artifactId=promise.id, append=added)["artifactId"])
+
+    def sync(self, door, timed):
+        """A folder in which one file has changed since its last sync, and one is new."""
+        files = dict([self._new()])
+        (folder := self._project / f"{self._prefix}-folder{len(self.promises)}").mkdir()
+        for span in (nullcontext(), timed):
+            for name, promise in files.items():
+                promise.unanswered = self._other_content(promise)
+                (folder / name).write_bytes(promise.unanswered)
+            with span:
+                door.call("artifact_register", path=str(folder), sync=True)
+                for promise in files.values():
+                    self._saved(promise, promise.id)
+            if span is not timed:
+                files.update([self._new()])
+
+    def ocr(self, door, timed):
+        number = self._random.randrange(10**5, 10**6)
+        promise = self.put(door, content=documents.lettered_picture([f"Invoice {number}"]), extension="png")
+        self._scan = promise.id, f"Invoice {number}"
+        with timed:
+            door.call("artifact_read", artifactId=promise.id, asImage=False)
 
     def version(self, door, timed):
         promise = self._live()
-        promise.unanswered = self._content()
+        promise.unanswered = self._other_content(promise)
         with timed:
             self._saved(promise, door.put(promise.unanswered, artifactId=promise.id)["artifactId"])
 
@@ -122,6 +169,30 @@ class Writer:
             promise.unanswered = promise.staged = promise.uploaded = None
         elif promise.staged:
             assert promise.staged.read_bytes() == promise.unanswered, f"{name} is neither saved nor still staged"
+
+    def _verify_scan(self):
+        artifact_id, words = self._scan
+        with Store.open(Settings.load(environ=self._env)) as store:
+            read = partial(store.reader.read, store.local_caller(), artifact_id, ReadOptions(text_only=True))
+            eventually(lambda: words in read().text)
+
+    def _migrate(self, *, doomed):
+        """The first command on a home of format 005."""
+        with tempfile.TemporaryDirectory() as folder:
+            with tarfile.open(HERE / "home-005.tar.xz") as archive:
+                archive.extractall(folder, filter="data")
+            env = {"ARTIFACT_MCP_HOME": f"{folder}/home"}
+            with self._process(["ls"], env) as process, self._timed("migrate", process, doomed):
+                if not process.stdout.readline():
+                    raise Killed
+            with Store.open(Settings.load(environ=env)) as store:
+                me = store.local_caller()
+                assert store.check.run(me, read_data=True).ok
+                kept = store.listing.page(me, Filter(deleted="include")).items
+                held = {each.id: each.version.sha256 for each in kept}
+            seen = json.loads(Path(folder, "expected.json").read_text())["seen"]["artifacts"]
+            recorded = (each["artifact"] for each in seen if each["artifact"]["workspace"] == me.workspace)
+            assert held.items() >= {(each["id"], each["version"]["sha256"]) for each in recorded}
 
     def _resume_uploads(self, door):
         for name, promise in self.promises.items():
@@ -176,8 +247,8 @@ class Writer:
                 timer.join()
 
     @contextmanager
-    def _process(self, arguments):
-        process = Fork(self._forks, arguments, self._env)
+    def _process(self, arguments, env=None):
+        process = Fork(self._forks, arguments, env or self._env)
         try:
             yield process
         finally:
@@ -199,10 +270,15 @@ class Writer:
         size = source.choice(_SIZES)
         return source.randbytes(size).hex()[:size].encode() if size == 3000 else b"\0" + source.randbytes(size - 1)
 
-    def _new(self):
-        name = f"{self._prefix}-{len(self.promises)}.dat"
+    def _other_content(self, promise):
+        while [content := self._content()] == promise.versions[-1:]:
+            pass
+        return content
+
+    def _new(self, content=None, extension="dat"):
+        name = f"{self._prefix}-{len(self.promises)}.{extension}"
         self._touched.add(name)
-        return name, self.promises.setdefault(name, Promise(unanswered=self._content()))
+        return name, self.promises.setdefault(name, Promise(unanswered=content or self._content()))
 
     def _live(self):
         name = self._random.choice([name for name, each in self.promises.items() if each.states == {"ready"}][-8:])

@@ -20,7 +20,7 @@ from artifact_mcp.cli.references import Reference, resolve
 @options.store_options
 def rm(references: tuple[str, ...], purge: bool, yes: bool, as_json: bool) -> None:
     """Delete artifacts. `restore` undoes it until they are purged."""
-    store, batch = options.existing_store(), Batch(as_json)
+    store, batch = options.existing_store(frees_room=purge), Batch(as_json)
     caller = store.local_caller()
     with store.lifecycle.purging(caller) as erase:
         for reference in dict.fromkeys(references):

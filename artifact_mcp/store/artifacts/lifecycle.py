@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
+import itertools
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from artifact_mcp.model import Artifact, Caller
+from artifact_mcp.model import Artifact, Caller, new_id
 from artifact_mcp.store.core import access, lookup
 from artifact_mcp.store.core.change import Change
 from artifact_mcp.store.core.context import Core
+from artifact_mcp.store.derived.text_index import TextIndex
+from artifact_mcp.store.storage import reserve
+from artifact_mcp.store.storage.catalog import UPKEEP_SHARE, rest_due
+
+_TRACES = "traces of purges in "
+"""Before a workspace's id, in `meta`. Its value changes with each purge."""
+_NEWEST = "(name) DO UPDATE SET value = excluded.value"
 
 
 class Lifecycle:
@@ -35,6 +44,7 @@ class Lifecycle:
         erased = []
 
         def purge(reference: str) -> Artifact:
+            reserve.release_if_full(self._core.settings.home)
             with self._core.change(caller) as change:
                 artifact = _current(change, caller, reference)
                 if artifact.deleted_at is None:
@@ -49,8 +59,8 @@ class Lifecycle:
         try:
             yield purge
         finally:
-            if erased:
-                self._core.catalog.scrub()
+            for _ in erase_traces(self._core) if erased else ():
+                pass
 
     def _set(self, caller: Caller, reference: str, *, deleted: bool) -> Artifact:
         with self._core.change(caller) as change:
@@ -69,7 +79,8 @@ def _current(change: Change, caller: Caller, reference: str) -> Artifact:
 
 
 def erase(change: Change, core: Core, artifact: Artifact) -> None:
-    """Remove the rows of an artifact that is already deleted. `ContentStore.collect_released` then removes its files.
+    """Remove the rows of an artifact that is already deleted. `ContentStore.collect_released` then removes its files,
+    and `erase_traces` its words.
 
     Its rows in `readers` are left, so that those users can still hear of the deletion; they go with that event.
     """
@@ -93,12 +104,24 @@ def erase(change: Change, core: Core, artifact: Artifact) -> None:
         ):
             continue
         derived = "WHERE workspace_id = :workspace AND source_sha256 = :sha256"
-        for key in transaction.column(f"DELETE FROM indexed_texts {derived} RETURNING content_key", **source):
-            transaction.execute(
-                "DELETE FROM search_chunks WHERE workspace_id = :workspace AND subject = :key", key=key, **source
-            )
         for blob in {sha256, *transaction.column(f"DELETE FROM projections {derived} RETURNING sha256", **source)} - {
             None
         }:
             core.contents.release(transaction, change.workspace, blob)
     core.catalog.words(transaction, change.workspace).forget_deleted()
+    transaction.insert("meta", name=f"{_TRACES}{change.workspace}", value=new_id("prg"), on_conflict=_NEWEST)
+
+
+def erase_traces(core: Core) -> Iterator[None]:
+    """Take what was erased out of the search index and the catalog's files, in short steps. It is safe to repeat."""
+    with core.catalog.read() as transaction:
+        due = transaction.all("SELECT * FROM meta WHERE name LIKE :names", names=f"{_TRACES}%")
+    workspaces = [row["name"].removeprefix(_TRACES) for row in due]
+    for _ in itertools.chain(*map(TextIndex(core).drop_unused, workspaces), core.catalog.scrub() if due else ()):
+        time.sleep(rest_due(UPKEEP_SHARE))
+        yield
+    for row, workspace in zip(due, workspaces, strict=True):
+        with core.catalog.write(workspace, durable=False) as transaction:
+            transaction.execute(
+                "DELETE FROM meta WHERE name = :name AND value = :value", name=row["name"], value=row["value"]
+            )

@@ -22,9 +22,9 @@ DEFAULT_TENANT = "default"
 
 
 class Core:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, *, to_read: bool = False) -> None:
         self.settings = settings
-        self.catalog = open_catalog(settings)
+        self.catalog = open_catalog(settings, to_read=to_read)
         self.contents = ContentStore(self.catalog, open_blobs(settings))
         self.work_queued = threading.Event()
         self.has_background = False

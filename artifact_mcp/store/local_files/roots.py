@@ -157,7 +157,7 @@ class Roots:
     @cached_property
     def _stores_own(self) -> tuple[str, ...]:
         settings = self._settings
-        own = [settings.home / name for name in ("blobs", "staging", "tmp", "serve.json")]
+        own = [settings.home / name for name in ("blobs", "staging", "tmp", "reserve", "serve.json")]
         own += [settings.home / (CATALOG_FILE + suffix) for suffix in ("", "-wal", "-shm", "-journal")]
         if settings.blob_url and settings.blob_url.startswith("file:"):
             own.append(path_from_url(settings.blob_url))

@@ -13,12 +13,13 @@ from pathlib import Path
 
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import new_id
-from artifact_mcp.store.storage import blob_deletion, disk, pairing
+from artifact_mcp.store.storage import blob_deletion, disk, pairing, reserve
 from artifact_mcp.store.storage.blob_deletion import BLOB
 from artifact_mcp.store.storage.blobs import Blobs, RemoteBlobs
 from artifact_mcp.store.storage.blobs.cache import Cache
 from artifact_mcp.store.storage.blobs.keys import blob_key
 from artifact_mcp.store.storage.catalog import Catalog, Transaction, impatient
+from artifact_mcp.store.storage.catalog.sqlite import SqliteCatalog
 from artifact_mcp.store.storage.content import Content, damaged
 from artifact_mcp.store.storage.incoming import INLINE_BYTES, SizeLimit, Spooled, spool
 from artifact_mcp.store.storage.pairing import meta_value
@@ -49,6 +50,8 @@ class ContentStore:
             self._require_finished()
             pairing.pair(self._catalog, self._unchecked_blobs)
             self._blobs = self._unchecked_blobs
+            if isinstance(self._catalog, SqliteCatalog):
+                reserve.keep(self._catalog.path.parent)
         return self._blobs
 
     def require_own_catalog(self) -> None:

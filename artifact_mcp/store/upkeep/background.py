@@ -12,6 +12,7 @@ from artifact_mcp.errors import ArtifactError
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.reading.search.indexing import Indexer
 from artifact_mcp.store.reading.search.review import Review
+from artifact_mcp.store.storage.catalog import DERIVED_SHARE, rest_due
 from artifact_mcp.store.upkeep.cleanup import Cleanup
 
 _POLL_SECONDS = 2  # for work that another process queued, and for expiry
@@ -91,6 +92,7 @@ class Background:
 
     def _give_way(self) -> None:
         """Wait for a lull in calls, but take a slice of time now and then even if none comes."""
+        self._stop.wait(rest_due(DERIVED_SHARE))
         give_up = time.monotonic() + _MAX_DEFERRAL_SECONDS
         while (now := time.monotonic()) >= self._slice_ends and now - self._core.last_call < _QUIET_SECONDS:
             if self._stop.wait(_QUIET_SECONDS) or now >= give_up:

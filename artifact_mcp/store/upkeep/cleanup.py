@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -15,16 +16,17 @@ from artifact_mcp.store.artifacts import lifecycle
 from artifact_mcp.store.core import access
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.deliverables.deliveries import Deliverables
+from artifact_mcp.store.derived.text_index import TextIndex
 from artifact_mcp.store.local_files import staging
 from artifact_mcp.store.local_files.by_path import ByPath
-from artifact_mcp.store.storage import caller_files
-from artifact_mcp.store.storage.catalog import Row, Transaction, rows
+from artifact_mcp.store.storage import caller_files, reserve
+from artifact_mcp.store.storage.catalog import UPKEEP_SHARE, Row, Transaction, rest_due, rows
 from artifact_mcp.store.storage.content_store import CLAIM_SECONDS, blob_key
 from artifact_mcp.store.transfers.uploads import Uploads
 
 DAY = 86400
 KINDS = ("expired_artifacts", "purged_artifacts", "staged_files", "uploads", "temporary_files", "blobs")
-_BATCH = 100
+_BATCH = 25
 _FORGET_COPY_SECONDS = 90 * DAY
 _FORGET_FOLDER_SECONDS = 7 * DAY  # a folder that is not on this machine is left that long for its own node to clear
 
@@ -44,13 +46,20 @@ class Cleanup:
         access.require_operator(caller)
         if not dry_run:
             access.require_write(caller)
-        counts = Counter(self.steps(dry_run=dry_run, deleted_for=deleted_for))
+            reserve.release_if_full(self._core.settings.home)
+        counts = Counter(filter(None, self.steps(dry_run=dry_run, deleted_for=deleted_for)))
         for workspace, sha256 in self.unnamed_blobs():
             counts["blobs"] += dry_run or self._core.contents.collect(workspace, sha256)
+        if not dry_run:
+            texts = TextIndex(self._core)
+            with self._core.catalog.read() as transaction:
+                unused = map(texts.drop_unused, transaction.column("SELECT id FROM workspaces"))
+            for _ in itertools.chain(*unused, self._core.catalog.scrub(), self._core.catalog.shrink()):
+                time.sleep(rest_due(UPKEEP_SHARE))
         return counts
 
     def steps(self, *, dry_run: bool = False, deleted_for: float | None = None) -> Iterator[str]:
-        """Clear what the catalog knows to be due, yielding the kind of each thing."""
+        """Clear what the catalog knows to be due, yielding the kind of each thing, or nothing after another step."""
         now = time.time()
         with self._core.catalog.read() as transaction:
             workspaces = transaction.column("SELECT id FROM workspaces")
@@ -74,6 +83,7 @@ class Cleanup:
             with self._core.catalog.write(None, durable=False) as transaction:
                 transaction.execute("DELETE FROM credentials WHERE kind <> 'token' AND expires_at <= :now", now=now)
             yield from ["blobs"] * self._core.contents.collect_released()
+            yield from ("" for _ in lifecycle.erase_traces(self._core))
 
     def expire(self, *, dry_run: bool = False) -> Iterator[str]:
         """Record the expiry of artifacts, so that listeners hear of it."""
@@ -134,6 +144,7 @@ class Cleanup:
                     lifecycle.erase(change, self._core, rows.artifact(row))
                     sql = "DELETE FROM readers WHERE workspace_id = :workspace AND artifact_seq = :seq"
                     change.transaction.execute(sql, workspace=workspace, seq=row["seq"])
+            time.sleep(rest_due(UPKEEP_SHARE))
             yield from ["purged_artifacts"] * len(batch)
 
     def _clear_staging(self, workspace: str, now: float, dry_run: bool) -> Iterator[str]:

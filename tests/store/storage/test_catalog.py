@@ -236,7 +236,7 @@ def test_a_deleted_chunk_leaves_no_words_to_the_next_with_its_id(catalog):
     with catalog.write("w") as transaction:
         transaction.execute("DELETE FROM search_chunks WHERE start = 2")
         catalog.words(transaction, "w").add("s", [Chunk(7, 1, ["new"])])
-    catalog.scrub()
+    list(catalog.scrub())
     assert [counts(catalog, word) for word in ("gone", "soon", "new")] == [{1: 1}, {}, {7: 1}]
     assert catalog.problems() == []
 

@@ -14,7 +14,7 @@ from artifact_mcp.store.derived.recognition import Recognition
 from artifact_mcp.store.reading.search import jobs
 from artifact_mcp.store.reading.search.indexing import Indexer
 from artifact_mcp.store.reading.search.review import Review
-from artifact_mcp.store.storage.catalog import Row, impatient
+from artifact_mcp.store.storage.catalog import DERIVED_SHARE, Row, impatient, rest_due
 
 WAIT_SECONDS = 0.7
 """For large files, and for the write lock."""
@@ -84,10 +84,16 @@ class CatchingUp:
                 return
 
     def _large_files(self, workspace: str, deadline: float, rebuilds: bool) -> None:
+        hurries_until = time.monotonic() + WAIT_SECONDS  # Or a file of middling size would miss its first search.
+
+        def rest() -> None:
+            if (seconds := rest_due(DERIVED_SHARE)) and (now := time.monotonic()) > hurries_until:
+                time.sleep(max(0, min(seconds, deadline - now)))
+
         for stage in (jobs.TEXT, jobs.REBUILD)[: 1 + rebuilds]:
             for job in sorted(self._due(workspace, stage), key=lambda job: job["size"]):
                 is_hopeless = self._core.has_background and job["size"] > _HOPELESS_BYTES
-                if is_hopeless or time.monotonic() >= deadline or not self._indexer.work(job, deadline):
+                if is_hopeless or time.monotonic() >= deadline or not self._indexer.work(job, deadline, rest):
                     return
 
     def _due(self, workspace: str, stage: int) -> Sequence[Row]:

@@ -10,8 +10,9 @@ from artifact_mcp.content import paging, words
 from artifact_mcp.content.words import Phrase
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.model import Artifact
+from artifact_mcp.store.derived import text_index
 from artifact_mcp.store.derived.searched_text import SearchedTexts
-from artifact_mcp.store.reading.search import bm25, text_index
+from artifact_mcp.store.reading.search import bm25
 from artifact_mcp.store.reading.search.results import Hit, in_own_text
 from artifact_mcp.store.reading.search.scope import Place, Scope
 

@@ -19,9 +19,9 @@ from artifact_mcp.store.derived import projections
 from artifact_mcp.store.derived.projections import Projections
 from artifact_mcp.store.derived.recognition import Recognition, unread
 from artifact_mcp.store.derived.searched_text import SearchedTexts
+from artifact_mcp.store.derived.text_index import TextIndex
 from artifact_mcp.store.reading.search import jobs
 from artifact_mcp.store.reading.search.jobs import NAME, OCR, REBUILD, SCAN_THUMBNAIL, TEXT, THUMBNAIL
-from artifact_mcp.store.reading.search.text_index import TextIndex
 from artifact_mcp.store.storage.catalog import Row, rows
 
 _OCR_LEASE_SECONDS = 20  # renewed with every page, and short so that a restart soon goes on

@@ -12,9 +12,9 @@ from typing import NamedTuple
 from artifact_mcp.content import mime_types, paging, passage, words
 from artifact_mcp.extract.output import markdown_headings
 from artifact_mcp.model import Artifact
+from artifact_mcp.store.derived import text_index
 from artifact_mcp.store.derived.text_view import TextView
 from artifact_mcp.store.reading import table_pages
-from artifact_mcp.store.reading.search import text_index
 from artifact_mcp.store.reading.search.results import Passage, in_own_text
 from artifact_mcp.store.reading.search.weighing import Mark, Weighing
 

@@ -12,9 +12,9 @@ from artifact_mcp.content.words import Phrase
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.model import Artifact, Caller, Filter
 from artifact_mcp.store.core.context import Core
+from artifact_mcp.store.derived import text_index
 from artifact_mcp.store.derived.searched_text import SearchedTexts
 from artifact_mcp.store.derived.text_view import TextView
-from artifact_mcp.store.reading.search import text_index
 from artifact_mcp.store.reading.search.passages import SearchedFile, Window
 from artifact_mcp.store.reading.search.results import Passage, Passages
 from artifact_mcp.store.reading.search.scope import Extent, Place, Scope

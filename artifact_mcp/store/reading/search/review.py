@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from artifact_mcp import extract
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived.recognition import Recognition
+from artifact_mcp.store.derived.text_index import TextIndex
 from artifact_mcp.store.reading.search import jobs
-from artifact_mcp.store.reading.search.text_index import TextIndex
 
 _RETRY_SECONDS = 24 * 3600  # a file that is too slow costs its whole time limit at each try
 _PARTIAL = "SELECT content_key FROM indexed_texts WHERE workspace_id = :workspace AND is_partial = 1"

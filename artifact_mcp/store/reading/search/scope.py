@@ -9,7 +9,7 @@ from typing import NamedTuple
 from artifact_mcp.model import Artifact, Caller, Filter
 from artifact_mcp.store.artifacts import filters
 from artifact_mcp.store.core import access
-from artifact_mcp.store.reading.search.text_index import CHUNK_BYTES
+from artifact_mcp.store.derived.text_index import CHUNK_BYTES
 from artifact_mcp.store.storage.catalog import Catalog, Transaction, rows
 
 

@@ -16,6 +16,7 @@ from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived.projections import Projections
 from artifact_mcp.store.derived.recognition import Recognition, unread
 from artifact_mcp.store.derived.searched_text import SearchedTexts
+from artifact_mcp.store.derived.text_index import TextIndex
 from artifact_mcp.store.reading import requests
 from artifact_mcp.store.reading.scans import Scans, listed
 from artifact_mcp.store.reading.search.catching_up import WAIT_SECONDS, CatchingUp
@@ -23,7 +24,6 @@ from artifact_mcp.store.reading.search.exact import ExactMatches
 from artifact_mcp.store.reading.search.ranked import RankedSearch
 from artifact_mcp.store.reading.search.results import Hit, Passage, Passages, Results
 from artifact_mcp.store.reading.search.scope import Scope
-from artifact_mcp.store.reading.search.text_index import TextIndex
 from artifact_mcp.store.storage.content_store import damaged
 
 MAX_PASSAGES = 100

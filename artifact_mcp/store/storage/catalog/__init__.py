@@ -5,19 +5,42 @@ from __future__ import annotations
 from artifact_mcp.errors import invalid
 from artifact_mcp.settings import Settings
 from artifact_mcp.store.storage import optional_drivers
-from artifact_mcp.store.storage.catalog.base import Catalog, Row, Transaction, impatient
+from artifact_mcp.store.storage.catalog.base import (
+    DERIVED_SHARE,
+    UPKEEP_SHARE,
+    Catalog,
+    Row,
+    Transaction,
+    impatient,
+    rest_due,
+)
 from artifact_mcp.store.storage.catalog.sqlite import SqliteCatalog
+from artifact_mcp.store.storage.catalog.sqlite_rescue import RescuedCatalog
 
-__all__ = ["CATALOG_FILE", "Catalog", "Row", "Transaction", "impatient", "open_catalog"]
+__all__ = [
+    "CATALOG_FILE",
+    "DERIVED_SHARE",
+    "UPKEEP_SHARE",
+    "Catalog",
+    "Row",
+    "Transaction",
+    "impatient",
+    "open_catalog",
+    "rest_due",
+]
 
 CATALOG_FILE = "catalog.db"
 
 
-def open_catalog(settings: Settings) -> Catalog:
-    """The configured catalog. It connects, and migrates, on first use."""
+def open_catalog(settings: Settings, *, to_read: bool = False) -> Catalog:
+    """The configured catalog. It connects, and migrates, on first use.
+
+    One that is opened only `to_read` can be so on a disk that is full or read-only, as it stands at that moment.
+    """
     timeout = settings.storage_timeout_seconds
     if not settings.database_url:
-        return SqliteCatalog(settings.home / CATALOG_FILE, timeout=timeout)
+        kind = RescuedCatalog if to_read else SqliteCatalog
+        return kind(settings.home / CATALOG_FILE, timeout=timeout)
     if not settings.database_url.startswith(("postgresql://", "postgres://")):
         raise invalid("ARTIFACT_MCP_DATABASE_URL must start with postgresql://. Leave it unset for SQLite in the home.")
     with optional_drivers.importing("postgres", for_setting="database_url"):

@@ -13,6 +13,10 @@ from typing import Any, ClassVar, Protocol
 
 from artifact_mcp.store.storage.catalog.word_index import WordIndex
 
+DERIVED_SHARE, UPKEEP_SHARE = 0.09, 0.6
+"""Of its time that such work may hold the write lock. A process that is stopped then holds up all others."""
+_MAX_REST_SECONDS = 2
+
 
 class Row(Protocol):
     def __getitem__(self, column: str, /) -> Any: ...
@@ -75,6 +79,32 @@ def impatient(seconds: float) -> Iterator[None]:
         lock_wait.reset(token)
 
 
+class _Holding(threading.local):
+    """Of one thread, since it last rested."""
+
+    seconds = 0.0
+    since = 0.0
+
+
+_holding = _Holding()
+
+
+@contextmanager
+def holding_lock() -> Iterator[None]:
+    started = time.monotonic()
+    _holding.since = _holding.since if _holding.seconds else started
+    try:
+        yield
+    finally:
+        _holding.seconds += time.monotonic() - started
+
+
+def rest_due(share: float) -> float:
+    """How long this thread should now wait, to have held the write lock for only that share of its time."""
+    held, _holding.seconds = _holding.seconds, 0
+    return held and max(0, min(_MAX_REST_SECONDS, _holding.since + held / share - time.monotonic()))
+
+
 @contextmanager
 def turn(lock: threading.Lock, deadline: float, too_late: Callable[[], Exception]) -> Iterator[None]:
     """Hold the lock at which a process's own writers queue."""
@@ -125,8 +155,12 @@ class Catalog(ABC):
         """What the database's own consistency check finds."""
 
     @abstractmethod
-    def scrub(self) -> None:
-        """Leave no trace of deleted rows in the database's files, as far as it allows."""
+    def scrub(self) -> Iterator[None]:
+        """Leave no trace of deleted rows in the database's files, as far as it allows, in short steps."""
+
+    def shrink(self) -> Iterator[None]:
+        """Give the room of deleted rows back to the disk, likewise. PostgreSQL keeps it for new rows."""
+        yield from ()
 
     @abstractmethod
     def close(self) -> None: ...

@@ -17,7 +17,7 @@ from psycopg.pq import TransactionStatus
 
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.store.storage.catalog import migrations, postgres_dialect
-from artifact_mcp.store.storage.catalog.base import Catalog, Row, Transaction, lock_wait, turn
+from artifact_mcp.store.storage.catalog.base import Catalog, Row, Transaction, holding_lock, lock_wait, turn
 from artifact_mcp.store.storage.catalog.postgres_dialect import NamedRow
 from artifact_mcp.store.storage.catalog.postgres_errors import translated_errors
 from artifact_mcp.store.storage.catalog.postgres_pool import Connection, Pool, busy, milliseconds
@@ -35,9 +35,10 @@ class _Transaction(Transaction):
 
     def take_time(self) -> None:
         self.execute("SET LOCAL statement_timeout = 0")
+        self.execute("SET LOCAL lock_timeout = 0")
         self.execute("SET LOCAL idle_in_transaction_session_timeout = 0")
         self.execute("SET LOCAL enable_seqscan = on")
-        self._connection.is_still_working = partial(self._pool.is_running, self._connection.info.backend_pid)
+        self._connection.is_still_working = partial(self._pool.is_running, self.value("SELECT pg_backend_pid()"))
 
     def _run(self, sql: str, parameters: Mapping[str, Any]) -> tuple[Sequence[Row], int]:
         with translated_errors():
@@ -91,10 +92,14 @@ class PostgresCatalog(Catalog):
         # the transaction of a node that freezes or drops off the network while it holds the lock.
         opening = f"""BEGIN ISOLATION LEVEL READ COMMITTED;
             SET LOCAL idle_in_transaction_session_timeout = {milliseconds(self._timeout)};
-            {f"SET LOCAL lock_timeout = {milliseconds(patience)};" if patience else ""}
+            SET LOCAL lock_timeout = {milliseconds(0.9 * (patience or self._timeout))};
             SELECT pg_advisory_xact_lock({_lock_number(schema, workspace)})"""
         too_late = partial(busy, "earlier writes have been waiting for it for too long")
-        with turn(self._queue(workspace), deadline, too_late), self._pool.connection(opening, deadline) as connection:
+        with (
+            turn(self._queue(workspace), deadline, too_late),
+            self._pool.connection(opening, deadline) as connection,
+            holding_lock(),
+        ):
             transaction = _Transaction(connection, self._pool)
             yield transaction
             if connection.pgconn.transaction_status != TransactionStatus.INTRANS:  # COMMIT would quietly roll back
@@ -112,6 +117,9 @@ class PostgresCatalog(Catalog):
         while not stop.is_set():
             with suppress(ArtifactError, psycopg.Error):
                 listen = f"LISTEN {_channel(self._migrate())}"
+                if self._pool.is_behind_pooler:
+                    self._poll(changed, stop)
+                    continue
                 with closing(self._pool.connect(self._deadline())) as connection:
                     while not stop.is_set():
                         connection.execute(listen, prepare=False)  # repeated, to learn if the connection has died
@@ -136,16 +144,27 @@ class PostgresCatalog(Catalog):
                    FROM pg_stat_database WHERE datname = current_database() AND checksum_failures > 0"""
             )
 
-    def scrub(self) -> None:
+    def scrub(self) -> Iterator[None]:
         """Frees the space of deleted rows. PostgreSQL overwrites it, and its log, only in its own time."""
         self._migrate()
         # What does not finish in time, autovacuum will.
         with self._pool.connection("", self._deadline()) as connection, suppress(psycopg.Error):
             tables = "blobs, artifacts, search_postings, search_vocabulary, search_words"
             connection.execute(f"VACUUM (SKIP_LOCKED, TRUNCATE false) {tables}", prepare=False)
+        yield
 
     def close(self) -> None:
         self._pool.close()
+
+    def _poll(self, changed: Callable[[], None], stop: threading.Event) -> None:
+        """A pooler lends a session for one transaction, so nothing can listen."""
+        seen = None
+        while not stop.wait(_POLL_SECONDS):
+            with self.read() as transaction:
+                total = transaction.value("SELECT COALESCE(SUM(last_seq), 0) FROM workspaces")
+            if total != seen:
+                seen = total
+                changed()
 
     def _deadline(self) -> float:
         return time.monotonic() + self._timeout

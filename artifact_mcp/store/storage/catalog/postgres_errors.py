@@ -32,6 +32,7 @@ _CAUSES = {
     "invalid": "an option in ARTIFACT_MCP_DATABASE_URL has a value that is not valid",
 }
 _OUR_MISTAKES = ("21", "22", "23", "42")  # classes of SQLSTATE that a wrong statement causes
+_LOCKED = "55P03"
 _DENIED, _CANCELLED, _TOO_LARGE, _DAMAGED = "42501", "57014", "54000", ("XX001", "XX002")
 
 
@@ -64,6 +65,8 @@ def translated_errors(*, committing: bool = False) -> Iterator[None]:
 
 
 def _cause(error: psycopg.Error) -> str:
+    if error.sqlstate == _LOCKED:
+        return "another process holds its write lock, and may be stopped"
     if isinstance(error, Silence) or error.sqlstate == _CANCELLED:
         return _TOO_SLOW
     if error.sqlstate and error.diag.message_primary:

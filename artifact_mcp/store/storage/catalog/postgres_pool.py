@@ -27,10 +27,12 @@ _T = TypeVar("_T")
 _DEFAULTS = {"application_name": "artifact-mcp", "keepalives_idle": 60}  # firewalls silently drop idle connections
 
 # Every query is written to be answered from an index. A plan made while a table was small must not scan it once large.
-_SESSION = """
-    SET statement_timeout = {milliseconds}; SET jit = off; SET enable_seqscan = off; SET random_page_cost = 1.1;
-    SET max_parallel_workers_per_gather = 0; SET standard_conforming_strings = on;
-    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'"""
+_SETTINGS = """
+    SET {scope} statement_timeout = {milliseconds}; SET {scope} jit = off; SET {scope} enable_seqscan = off;
+    SET {scope} random_page_cost = 1.1; SET {scope} max_parallel_workers_per_gather = 0;
+    SET {scope} standard_conforming_strings = on;
+    SELECT set_config('synchronous_commit', 'on', '{scope}' = 'LOCAL')
+        WHERE current_setting('synchronous_commit') = 'off'"""
 
 
 class Connection(psycopg.Connection[tuple[Any, ...]]):
@@ -78,6 +80,8 @@ class Pool:
         self._slots = threading.BoundedSemaphore(size)
         self._idle: list[Connection] = []
         self._closed = False
+        self.is_behind_pooler = False
+        """Such as PgBouncer. Sessions are then shared with other clients, so nothing may be left in one."""
 
     @contextmanager
     def connection(self, opening: str, deadline: float) -> Iterator[Connection]:
@@ -107,7 +111,12 @@ class Pool:
         try:
             connection.adapters.register_dumper(str, StrDumper)  # typed, so that `:name IS NULL` can be planned
             connection.patience = self._timeout
-            connection.execute(_SESSION.format(milliseconds=milliseconds(self._timeout)))
+            # A pooler makes up the process id that it tells a client.
+            answer = connection.execute("SELECT pg_backend_pid()", prepare=False).fetchone()
+            if answer != (connection.info.backend_pid,):
+                self.is_behind_pooler, connection.prepare_threshold = True, None
+            else:
+                connection.execute(self._settings("SESSION"))
         except BaseException:
             connection.close()
             raise
@@ -126,6 +135,9 @@ class Pool:
         self._closed = True
         self._close_idle()
 
+    def _settings(self, scope: str) -> str:
+        return _SETTINGS.format(scope=scope, milliseconds=milliseconds(self._timeout))
+
     def _opened(self, opening: str, deadline: float) -> Connection:
         try:
             connection = self._idle.pop()
@@ -143,6 +155,9 @@ class Pool:
     def _open(self, connection: Connection, opening: str, deadline: float) -> Connection:
         try:
             connection.patience, connection.is_still_working = deadline - time.monotonic(), None
+            if opening and connection.prepare_threshold is None:
+                begin, _, rest = opening.partition(";")
+                opening = f"{begin}; {self._settings('LOCAL')}; {rest}"
             connection.execute(opening, prepare=False)
             connection.patience = self._timeout
         except BaseException:

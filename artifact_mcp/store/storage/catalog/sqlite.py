@@ -6,22 +6,26 @@ import sqlite3
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from functools import partial
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.store.storage import disk
 from artifact_mcp.store.storage.catalog import migrations
-from artifact_mcp.store.storage.catalog.base import Catalog, Row, Transaction, lock_wait, turn
+from artifact_mcp.store.storage.catalog.base import Catalog, Row, Transaction, holding_lock, lock_wait, turn
 from artifact_mcp.store.storage.catalog.sqlite_words import SqliteWords
 
 _POLL_SECONDS = 0.05
 _IDLE_CONNECTIONS = 8
+_STEP_PAGES = 200
+_BRIEF_SECONDS = 0.5
+_QUICK_TO_REWRITE_BYTES = 2**25
+_OLDEST_VERSION = (3, 37)
+_HELD = "another process holds its write lock, and may be stopped"
 _CAUSES = {
-    sqlite3.SQLITE_BUSY: "another process has held it for too long",
-    sqlite3.SQLITE_PROTOCOL: "another process has held it for too long",
+    sqlite3.SQLITE_BUSY: _HELD,
+    sqlite3.SQLITE_PROTOCOL: _HELD,
     sqlite3.SQLITE_FULL: "the disk is full",
     sqlite3.SQLITE_IOERR: "the disk failed a read or write, and may be full",
     sqlite3.SQLITE_READONLY: "the store's folder is read-only",
@@ -54,6 +58,7 @@ class SqliteCatalog(Catalog):
         self._opening = threading.Lock()
         self._writing = threading.Lock()  # threads queue here rather than in SQLite's sleeping busy handler
         self._closed = False
+        self._kept_out_at = -_BRIEF_SECONDS
 
     @contextmanager
     def read(self) -> Iterator[Transaction]:
@@ -64,13 +69,13 @@ class SqliteCatalog(Catalog):
     @contextmanager
     def write(self, workspace: str | None, *, durable: bool = True) -> Iterator[Transaction]:
         deadline = time.monotonic() + (lock_wait.get() or self._timeout)
-        too_late = partial(_unavailable, "other writes have held it for too long")
-        with turn(self._writing, deadline, too_late), self.connection() as connection:
+        with turn(self._writing, deadline, self._too_late), self.connection() as connection:
             connection.execute("PRAGMA synchronous = FULL" if durable else "PRAGMA synchronous = NORMAL")
             self._insist(connection, "BEGIN IMMEDIATE", deadline)
             try:
-                yield _Transaction(connection)
-                connection.execute("COMMIT")
+                with holding_lock():
+                    yield _Transaction(connection)
+                    connection.execute("COMMIT")
             finally:
                 connection.rollback()
 
@@ -93,15 +98,60 @@ class SqliteCatalog(Catalog):
             broken = transaction.all("PRAGMA foreign_key_check")
         return found + [f"a row of {row['table']} names a missing row of {row['parent']}" for row in broken]
 
-    def scrub(self) -> None:
-        with self.write(None) as transaction:
-            for table in ("search_postings", "search_words"):
-                transaction.execute(f"INSERT INTO {table} ({table}) VALUES ('optimize')")
-        with self.connection() as connection:
-            connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    def scrub(self) -> Iterator[None]:
+        # A deleted word stays in FTS5 until its segment is merged with all later ones. A negative number starts that.
+        for table in ("search_postings", "search_words"):
+            pages, changes = -_STEP_PAGES, 2
+            while changes > 1:
+                with self.write(None, durable=False) as transaction:
+                    before = transaction.value("SELECT total_changes()")
+                    transaction.execute(f"INSERT INTO {table} ({table}, rank) VALUES ('merge', :pages)", pages=pages)
+                    pages, changes = _STEP_PAGES, transaction.value("SELECT total_changes()") - before
+                yield
+        yield from self._empty_log()
+
+    def shrink(self) -> Iterator[None]:
+        with self.read() as transaction:
+            pragmas = ("auto_vacuum", "freelist_count", "page_count", "page_size")
+            is_stepwise, free, pages, page_bytes = (transaction.value(f"PRAGMA {name}") for name in pragmas)
+        if not is_stepwise and free * 10 > pages:
+            self._rewrite(is_quick=(pages - free) * page_bytes <= _QUICK_TO_REWRITE_BYTES)
+        for _ in range(0, free if is_stepwise else 0, _STEP_PAGES):
+            with self.write(None, durable=False) as transaction:
+                for _ in range(min(free, _STEP_PAGES)):  # Python takes only the first step of this statement.
+                    transaction.execute("PRAGMA incremental_vacuum(1)")
+            yield
+        yield from self._empty_log()
+
+    def _rewrite(self, *, is_quick: bool) -> None:
+        """A catalog made in format 005 must be rewritten once, to shrink in steps. A large one waits to be alone."""
+        self._close_idle()
+        with suppress(ArtifactError), _translated_errors(), closing(self._connect()) as connection:
+            connection.execute(f"PRAGMA locking_mode = {'NORMAL' if is_quick else 'EXCLUSIVE'}")
+            self._insist(connection, "BEGIN EXCLUSIVE", time.monotonic() + _BRIEF_SECONDS)
+            connection.execute("COMMIT")
+            connection.executescript("PRAGMA temp_store = FILE; PRAGMA auto_vacuum = INCREMENTAL; VACUUM")
+
+    def _empty_log(self) -> Iterator[None]:
+        """Waiting for readers would keep writers out meanwhile, so it is tried now and then instead."""
+        deadline = time.monotonic() + self._timeout
+        while time.monotonic() < deadline:
+            with self.connection() as connection:
+                connection.execute("PRAGMA wal_checkpoint(PASSIVE)")
+                if not self._insist(connection, "PRAGMA wal_checkpoint(TRUNCATE)")[0][0]:
+                    return
+            time.sleep(_POLL_SECONDS)
+            yield
+
+    def _too_late(self) -> ArtifactError:
+        is_another_process = time.monotonic() < self._kept_out_at + _BRIEF_SECONDS
+        return _unavailable(_HELD if is_another_process else "other writes have held it for too long")
 
     def close(self) -> None:
         self._closed = True
+        self._close_idle()
+
+    def _close_idle(self) -> None:
         with suppress(IndexError):
             while True:
                 self._idle.pop().close()
@@ -136,6 +186,7 @@ class SqliteCatalog(Catalog):
     def _connect(self) -> sqlite3.Connection:
         with self._opening:
             if not self._migrated:
+                _require_recent_library()
                 with disk.translated_errors():
                     disk.make_folder(self.path.parent)
                     disk.create_private_file(self.path)
@@ -161,6 +212,8 @@ class SqliteCatalog(Catalog):
         missing = migrations.missing(
             self.dialect, transaction.column("SELECT number FROM migrations") if started else ()
         )
+        if not started:
+            self._insist(connection, "PRAGMA auto_vacuum = INCREMENTAL")
         self._insist(connection, "PRAGMA journal_mode = WAL")
         if missing:
             connection.execute("PRAGMA synchronous = FULL")
@@ -186,10 +239,20 @@ class SqliteCatalog(Catalog):
                         or time.monotonic() > deadline
                     ):
                         raise
+                self._kept_out_at = time.monotonic()
                 time.sleep(pause)
                 pause = min(pause * 2, 0.004)
         finally:
             connection.execute(f"PRAGMA busy_timeout = {int(self._timeout * 1000)}")
+
+
+def _require_recent_library() -> None:
+    if sqlite3.sqlite_version_info < _OLDEST_VERSION:
+        raise ArtifactError(
+            Reason.INCOMPATIBLE_STORE,
+            f"This Python uses SQLite {sqlite3.sqlite_version}, and the store needs 3.37 or newer. Install "
+            "artifact-mcp with a Python that brings its own, as those of python.org, uv and conda do.",
+        )
 
 
 def _unavailable(cause: str) -> ArtifactError:

@@ -19,7 +19,10 @@ TEXTS = {
 
 @pytest.fixture
 def found(store, admin):
-    return lambda query, **where: [hit.artifact.name for hit in store.search.find(admin, query, Filter(**where)).hits]
+    def found(query, **where):
+        return [hit.artifact.name for hit in store.search.find(admin, query, Filter(**where), wait=60).hits]
+
+    return found
 
 
 def test_queries_mean_what_they_say(store, admin, found):
