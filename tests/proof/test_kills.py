@@ -1,4 +1,4 @@
-"""SIGKILL at random moments. `pytest --long -s tests/proof/test_kills.py` does it 3,000 times, and reports."""
+"""SIGKILL at random moments. `pytest --all --long -s tests/proof/test_kills.py` does it 3,000 times."""
 
 import json
 import os
