@@ -99,14 +99,14 @@ def test_a_request_that_fails_for_a_moment_is_repeated(open_node, relay, variabl
     assert len(dropped) == 2
 
 
-def test_a_large_file_goes_in_parts_and_a_range_fetches_only_itself(open_node, relay, variables):
+def test_a_large_file_goes_in_parts_and_a_range_fetches_only_its_blocks(open_node, relay, variables):
     store, requests = open_node(variables), []
     relay.intercept = lambda data, server: requests.append(data[:2000])
     artifact = put(store, store.local_caller(), data := big(size=11 * 2**20))
     assert sum(each.startswith(b"PUT ") and b"partNumber=" in each for each in requests) == 3
     requests.clear()
     assert store.artifacts.open(store.local_caller(), artifact.id)[1].read(1000, 50) == data[1000:1050]
-    assert [b"range: bytes=1000-1049" in each for each in requests] == [True]
+    assert [b"range: bytes=0-65535" in each for each in requests] == [True]  # the block with its checksum
 
 
 @pytest.mark.parametrize("ending", ["purge", "idleness"])
