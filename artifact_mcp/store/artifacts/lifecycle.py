@@ -59,8 +59,9 @@ class Lifecycle:
         try:
             yield purge
         finally:
-            for _ in erase_traces(self._core) if erased else ():
-                pass
+            if erased:
+                for _ in erase_traces(self._core):
+                    pass
 
     def _set(self, caller: Caller, reference: str, *, deleted: bool) -> Artifact:
         with self._core.change(caller) as change:
@@ -116,8 +117,10 @@ def erase_traces(core: Core) -> Iterator[None]:
     """Take what was erased out of the search index and the catalog's files, in short steps. It is safe to repeat."""
     with core.catalog.read() as transaction:
         due = transaction.all("SELECT * FROM meta WHERE name LIKE :names", names=f"{_TRACES}%")
+    if not due:
+        return
     workspaces = [row["name"].removeprefix(_TRACES) for row in due]
-    for _ in itertools.chain(*map(TextIndex(core).drop_unused, workspaces), core.catalog.scrub() if due else ()):
+    for _ in itertools.chain(*map(TextIndex(core).drop_unused, workspaces), core.catalog.scrub()):
         time.sleep(rest_due(UPKEEP_SHARE))
         yield
     for row, workspace in zip(due, workspaces, strict=True):

@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import new_id
@@ -30,6 +31,8 @@ CLAIM_SECONDS = 6 * 3600
 _CHECKSUM_WAIT_SECONDS = 0.5
 _TRUST_SECONDS = 300
 _REMEMBERED = 100
+_Key = TypeVar("_Key")
+_Value = TypeVar("_Value")
 
 
 class ContentStore:
@@ -173,7 +176,7 @@ class ContentStore:
                 sql = f"UPDATE blobs SET checksums = :checksums WHERE {BLOB}"
                 transaction.execute(sql, checksums=checksums, workspace=workspace, sha256=sha256)
         except ArtifactError:  # A disk that is full or read-only must not cost every page a whole read.
-            self._unsaved_checksums = dict([*self._unsaved_checksums.items(), (sha256, checksums)][-_REMEMBERED:])
+            self._unsaved_checksums = _with_newest(self._unsaved_checksums, sha256, checksums)
 
     def verify_unless_recent(self, content: Content, path: Path) -> None:
         """For a file that a parser reads by itself, again for every page."""
@@ -181,5 +184,9 @@ class ContentStore:
             seen = (content.sha256, path.stat().st_ctime_ns if path.exists() else 0)
         if self._verified_until.get(seen, 0) < time.monotonic():
             content.verify()
-            until = time.monotonic() + _TRUST_SECONDS
-            self._verified_until = dict([*self._verified_until.items(), (seen, until)][-_REMEMBERED:])
+            self._verified_until = _with_newest(self._verified_until, seen, time.monotonic() + _TRUST_SECONDS)
+
+
+def _with_newest(known: dict[_Key, _Value], key: _Key, value: _Value) -> dict[_Key, _Value]:
+    """A bounded copy, so that other threads can read the old one without a lock."""
+    return dict([*known.items(), (key, value)][-_REMEMBERED:])
