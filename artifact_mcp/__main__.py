@@ -1,4 +1,7 @@
-from artifact_mcp.cli import main
+from artifact_mcp.programs import shun_working_directory
 
 if __name__ == "__main__":
+    shun_working_directory()  # before any library is imported
+    from artifact_mcp.cli import main
+
     main()

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from enum import StrEnum
+from pathlib import Path
 from typing import Any, Generic, Literal, Self, TypeVar
 from urllib.parse import quote
 
@@ -93,6 +94,8 @@ class Caller:
     kind: CreatorKind = "user"
     place: Place = Place()
     """What the caller saves is bound here."""
+    open_folders: tuple[Path, ...] = ()
+    """The folders that a local caller's client has open. They are roots, unless the settings name others."""
 
     @property
     def is_local(self) -> bool:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import dataclasses
 import os
 import re
-from collections.abc import Callable, Mapping
+import sys
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -14,6 +15,7 @@ from artifact_mcp.errors import invalid, quoted
 
 PREFIX = "ARTIFACT_MCP_"
 OUTPUT_DIR_VARIABLES = ("ARTIFACT_MCP_OUTPUT_DIR", "PIONEER_ARTIFACT_OUTPUT_DIR")
+HOME_IN_PROFILE = ".artifact-mcp"
 KIB, MIB, GIB = 2**10, 2**20, 2**30
 MAX_INTEGER = 2**53 - 1
 DEFAULT_DENY = (
@@ -63,8 +65,21 @@ def absolute_path(path: Path | str) -> Path:
     return Path(os.path.expanduser(path)).absolute()  # noqa: PTH111
 
 
-def _paths(text: str) -> tuple[Path, ...]:
-    return tuple(absolute_path(path) for part in text.split(os.pathsep) if (path := part.strip()))
+def is_placeholder(path: Path | str) -> bool:
+    """Whether it holds a variable, such as `${workspaceFolder}`, that a client was to fill in and did not."""
+    return bool(re.search(r"\$\{[^{}]*\}", os.fspath(path)))
+
+
+def _folders(given: Iterable[Path | str]) -> tuple[Path, ...] | None:
+    """Placeholders alone count as unset."""
+    paths = list(given)
+    kept = tuple(absolute_path(path) for path in paths if not is_placeholder(path))
+    return None if paths and not kept else kept
+
+
+def _paths(text: str) -> tuple[Path, ...] | None:
+    parts = re.split(os.pathsep + r"(?![^{}]*\})", text)  # not within ${env:NAME}
+    return _folders(filter(None, map(str.strip, parts)))
 
 
 def _words(text: str) -> tuple[str, ...]:
@@ -113,7 +128,14 @@ def _default_home() -> Path:
     home = platformdirs.user_data_path("artifact-mcp", appauthor=False)
     if not home.is_absolute():
         raise invalid(f"This account has no data folder. Set {PREFIX}HOME to an absolute path.")
-    return home
+    return _windows_home(home) if sys.platform == "win32" else home
+
+
+def _windows_home(in_app_data: Path) -> Path:
+    """A packaged program such as Claude Desktop gets its own AppData, deleted with it. So no new home goes there."""
+    new = Path.home() / HOME_IN_PROFILE
+    packaged = sorted(in_app_data.parent.glob(f"Packages/Claude_*/LocalCache/Local/{in_app_data.name}"))
+    return next((each for each in (new, in_app_data, *packaged) if each.is_dir()), new)
 
 
 def _setting(default: _T, parse: Callable[[str], _T], doc: str, *, secret: bool = False) -> _T:
@@ -126,7 +148,11 @@ class Settings:
 
     home: Path = field(
         default_factory=_default_home,
-        metadata={"parse": _path, "doc": "The store's folder. Default: the platform's user data directory."},
+        metadata={
+            "parse": _path,
+            "doc": "The store's folder. Default: `artifact-mcp` in `~/.local/share` on Linux and in "
+            f"`~/Library/Application Support` on macOS; `{HOME_IN_PROFILE}` in the user's folder on Windows.",
+        },
     )
     workspace: str = _setting("default", str, "The workspace of a local process, created on first use.")
     user: str | None = _setting(None, str, "The user that a local process acts for.")
@@ -135,8 +161,9 @@ class Settings:
     roots: tuple[Path, ...] | None = _setting(
         None,
         _paths,
-        "Folders that artifact_register may read, joined like PATH. Default: CLAUDE_PROJECT_DIR, else the working "
-        "directory unless it is a system folder, the user's home, above it or a dot-folder in it. Over HTTP: none.",
+        "Folders whose files an agent may read and save, joined like PATH. Default: CLAUDE_PROJECT_DIR, else the "
+        "working directory, and the folders that the client has open. A system folder, the user's home, a folder "
+        "above it or a dot-folder in it is never a default. Over HTTP there is no default.",
     )
     deny: tuple[str, ...] = _setting(
         DEFAULT_DENY,
@@ -275,7 +302,7 @@ def _from_flag(name: str, value: Any) -> Any:
     if isinstance(value, str | os.PathLike):
         return _parse(setting, name, os.fspath(value))
     if parse is _paths:
-        return tuple(map(absolute_path, value))
+        return _folders(value)
     return tuple(value) if isinstance(value, list) else value
 
 

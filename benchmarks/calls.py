@@ -6,7 +6,9 @@ import hashlib
 import itertools
 import random
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from statistics import median
 
 from benchmarks.figures import Figure, expect, in_turns
 from benchmarks.servers import Bench, Stdio, memory_mib
@@ -23,18 +25,21 @@ def prose(size: int) -> str:
 
 
 def start(bench: Bench) -> Iterator[Figure]:
-    def time_of(server: Stdio) -> float:
-        with server:
-            return server.start_ms
+    def times_of(start_server: Callable[[], Stdio]) -> tuple[float, float]:
+        with start_server() as server:
+            tool = "list_allowed_directories" if start_server == bench.filesystem else "artifact_list"
+            return server.start_ms, server.start_ms + server.call(tool).ms
 
     with bench.product() as product, bench.idle() as floor:
         product.call("artifact_list"), floor.call("nothing")
         time.sleep(bench.rounds(3, 0))
         used = [memory_mib(server.process.pid) for server in (product, floor)]
     yield Figure("Idle memory", used[0], "MiB", "at most", 1.25, used[1], "do-nothing server")
-    trials = lambda: time_of(bench.product()), lambda: time_of(bench.idle())
-    ours, idle = in_turns(bench.rounds(15, 1), *trials, warm_up=0)
-    yield Figure("Start to tools/list", ours, "ms", "at most", 1.15, idle, "do-nothing server")
+    trials = [partial(times_of, each) for each in (bench.product, bench.filesystem, bench.release)]
+    samples = [[trial() for trial in trials] for _ in range(bench.rounds(15, 1) + 1)][1:]
+    ours, peer, release = ([median(times) for times in zip(*each, strict=True)] for each in zip(*samples, strict=True))
+    yield Figure("Start to tools/list", ours[0], "ms", "at most", 0.6, peer[0], "filesystem server")
+    yield Figure("Start to the first call's reply", ours[1], "ms", "at most", 1, release[1], "last release")
 
 
 def inline(bench: Bench) -> Iterator[Figure]:

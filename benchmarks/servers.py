@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import compileall
 import io
 import json
 import os
@@ -112,6 +113,7 @@ class Bench:
             packed = subprocess.run(["git", "archive", _RELEASE], cwd=HERE.parent, check=True, capture_output=True)
             with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as archive:
                 archive.extractall(source, filter="data")
+            compileall.compile_dir(source / "artifact_mcp", quiet=1)
         return Stdio([sys.executable, "-P", "-m", "artifact_mcp"], self.env("old") | {"PYTHONPATH": str(source)})
 
     def idle(self) -> Stdio:

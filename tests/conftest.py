@@ -101,9 +101,9 @@ def start_mcp(env):
     """Starts a real stdio server on this test's store: `start_mcp("--flag", SETTING="value")`."""
     started = []
 
-    def start_mcp(*arguments, revision="2025-11-25", cwd=None, **changes):
+    def start_mcp(*arguments, revision="2025-11-25", cwd=None, capabilities=None, **changes):
         variables = environment(env | {f"ARTIFACT_MCP_{name}": str(value) for name, value in changes.items()})
-        started.append(McpClient(arguments, variables, revision=revision, cwd=cwd))
+        started.append(McpClient(arguments, variables, revision=revision, cwd=cwd, capabilities=capabilities))
         return started[-1]
 
     yield start_mcp

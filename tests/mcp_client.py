@@ -25,13 +25,15 @@ class Result:
 
 
 class McpClient:
-    def __init__(self, arguments, env, *, revision="2025-11-25", cwd=None, command=COMMAND):
+    def __init__(self, arguments, env, *, revision="2025-11-25", cwd=None, command=COMMAND, capabilities=None):
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - closed with the client
         pipe = subprocess.PIPE
         self.process = subprocess.Popen(
             [*command, *arguments], stdin=pipe, stdout=pipe, stderr=self._log, env=env, cwd=cwd
         )
         self.revision = revision
+        self.capabilities = capabilities or {}
+        self.roots = []
         self.notifications = []
         self.greeting = None
         self._replies = {}
@@ -45,7 +47,7 @@ class McpClient:
         else:
             hello = {
                 "protocolVersion": self.revision,
-                "capabilities": {},
+                "capabilities": self.capabilities,
                 "clientInfo": {"name": "tests", "version": "1"},
             }
             self.greeting = self.request("initialize", hello)["result"]
@@ -64,7 +66,7 @@ class McpClient:
             params["_meta"] = params.get("_meta", {}) | {
                 "io.modelcontextprotocol/protocolVersion": MODERN,
                 "io.modelcontextprotocol/clientInfo": {"name": "tests", "version": "1"},
-                "io.modelcontextprotocol/clientCapabilities": {},
+                "io.modelcontextprotocol/clientCapabilities": self.capabilities,
             }
         self._last_id += 1
         self.write(json.dumps({"jsonrpc": "2.0", "id": self._last_id, "method": method, "params": params}))
@@ -75,7 +77,9 @@ class McpClient:
         if not line.endswith(b"\n"):
             raise ConnectionError(f"the server ended: {self.log()}")
         message = json.loads(line)
-        if "method" in message:
+        if message.get("method") == "roots/list":
+            self.write(json.dumps({"jsonrpc": "2.0", "id": message["id"], "result": self._listed_roots()}))
+        elif "method" in message:
             self.notifications.append(message)
         else:
             self._replies[message.get("id")] = message
@@ -91,7 +95,18 @@ class McpClient:
 
     def attempt(self, tool, /, meta=None, **arguments):
         params = {"name": tool, "arguments": arguments} | ({"_meta": meta} if meta else {})
-        return Result(self.request("tools/call", params)["result"])
+        result = self.request("tools/call", params)["result"]
+        if asked := result.get("inputRequests"):
+            assert [each["method"] for each in asked.values()] == ["roots/list"]
+            answers = {
+                "inputResponses": dict.fromkeys(asked, self._listed_roots()),
+                "requestState": result["requestState"],
+            }
+            result = self.request("tools/call", params | answers)["result"]
+        return Result(result)
+
+    def _listed_roots(self):
+        return {"roots": [{"uri": uri} for uri in self.roots]}
 
     def call(self, tool, /, meta=None, **arguments):
         result = self.attempt(tool, meta, **arguments)

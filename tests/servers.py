@@ -106,7 +106,7 @@ def _signal_each(processes, number):
 
 
 class Postgres(_Server):
-    _crash_signal = signal.SIGQUIT  # it ends its own children, and recovers from its log at the next start
+    _crash_signal = getattr(signal, "SIGQUIT", None)  # it ends its children, and recovers at the next start
 
     def _create(self):
         self.port = self._free_port()
@@ -152,7 +152,7 @@ class Postgres(_Server):
 class PgBouncer(_Server):
     """In transaction mode, with one session for all its clients."""
 
-    _crash_signal = signal.SIGKILL
+    _crash_signal = getattr(signal, "SIGKILL", None)
 
     def __init__(self, postgres):
         super().__init__()
@@ -181,7 +181,7 @@ class PgBouncer(_Server):
 class S3(_Server):
     """SeaweedFS, which checks signatures as S3 does."""
 
-    _crash_signal = signal.SIGKILL
+    _crash_signal = getattr(signal, "SIGKILL", None)
 
     def _create(self):
         self._ports = {part: self._free_port() for part in ("master", "volume", "filer", "s3")}

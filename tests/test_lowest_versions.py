@@ -20,7 +20,7 @@ def package_of(requirement):
 @pytest.mark.timeout(900)
 def test_the_demo_and_the_viewer_run(env, store, tmp_path, monkeypatch):
     project = tomllib.loads((REPOSITORY / "pyproject.toml").read_text())["project"]
-    lowest = [each.partition(",")[0].replace(">=", "==") for each in project["dependencies"]]
+    lowest = [each.partition(",")[0].replace(">=", "==") for each in project["dependencies"] if ">=" in each]
     pins = re.findall(r"^\w.*", (REPOSITORY / "constraints.txt").read_text(), re.MULTILINE)
     direct = {*map(package_of, lowest), "pydantic-core", "mcp-types"}  # Those two are pinned by their own libraries.
     (tmp_path / "others.txt").write_text("\n".join(each for each in pins if package_of(each) not in direct))

@@ -2,41 +2,36 @@
 
 from __future__ import annotations
 
-import gc
 import io
 import os
 import sys
 from contextlib import suppress
-from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import click
 
+from artifact_mcp import programs
 from artifact_mcp._version import __version__
-from artifact_mcp.cli import allocator, options
+from artifact_mcp.cli import options
+from artifact_mcp.cli.commands import MODULES
 from artifact_mcp.cli.output import print_json, printable
 from artifact_mcp.errors import ArtifactError, invalid
 
 
-@cache
-def _commands() -> dict[str, click.Command]:
-    import pkgutil
-
-    package = import_module(f"{__name__}.commands")
-    modules = [import_module(f"{package.__name__}.{each.name}") for each in pkgutil.iter_modules(package.__path__)]
-    return {command.name: command for module in modules for command in module.COMMANDS}
-
-
 class _Program(click.Group):
-    """Loads the commands only when one is asked for, and reports our errors without a trace."""
+    """Loads a command only when it is asked for, and reports our errors without a trace."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return sorted(_commands())
+        return sorted(MODULES)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return _commands().get(cmd_name)
+        if cmd_name not in MODULES:
+            return None
+        module = import_module(f"{__name__}.commands.{MODULES[cmd_name]}")
+        command: click.Command = next(each for each in module.COMMANDS if each.name == cmd_name)
+        return command
 
     def invoke(self, ctx: click.Context) -> Any:
         wants_json = "--json" in ctx.args[: ctx.args.index("--") if "--" in ctx.args else None]
@@ -67,30 +62,18 @@ def program(context: click.Context) -> None:
     With no command, serves MCP on stdin and stdout: this is what a client's configuration runs.
     """
     if context.invoked_subcommand is None:
-        _serve_stdio()
+        from artifact_mcp.cli.commands.stdio import serve
 
-
-def _serve_stdio() -> None:
-    settings = options.settings()
-    if sys.stdin.isatty():
-        click.echo(
-            "Serving MCP on stdio, for a client to talk to. Ctrl-D ends it; --help lists the commands.", err=True
-        )
-    # The import makes many objects and no garbage, so collecting during it is wasted time.
-    gc.disable()
-    from artifact_mcp.tools.stdio import serve
-
-    gc.freeze()
-    gc.enable()
-    allocator.keep_chunk_buffers()
-    serve(settings)
+        serve()
 
 
 def main() -> None:
+    programs.shun_working_directory()
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:  # started with it closed
             setattr(sys, name, Path(os.devnull).open(mode))  # noqa: SIM115
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name that the locale cannot spell must not end the program
             stream.reconfigure(errors="backslashreplace")
-    program(prog_name="artifact-mcp")
+    # On Windows click would take brackets, % and ~ in any argument for a pattern or a variable, however it was quoted.
+    program(prog_name="artifact-mcp", windows_expand_args=False)

@@ -25,12 +25,14 @@ _FOLDER = click.Path(file_okay=False, path_type=Path)
 
 def setting_option(*declarations: str, **attributes: Any) -> Callable[[_F], _F]:
     """An option whose value goes to `settings()`, as the field of the same name, and not to the command."""
-    return click.option(*declarations, expose_value=False, callback=_remember, **attributes)
+    return click.option(
+        *declarations, expose_value=False, callback=lambda _, option, value: remember(option.name, value), **attributes
+    )
 
 
-def _remember(context: click.Context, parameter: click.Parameter, value: Any) -> None:
+def remember(setting: str | None, value: Any) -> None:
     if value:
-        context.meta.setdefault(_FLAGS, {})[parameter.name] = value
+        click.get_current_context().meta.setdefault(_FLAGS, {})[setting] = value
 
 
 def home_options(command: _F) -> _F:

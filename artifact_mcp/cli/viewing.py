@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import html
 import os
-import shutil
 import socket
 import sys
 import webbrowser
@@ -13,6 +12,7 @@ from urllib.parse import urlsplit
 
 import click
 
+from artifact_mcp import programs
 from artifact_mcp.cli.files import file_errors
 from artifact_mcp.content import charset, mime
 from artifact_mcp.model import Version
@@ -75,6 +75,6 @@ def in_usual_program(path: Path) -> bool:
     if path.suffix == ".html":
         return in_browser(path.as_uri())
     has_desktop = sys.platform in ("darwin", "win32") or (
-        shutil.which("xdg-open") and (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+        programs.find("xdg-open") and (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
     )
     return click.launch(str(path)) == 0 if has_desktop else in_browser(path.as_uri())

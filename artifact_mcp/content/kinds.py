@@ -38,23 +38,27 @@ _GROUPS: dict[str, tuple[Kind, ...]] = {
 }
 
 
+def _word(hint: str | None) -> str:
+    return (hint or "").strip().lower()
+
+
 def default_name(hint: str | None) -> str:
-    return _DEFAULTS.get((hint or "").lower(), ("content.txt",))[0]
+    return _DEFAULTS.get(_word(hint), ("content.txt",))[0]
 
 
 def implied_type(hint: str | None) -> str | None:
-    return _DEFAULTS.get((hint or "").lower(), (None, None))[1]
+    return _DEFAULTS.get(_word(hint), (None, None))[1]
 
 
 def kind_for(mime_type: str, hint: str | None) -> Kind:
     """The MIME type decides; a hint only refines."""
-    kind, hint = mime.kind_of(mime_type), (hint or "").lower()
+    kind, hint = mime.kind_of(mime_type), _word(hint)
     return cast(Kind, hint if kind in _REFINEMENTS.get(hint, ()) else kind)
 
 
 def kinds_meant_by(word: str) -> tuple[str, ...]:
     """The kinds to list when a person or a model asks for `word`: a screenshot is an image too."""
-    word = word.lower()
+    word = _word(word)
     if word == "image":
         return ("image", "screenshot", "generated_image")
     if word in KINDS:

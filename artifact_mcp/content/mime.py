@@ -137,12 +137,9 @@ def _cannot_be_text(claim: str, head: bytes) -> bool:
 
 
 def _ask_libmagic(head: bytes) -> str:
-    try:
-        import magic
+    from artifact_mcp.content import libmagic
 
-        answer = essence(magic.from_buffer(head, mime=True))
-    except Exception:  # No libmagic on this machine, or it failed on these bytes.
-        return types.BINARY
+    answer = essence(libmagic.mime_type(head) or types.BINARY)
     # Formats that we know are decided by our own signatures, so that the answer is the same on every machine.
     if standard(answer) in types.EXTENSIONS or is_textual(answer) or not _WELL_FORMED.fullmatch(answer):
         return types.BINARY

@@ -37,8 +37,19 @@ importlib.import_module(worker).serve(int(server), int(memory))
 _STEP_SECONDS = 0.25
 _INHERITED = ("SYSTEMROOT", "WINDIR", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "LANG", "LC_ALL", "LC_CTYPE")
 _OUT_OF_MEMORY = re.compile(rb"(?i)memory allocation|bad_alloc|out of memory|MemoryError|cannot allocate|failed to map")
-_SENT_FROM_OUTSIDE = {-getattr(signal, name, signal.SIGTERM) for name in ("SIGKILL", "SIGTERM", "SIGHUP", "SIGALRM")}
-_OUT_OF_PROCESSOR_TIME = -getattr(signal, "SIGPROF", signal.SIGTERM)
+if sys.platform == "win32":
+    _OUT_OF_PROCESSOR_TIME = None
+    _ABORTED, _FAULTS, _CONSOLE_CLOSED = 3, range(0x80000000, 0xF0000000), 0xC000013A
+
+    def _was_stopped(status: int, last_words: bytes) -> bool:
+        """Whoever ends a process there chooses its status, so it is a crash that has to be recognised."""
+        has_crashed = status == _ABORTED or (status in _FAULTS and status != _CONSOLE_CLOSED)
+        return not (has_crashed or b"Traceback (most recent call last)" in last_words)
+else:
+    _OUT_OF_PROCESSOR_TIME = -signal.SIGPROF
+
+    def _was_stopped(status: int, last_words: bytes) -> bool:
+        return -status in (signal.SIGKILL, signal.SIGTERM, signal.SIGHUP, signal.SIGALRM)
 
 
 class NoReply(Exception):
@@ -140,10 +151,10 @@ class ConfinedProcess:
         while chunk := os.read(stderr.fileno(), 65536):
             self._last_words = (self._last_words + chunk)[-2000:]
 
-    def _cause_of_death(self, status: int | None) -> NoReply:
+    def _cause_of_death(self, status: int) -> NoReply:
         if status == EXIT_OUT_OF_MEMORY or _OUT_OF_MEMORY.search(self._last_words):
             return NoReply("memory")
-        if status in _SENT_FROM_OUTSIDE:
+        if _was_stopped(status, self._last_words):
             return NoReply("stopped")
         if status == _OUT_OF_PROCESSOR_TIME:
             return NoReply("time")
@@ -163,7 +174,8 @@ class WorkerProcess(ConfinedProcess):
         try:
             return self.exchange(request, self._limits.seconds)
         except NoReply as silence:
-            is_out_of_processor_time = self._process is not None and self._process.returncode == _OUT_OF_PROCESSOR_TIME
+            status = self._process and self._process.returncode
+            is_out_of_processor_time = status is not None and status == _OUT_OF_PROCESSOR_TIME
             self._has_failed_by_itself = silence.cause in ("memory", "crash") or is_out_of_processor_time
             raise self._explain(silence) from None
 

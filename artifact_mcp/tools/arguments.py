@@ -15,6 +15,10 @@ from artifact_mcp.errors import invalid, quoted
 from artifact_mcp.model import Draft
 
 _ADDED_BY_CLIENTS = frozenset({"wait_for_previous"})
+# A model that must give every argument sends 0 for the ones that it means to leave out.
+_UNSET_BY_ZERO = frozenset({"ttlSeconds", "limit", "maxBytes"})
+# A tool that has one name of a pair takes the other for it.
+_SISTERS = (("filename", "displayName"), ("contentType", "mimeType"), ("artifactKey", "artifactId"))
 
 
 def _as_list(value: Any) -> Any:
@@ -59,10 +63,10 @@ class Arguments(BaseModel):
         for key, value in raw.items():
             if key in _ADDED_BY_CLIENTS:
                 continue
-            name = names.get(key) or cls.synonyms.get(to_camel(key))
+            name = names.get(key) or names.get(to_camel(key))
             if name is None:
                 raise invalid(_unknown(key, sorted(set(names.values()))))
-            if value is None or value == "":
+            if value is None or value == "" or (name in _UNSET_BY_ZERO and value in (0, "0")):
                 continue
             if given.setdefault(name, value) != value:
                 raise invalid(f"{name} is given twice, with different values. Give it once.")
@@ -89,15 +93,13 @@ class WriteOptions(Arguments):
 
 
 class ArtifactArguments(Arguments):
-    synonyms = {"artifactKey": "artifactId"}
-
     artifact_id: str = Field(description="Its id or key.")
 
 
 class FileArguments(Arguments):
     """For a tool that takes an artifact or a file."""
 
-    synonyms = {"artifactKey": "artifactId", "filePath": "path"}
+    synonyms = {"filePath": "path"}
     listed_first: ClassVar = ("artifact_id", "path")
 
     artifact_id: str | None = Field(None, description="An id or key. Or give path.")
@@ -111,9 +113,12 @@ class FileArguments(Arguments):
 
 
 @cache
-def _spellings(model: type[BaseModel]) -> dict[str, str]:
+def _spellings(model: type[Arguments]) -> dict[str, str]:
+    """The argument that each accepted name stands for."""
     aliases = {name: field.alias or name for name, field in model.model_fields.items()}
-    return {spelling: alias for name, alias in aliases.items() for spelling in (name, alias)}
+    own = {spelling: alias for name, alias in aliases.items() for spelling in (name, alias)}
+    sisters = {other: name for pair in _SISTERS for name, other in (pair, pair[::-1]) if name in own}
+    return {**sisters, **model.synonyms, **own}
 
 
 def _unknown(key: str, names: list[str]) -> str:

@@ -53,8 +53,8 @@ def checkout(call: Call, given: CheckoutArguments) -> Answer:
 CHECKOUT = Tool(
     name="artifact_checkout",
     title="Copy an artifact to disk",
-    description="Get a copy of an artifact on disk (path), or a downloadUrl on a remote server, to use with shell "
-    "tools. For a file that the user can keep, give toDir. Never overwrites. To save edits, "
+    description="Get a copy of an artifact on disk (path), or from a remote server a downloadUrl, for shell "
+    "tools. For the user to keep, give toDir. Never overwrites. To save edits, "
     "artifact_register the copy with artifactId.",
     arguments=CheckoutArguments,
     handler=checkout,

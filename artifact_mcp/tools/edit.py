@@ -39,8 +39,6 @@ def _as_edits(value: Any) -> Any:
 
 
 class EditArguments(ArtifactArguments):
-    synonyms = {**ArtifactArguments.synonyms, "filename": "displayName"}  # noqa: RUF012 - a ClassVar of the base
-
     edits: Annotated[list[Edit], BeforeValidator(_as_edits)] = Field(
         [], description="Applied in order. Each oldText must occur exactly once, unless replaceAll."
     )

@@ -14,8 +14,6 @@ _PAGING_FIELDS_BYTES = 24  # `nextOffset` may yet turn from null into a number
 
 
 class GetArguments(Arguments):
-    synonyms = {"artifactId": "artifactKey"}  # noqa: RUF012 - a ClassVar of the base
-
     artifact_key: str = Field(description="The artifact's key or id.")
     encoding: Annotated[Encoding | None, AnyCase] = Field(None, description="Default: utf-8 for text, else base64.")
     version_id: str | None = Field(None, description="Default: current.")
@@ -87,7 +85,7 @@ GET = Tool(
     name="artifact.get",
     title="Get exact bytes",
     description="Get an artifact's exact stored bytes, as text or base64, a page at a time. "
-    "To understand a PDF, Office file or image use artifact_read; to process a big file use artifact_checkout.",
+    "To understand a file use artifact_read; to process a big one, artifact_checkout.",
     arguments=GetArguments,
     handler=get,
     output=None,

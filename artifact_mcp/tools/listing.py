@@ -22,8 +22,6 @@ ScopeName = Annotated[Literal["workspace", "folder", "thread", "turn"] | None, A
 
 
 class ListArguments(Arguments):
-    synonyms = {"artifactKey": "artifactId"}  # noqa: RUF012 - a ClassVar of the base
-
     query: Annotated[str | None, AnyText] = Field(
         None, description='Words that must all occur in the name, description or text; "quote" a phrase.'
     )
@@ -179,7 +177,7 @@ def _entry(call: Call, artifact: Artifact) -> Entry:
 LIST = Tool(
     name="artifact.list",
     title="List artifacts",
-    description="Find artifacts, including those from earlier conversations, other agents and the user's uploads. "
+    description="Find artifacts, also from earlier conversations, other agents and the user. "
     "Lists newest first; with query, only the files that hold those exact words.",
     arguments=ListArguments,
     handler=list_artifacts,

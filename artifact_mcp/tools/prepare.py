@@ -112,7 +112,7 @@ def register(call: Call, given: RegisterArguments) -> Answer:
 PREPARE = Tool(
     name="artifact_prepare",
     title="Reserve a path for a file",
-    description="Get a temporary path for a file you are about to make with another tool (script, renderer, browser). "
+    description="Get a temporary path for a file that another tool (script, browser) will make. "
     "Write it to outputPath (or HTTP PUT it to uploadUrl, if given), then call artifact_register. "
     "Nothing is saved until then; never show this path to the user.",
     arguments=PrepareArguments,
@@ -123,11 +123,12 @@ PREPARE = Tool(
 REGISTER = Tool(
     name="artifact_register",
     title="Save a file from disk",
-    description="Save a file on disk, of any type or size, as a lasting artifact without passing its bytes through "
+    description="Save a file on disk, of any type or size, as a lasting artifact; its bytes stay out of "
     "your context. A prepared file is moved; a project file stays. Give the user the url. "
     "Only to read a file, give its path to artifact_read instead.",
     arguments=RegisterArguments,
     handler=register,
+    always_loaded=True,
     may_wait=True,
     output=Registered,
 )

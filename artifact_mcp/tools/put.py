@@ -74,10 +74,10 @@ PUT = Tool(
     name="artifact.put",
     title="Save text",
     description="Save content you have written (notes, a report, JSON, CSV, code) as a lasting artifact. "
-    "The same filename twice makes two artifacts; to replace one, pass artifactId, and to change part of it use "
-    "artifact_edit. "
-    "For a file already on disk use artifact_register.",
+    "The same filename twice makes two; to replace one pass artifactId, or use artifact_edit. "
+    "For a file on disk use artifact_register.",
     arguments=PutArguments,
     handler=put,
+    always_loaded=True,
     output=Put,
 )

@@ -23,7 +23,7 @@ _LONG_TABLE = "To sum, count, filter or sort its rows, use artifact_query rather
 
 
 def _as_selection(value: Any) -> Any:
-    return ",".join(map(str, value)) if isinstance(value, list) else value
+    return (",".join(map(str, value)) or None) if isinstance(value, list) else value
 
 
 class ReadArguments(FileArguments):
@@ -178,6 +178,7 @@ READ = Tool(
     "on from nextOffset. For a question about a long file use artifact_search; for a table's figures, artifact_query.",
     arguments=ReadArguments,
     handler=read,
+    always_loaded=True,
     may_wait=True,
     output=None,
     read_only=True,

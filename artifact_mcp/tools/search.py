@@ -84,6 +84,7 @@ SEARCH = Tool(
     "Try it before a long read.",
     arguments=SearchArguments,
     handler=search,
+    always_loaded=True,
     may_wait=True,
     output=Searched,
     read_only=True,

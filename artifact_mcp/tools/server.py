@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import base64
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from typing import Any, TypeVar
 
 import anyio.from_thread
@@ -23,8 +23,9 @@ from artifact_mcp.errors import ArtifactError, Reason, invalid, reportable
 from artifact_mcp.model import Caller
 from artifact_mcp.store import Store
 from artifact_mcp.store.artifacts.ingest import Progress
-from artifact_mcp.tools import registry, resources
-from artifact_mcp.tools.tool import Answer, Call, Tool, encode, in_style
+from artifact_mcp.tools import offer, registry, resources
+from artifact_mcp.tools.client_folders import ClientFolders
+from artifact_mcp.tools.tool import Answer, Call, Tool, encode
 from artifact_mcp.waiting import WaitingThreads
 
 _T = TypeVar("_T")
@@ -55,13 +56,18 @@ Observer = Callable[[str, str, float], None]
 """Told each call's tool, its outcome (`ok` or a reason) and its seconds."""
 
 
-def create_server(store: Store, identify: Callable[[Context], Peer], observe: Observer | None = None) -> Server[Any]:
+def create_server(
+    store: Store,
+    identify: Callable[[Context], Peer],
+    observe: Observer | None = None,
+    folders: ClientFolders | None = None,
+) -> Server[Any]:
     """`identify` runs on the event loop, so it must not block."""
-    door = _Door(store, identify, observe)
-    return Server(
-        "artifact-mcp",
+    door = _Door(store, identify, observe, folders)
+    server = Server(
+        offer.SERVER_NAME,
         version=__version__,
-        instructions=in_style(registry.INSTRUCTIONS, store.settings.tool_names),
+        instructions=offer.instructions(store.settings.tool_names),
         get_tool_input_schema=lambda name: None,  # no argument travels in a header
         on_list_tools=door.list_tools,
         on_call_tool=door.call_tool,
@@ -69,36 +75,48 @@ def create_server(store: Store, identify: Callable[[Context], Peer], observe: Ob
         on_list_resource_templates=door.list_resource_templates,
         on_read_resource=door.read_resource,
     )
+    if folders:
+        server.add_notification_handler("notifications/roots/list_changed", types.NotificationParams, folders.changed)
+    return server
 
 
 class _Door:
-    def __init__(self, store: Store, identify: Callable[[Context], Peer], observe: Observer | None) -> None:
+    def __init__(
+        self, store: Store, identify: Callable[[Context], Peer], observe: Observer | None, folders: ClientFolders | None
+    ) -> None:
         self._store = store
         self._identify = identify
         self._observe = observe
+        self._folders = folders
         self._waiting = WaitingThreads()
         self._style = store.settings.tool_names
-        self._offered = {tool.name: tool for tool in registry.offered(store.settings)}
+        self._offered = offer.names(store.settings)
 
     async def list_tools(self, context: Context, _: types.PaginatedRequestParams | None) -> types.ListToolsResult:
-        may_write = not self._identify(context).caller.read_only
-        names = [name for name, tool in self._offered.items() if tool.read_only or may_write]
-        return types.ListToolsResult(tools=[_listing(name, self._style) for name in names])
+        specs = offer.listing(self._store.settings, may_write=not self._identify(context).caller.read_only)
+        return types.ListToolsResult(tools=list(map(types.Tool.model_validate, specs)))
 
-    async def call_tool(self, context: Context, request: types.CallToolRequestParams) -> types.CallToolResult:
+    async def call_tool(
+        self, context: Context, request: types.CallToolRequestParams
+    ) -> types.CallToolResult | types.InputRequiredResult:
         try:
-            tool = registry.named(request.name)
+            tool = registry.BY_NAME[offer.own_name(request.name)]
         except ArtifactError as error:
             raise MCPError(code=types.INVALID_PARAMS, message=error.message) from None
         started, outcome = time.perf_counter(), "ok"
         try:
-            work = partial(self._run, tool, request, context, peer := self._identify(context))
+            peer = self._identify(context)
+            if self._folders and (open_folders := await self._folders.of(context, request)):
+                peer = replace(peer, caller=replace(peer.caller, open_folders=open_folders))
+            work = partial(self._run, tool, request, context, peer)
             may_wait = tool.may_wait or bool((request.arguments or {}).get("query"))
             result = await (
                 self._waiting.run(peer.caller.workspace, work) if may_wait else anyio.to_thread.run_sync(work)
             )
         except Exception as failure:
             known = reportable(failure, tool.name)
+            if self._folders and (question := self._folders.question(context, request, known)):
+                return question
             fields = {"error": known.form.tool_error, "reason": known.reason.value, "message": known.message}
             result = types.CallToolResult(content=[types.TextContent(text=encode(fields))], is_error=True)
             outcome = known.reason.value
@@ -127,7 +145,8 @@ class _Door:
         self, context: Context, request: types.PaginatedRequestParams | None
     ) -> types.ListResourcesResult:
         caller, cursor = self._identify(context).caller, request.cursor if request else None
-        return await _protocol_call(context, lambda: resources.list_resources(self._store, caller, cursor))
+        listed = anyio.to_thread.run_sync(resources.list_resources, self._store, caller, cursor)
+        return await _protocol_call(context, listed)
 
     async def list_resource_templates(self, *_: object) -> types.ListResourceTemplatesResult:
         return types.ListResourceTemplatesResult(resource_templates=[resources.TEMPLATE])
@@ -136,14 +155,8 @@ class _Door:
         self, context: Context, request: types.ReadResourceRequestParams
     ) -> types.ReadResourceResult:
         caller = self._identify(context).caller
-        return await _protocol_call(
-            context, lambda: resources.read_resource(self._store, caller, request.uri), uri=request.uri
-        )
-
-
-@cache
-def _listing(name: str, style: str) -> types.Tool:
-    return types.Tool.model_validate(registry.BY_NAME[name].spec(style))
+        work = partial(resources.read_resource, self._store, caller, request.uri)
+        return await _protocol_call(context, self._waiting.run(caller.workspace, work), uri=request.uri)
 
 
 def _placed(caller: Caller, meta: Mapping[str, Any]) -> Caller:
@@ -183,9 +196,9 @@ def _result(fields: dict[str, Any], answer: Answer, *, structured: bool) -> type
     )
 
 
-async def _protocol_call(context: Context, work: Callable[[], _T], **data: str) -> _T:
+async def _protocol_call(context: Context, work: Awaitable[_T], **data: str) -> _T:
     try:
-        return await anyio.to_thread.run_sync(work)
+        return await work
     except Exception as failure:
         error = reportable(failure, context.method)
     code = types.INVALID_PARAMS if error.form.http_status < 500 else types.INTERNAL_ERROR

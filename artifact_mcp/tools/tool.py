@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -91,6 +90,8 @@ class Tool(Generic[_A]):
     idempotent: bool = False
     may_wait: bool = False
     """On a parser, or on a long copy."""
+    always_loaded: bool = False
+    """Claude Code shows it to the model from the start, not after a search for tools."""
 
     @property
     def portable_name(self) -> str:
@@ -99,21 +100,18 @@ class Tool(Generic[_A]):
     def listed_name(self, style: str) -> str:
         return self.name if style == "dotted" else self.portable_name
 
-    def spec(self, style: str) -> dict[str, Any]:
-        """Its entry in `tools/list`."""
+    def spec(self) -> dict[str, Any]:
+        """Its entry in `tools/list`, under its portable name."""
         hints = {"readOnlyHint": self.read_only, "openWorldHint": False}
         if not self.read_only:
             hints |= {"destructiveHint": self.destructive} | ({"idempotentHint": True} if self.idempotent else {})
-        return {
-            "name": self.listed_name(style),
+        spec = {
+            "name": self.portable_name,
             "title": self.title,
-            "description": in_style(self.description, style),
+            "description": self.description,
             "inputSchema": flat_schema(self.arguments),
-            **({"outputSchema": flat_schema(self.output)} if self.output else {}),
             "annotations": hints,
         }
-
-
-def in_style(text: str, style: str) -> str:
-    """Prose that names the tools as they are listed."""
-    return re.sub(r"\bartifact_(get|put|list)\b", r"artifact.\1", text) if style == "dotted" else text
+        if self.output:  # Nothing is required, since Gemini CLI holds an error to this schema too.
+            spec["outputSchema"] = {"type": "object", "properties": flat_schema(self.output)["properties"]}
+        return spec | ({"_meta": {"anthropic/alwaysLoad": True}} if self.always_loaded else {})

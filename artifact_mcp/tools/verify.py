@@ -58,7 +58,7 @@ def verify(call: Call, given: VerifyArguments) -> Answer:
 VERIFY = Tool(
     name="artifact_verify",
     title="Check before answering",
-    description="Before telling the user that files are saved, check that the artifacts exist, that no prepared file "
+    description="Before saying that files are saved, check that they exist, that no prepared file "
     "was left unregistered, and that your answer shows no temporary path.",
     arguments=VerifyArguments,
     handler=verify,

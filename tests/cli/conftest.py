@@ -1,6 +1,5 @@
 import json
 import os
-import pty
 import shlex
 import subprocess
 from contextlib import suppress
@@ -55,7 +54,9 @@ class Cli:
 
     def on_terminal(self, *arguments, typed="", status=0):
         """What a terminal is sent."""
-        ours, theirs = pty.openpty()
+        if not hasattr(os, "openpty"):
+            pytest.skip("Windows has no pseudo-terminals")
+        ours, theirs = os.openpty()
         process = self.start(*arguments, stdin=theirs, stdout=theirs, stderr=theirs)
         os.close(theirs)
         os.write(ours, typed.encode())

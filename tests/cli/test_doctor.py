@@ -48,7 +48,7 @@ def test_a_bad_setting_is_a_problem_with_a_remedy(cli):
 @pytest.mark.slow
 def test_a_home_root_and_libraries_that_are_not_there(cli, tmp_path):
     blocked = write(tmp_path / "file", "") / "home"
-    write(tmp_path / "shadow" / "magic.py", "raise ImportError('failed to find libmagic')")
+    write(tmp_path / "shadow" / "sitecustomize.py", "import artifact_mcp.content.libmagic as m; m._PLACES.clear()")
     variables = {"PYTHONPATH": str(tmp_path / "shadow")}
     found = findings(cli, "--home", blocked, "--root", tmp_path / "gone", env=variables, status=1)
     assert "a file stands where a folder is needed" in said(found, "home", "problem")
@@ -72,7 +72,7 @@ def test_a_missing_extra_is_a_problem_only_when_it_is_needed(monkeypatch, home):
 @pytest.mark.slow
 def test_faults_in_client_files_and_their_remedy(cli, user_home, tmp_path, env):
     configure(user_home / FILES["cursor"][0], command=str(tmp_path / "moved" / "artifact-mcp"), env=env)
-    write(user_home / FILES["codex"][0], f"[mcp_servers.artifact-mcp]\ncommand = '{sys.executable}'\n")
+    write(user_home / FILES["codex"][0], f"[mcp_servers.artifact-mcp]\ncommand = '{sys.executable}'\nrequired = true")
     configure(user_home / FILES["vscode"][0], "servers", command=COMMAND[0], args=[*COMMAND[1:], "--typo"], env=env)
     broken = write(user_home / FILES["gemini"][0], "{")
     commented = configure(user_home / FILES["claude-desktop"][0], command=sys.executable)

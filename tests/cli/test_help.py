@@ -1,9 +1,12 @@
+import pkgutil
 import shlex
 import subprocess
 import sys
+from importlib import import_module
 
 import pytest
 
+from artifact_mcp.cli import commands
 from tests.processes import COMMAND, environment
 from tests.store.helpers import put
 
@@ -76,3 +79,9 @@ class TestCompletion:
         assert press_tab("restore", "") == ["removed.txt"]
         assert set(press_tab("read", "")) == {"report.txt", *by_id}
         assert press_tab("read", "--workspace", "other", "") == []
+
+
+def test_every_command_is_listed_with_its_module():
+    modules = [import_module(f"{commands.__name__}.{each.name}") for each in pkgutil.iter_modules(commands.__path__)]
+    found = {command.name: module.__name__.rpartition(".")[2] for module in modules for command in module.COMMANDS}
+    assert found == commands.MODULES

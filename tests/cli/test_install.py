@@ -1,15 +1,19 @@
 import json
 import os
+import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
 import pytest
+from uv import find_uv_bin
 
 from artifact_mcp.cli.clients import jsonc
 from artifact_mcp.cli.clients.known import CLIENTS
 from tests.mcp_client import McpClient
+from tests.processes import REPOSITORY, environment
 
+REAL_HOME = str(Path.home())  # where uv finds its settings and its cache
 APPLICATIONS = "Library/Application Support" if sys.platform == "darwin" else ".config"
 FILES = {
     "claude-code": (".claude.json", ".mcp.json", "mcpServers"),
@@ -84,12 +88,12 @@ def test_the_default_home_is_pinned(cli, user_home):
 
 def test_agents_may_write_to_staging_and_to_nothing_else_of_the_store(cli, user_home, home, tmp_path):
     settings = write(user_home / ".claude" / "settings.json", '{"permissions": {"additionalDirectories": ["/mine"]}}')
-    cli("install", "claude-code")
-    cli("install", "codex")
+    for client in ("claude-code", "codex", "gemini"):
+        cli("install", client)
 
     assert load(settings)["permissions"]["additionalDirectories"] == ["/mine", str(home / "staging")]
     assert load(user_home / FILES["codex"][0])["sandbox_workspace_write"] == {"writable_roots": [str(home / "staging")]}
-    assert entry(user_home, "codex")["required"] is True
+    assert load(user_home / FILES["gemini"][0])["context"] == {"includeDirectories": [str(home / "staging")]}
     assert ((home / "staging").is_dir(), home.stat().st_mode & 0o777) == (True, 0o700)
 
     cli("install", "claude-code", "--home", tmp_path / "moved")
@@ -173,7 +177,7 @@ def test_print_and_a_needless_remove_write_nothing(cli, user_home, home):
     assert json.loads(shown.stdout)["mcpServers"]["artifact-mcp"]["type"] == "stdio"
     assert "additionalDirectories" in shown.stderr
     assert "hunter2" not in shown.stdout + shown.stderr
-    assert tomllib.loads(cli("install", "codex", "--print").stdout)["mcp_servers"]["artifact-mcp"]["required"]
+    assert tomllib.loads(cli("install", "codex", "--print").stdout)["mcp_servers"]["artifact-mcp"]["command"]
     assert "nothing to do" in cli("install", "codex", "--remove").stdout
     assert (list(user_home.iterdir()), home.exists()) == ([], False)
 
@@ -266,3 +270,35 @@ def test_a_home_in_a_new_env_file_replaces_the_pinned_one(cli, user_home, tmp_pa
     assert load(user_home / FILES["codex"][0])["sandbox_workspace_write"]["writable_roots"] == [
         str(tmp_path / "other" / "staging")
     ]
+
+
+def test_reading_is_approved_only_on_request(cli, user_home):
+    settings = write(user_home / ".claude" / "settings.json", '{"permissions": {"allow": ["Bash(ls)"]}}')
+    assert "--approve-reading" in cli("install", "claude-code", "--yes").stderr
+    assert load(settings)["permissions"]["allow"] == ["Bash(ls)"]
+    cli("install", "claude-code", "--approve-reading")
+    approved = [each.removeprefix("mcp__artifact-mcp__artifact_") for each in load(settings)["permissions"]["allow"]]
+    assert approved == ["Bash(ls)", "read", "search", "query", "get", "list", "verify"]
+    cli("install", "claude-code", "--remove")
+    assert load(settings) == {"permissions": {"allow": ["Bash(ls)"]}}
+
+
+def test_a_person_is_asked_about_reading(cli, user_home):
+    assert "without asking" in cli.on_terminal("install", "claude-code", typed="\n")
+    assert len(load(user_home / ".claude" / "settings.json")["permissions"]["allow"]) == 6
+
+
+def test_codex_no_longer_depends_on_the_server(cli, user_home):
+    write(user_home / FILES["codex"][0], "[mcp_servers.artifact-mcp]\ncommand = 'x'\nrequired = true\n")
+    cli("install", "codex")
+    assert "required" not in entry(user_home, "codex")
+
+
+@pytest.mark.external
+@pytest.mark.timeout(900)
+def test_a_copy_in_the_cache_of_uvx_is_not_written_down(user_home, env):
+    command = [find_uv_bin(), "tool", "run", "--python", sys.executable, "--from", REPOSITORY, "artifact-mcp"]
+    variables = environment(env | {"HOME": REAL_HOME, "XDG_CONFIG_HOME": "", "CODEX_HOME": str(user_home)})
+    done = subprocess.run([*command, "install", "codex"], env=variables, capture_output=True, text=True)
+    assert (done.returncode, f"uv tool install {REPOSITORY.as_uri()}" in done.stderr) == (1, True), done.stderr
+    assert not (user_home / "config.toml").exists()

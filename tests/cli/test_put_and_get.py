@@ -148,7 +148,7 @@ def test_a_name_taken_during_the_write_is_not_overwritten(project):
     assert {each.name: each.read_text() for each in project.iterdir()} == {"file": "theirs"}
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.parametrize("number", ["SIGINT", "SIGTERM", "SIGHUP"])
 def test_a_write_that_is_stopped_leaves_nothing(project, number):
     script = """
 import pathlib, signal, sys
@@ -158,7 +158,7 @@ signal.signal(signal.SIGHUP, signal.SIG_DFL)
 write_whole(pathlib.Path('file'), sys.stdin.buffer, replace=False)"""
     with subprocess.Popen([sys.executable, "-c", script], cwd=project, stdin=subprocess.PIPE) as process:
         eventually(lambda: list(project.iterdir()))
-        process.send_signal(number)
+        process.send_signal(getattr(signal, number))
         process.wait()
     assert list(project.iterdir()) == []
 

@@ -1,11 +1,11 @@
 import gzip
 import io
-import sys
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from artifact_mcp.content import libmagic
 from artifact_mcp.content import mime_types as types
 from artifact_mcp.content.mime import Detected, detect, extension_for, is_textual, kind_of
 from tests import documents
@@ -19,7 +19,7 @@ SVG = b'<?xml version="1.0"?>\n<!-- logo -->\n<svg xmlns="http://www.w3.org/2000
 @pytest.fixture(params=["with libmagic", "without libmagic"])
 def _either_way(request, monkeypatch):
     if request.param == "without libmagic":
-        monkeypatch.setitem(sys.modules, "magic", None)
+        monkeypatch.setattr(libmagic, "library", lambda: None)
 
 
 def detected(data, name="", declared=None, fallback=None):

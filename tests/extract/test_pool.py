@@ -22,7 +22,7 @@ import sys
 from artifact_mcp.extract import *
 pool = WorkerPool({LIMITS!r})
 pool.summary(Source(sys.argv[1], "application/pdf"))
-print(*pool.worker_pids(), *[name for name in ("PIL", "pypdfium2", "lxml", "magic") if name in sys.modules], flush=True)
+print(*pool.worker_pids(), *[name for name in ("PIL", "pypdfium2", "lxml") if name in sys.modules], flush=True)
 sys.stdin.read()
 """
 

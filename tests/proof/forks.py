@@ -63,8 +63,6 @@ def _serve(channel):
     import artifact_mcp.tools.stdio  # noqa: F401
     from artifact_mcp import cli
 
-    with suppress(ImportError):
-        import magic  # noqa: F401
     cli.program.list_commands(None)
     gc.freeze()
     while True:

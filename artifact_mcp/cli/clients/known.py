@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-SERVER_NAME = "artifact-mcp"
+from artifact_mcp.tools.offer import SERVER_NAME
+
 Scope = Literal["user", "project"]
 
 
@@ -34,9 +35,13 @@ class Client:
     entry: Place
     fixed: Mapping[str, Any] = field(default_factory=dict)
     """What its entry needs besides a command, arguments and variables."""
+    harmful: Mapping[str, str] = field(default_factory=dict)
+    """Keys that must not be true in its entry, each with what it would do."""
     fixed_env: Mapping[str, str] = field(default_factory=dict)
     writable_folders: Place | None = None
     """Where folders outside the project are opened to its agent."""
+    approvals: Place | None = None
+    """Where tools are listed that it may call without asking."""
     expands: str | None = None
     """A pattern for what it takes as a variable in a value. None of the clients has an escape."""
     reference: str | None = None
@@ -72,6 +77,18 @@ def _codex_file() -> Path:
     return _folder("CODEX_HOME", Path.home() / ".codex") / "config.toml"
 
 
+def _gemini_file() -> Path:
+    return _folder("GEMINI_CLI_HOME", Path.home()) / ".gemini" / "settings.json"
+
+
+def _claude_code_permission(key: str) -> Place:
+    return Place(
+        user=lambda: _folder("CLAUDE_CONFIG_DIR", Path.home() / ".claude") / "settings.json",
+        project=".claude/settings.local.json",
+        keys=("permissions", key),
+    )
+
+
 _ALL = (
     Client(
         name="claude-code",
@@ -82,11 +99,8 @@ _ALL = (
             keys=("mcpServers", SERVER_NAME),
         ),
         fixed={"type": "stdio"},
-        writable_folders=Place(
-            user=lambda: _folder("CLAUDE_CONFIG_DIR", Path.home() / ".claude") / "settings.json",
-            project=".claude/settings.local.json",
-            keys=("permissions", "additionalDirectories"),
-        ),
+        writable_folders=_claude_code_permission("additionalDirectories"),
+        approvals=_claude_code_permission("allow"),
         expands=r"\$\{",
         reference="${%s}",
         next_step="Start a new session in a trusted folder; `claude mcp list` shows the server.",
@@ -131,7 +145,7 @@ _ALL = (
         name="codex",
         title="Codex",
         entry=Place(user=_codex_file, project=".codex/config.toml", keys=("mcp_servers", SERVER_NAME)),
-        fixed={"required": True},  # or Codex waits only a second for the tools
+        harmful={"required": "Codex itself will not start once this program has moved"},
         writable_folders=Place(
             user=_codex_file, project=".codex/config.toml", keys=("sandbox_workspace_write", "writable_roots")
         ),
@@ -142,10 +156,9 @@ _ALL = (
     Client(
         name="gemini",
         title="Gemini CLI",
-        entry=Place(
-            user=lambda: _folder("GEMINI_CLI_HOME", Path.home()) / ".gemini" / "settings.json",
-            project=".gemini/settings.json",
-            keys=("mcpServers", SERVER_NAME),
+        entry=Place(user=_gemini_file, project=".gemini/settings.json", keys=("mcpServers", SERVER_NAME)),
+        writable_folders=Place(
+            user=_gemini_file, project=".gemini/settings.json", keys=("context", "includeDirectories")
         ),
         expands=r"\$[\w{]",
         reference="${%s}",

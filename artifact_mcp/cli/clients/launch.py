@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import json
 import os
 import re
-import shutil
 import sys
 import sysconfig
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from artifact_mcp import programs
 from artifact_mcp.settings import OUTPUT_DIR_VARIABLES, Settings, absolute_path, variable, variables
 
 _PROGRAM = "artifact-mcp"
@@ -83,7 +85,7 @@ class Launch:
         return Settings.load(
             environ={name: value for name, value in self.env.items() if "${" not in value},
             env_file=Path(self.env_file) if self.env_file and "${" not in self.env_file else None,
-            roots=tuple(Path(root) for root in self.roots if "${" not in root) or None,
+            roots=self.roots or None,
         )
 
 
@@ -100,13 +102,27 @@ def is_secret(name: str, value: str) -> bool:
 def own_command() -> list[str]:
     """Absolute, since a client has its own PATH. A link is not followed: it outlives an upgrade."""
     invoked = Path(sys.argv[0])
-    if invoked.stem == _PROGRAM and (found := shutil.which(invoked.absolute())):
+    if invoked.stem == _PROGRAM and (found := programs.find(str(invoked.absolute()))):
         return [os.path.normpath(found)]
-    if found := shutil.which(_PROGRAM, path=sysconfig.get_path("scripts")):
+    if found := programs.find(_PROGRAM, sysconfig.get_path("scripts")):
         return [found]
     return [sys.executable, "-P", "-m", "artifact_mcp"]
 
 
 def is_temporary(command: str) -> bool:
     """Whether it lies where `uvx` or `pipx run` keeps an environment for a while."""
-    return bool(re.search(r"/(archive-v\d+|\.cache/pipx|pipx/\.cache|Caches/pipx)/", Path(command).as_posix()))
+    if re.search(r"/(archive-v\d+|\.cache/pipx|pipx/\.cache|Caches/pipx)/", Path(command).as_posix()):
+        return True
+    # A cache says that it is one. So does any environment that uv makes, so look only above that.
+    return any(os.path.exists(each / "CACHEDIR.TAG") for each in Path(command).parents[2:4])  # noqa: PTH110
+
+
+def lasting_install() -> str:
+    """The command that installs for good what this copy was made from."""
+    from importlib import metadata
+
+    source = _PROGRAM
+    with suppress(metadata.PackageNotFoundError, ValueError, KeyError):
+        origin = json.loads(metadata.distribution(_PROGRAM).read_text("direct_url.json") or "")
+        source = "git+" * ("vcs_info" in origin) + origin["url"]
+    return f"uv tool install {source}"

@@ -11,9 +11,10 @@ from typing import Any
 
 from artifact_mcp.cli.clients.config_file import ConfigFile
 from artifact_mcp.cli.clients.known import Client, Place, Scope
-from artifact_mcp.cli.clients.launch import Launch, is_secret, is_temporary, own_command
+from artifact_mcp.cli.clients.launch import Launch, is_secret, is_temporary, lasting_install, own_command
 from artifact_mcp.errors import ArtifactError, invalid, quoted
 from artifact_mcp.settings import OUTPUT_DIR_VARIABLES, Settings, variable
+from artifact_mcp.tools import offer
 
 _HOME = variable("home")
 
@@ -47,6 +48,11 @@ class Setup:
         # The default home depends on variables that a desktop program may not have.
         pinned = {} if _HOME in launch.env or _env_file_sets_home(launch) else {_HOME: str(settings.home)}
         command, *arguments = *own_command(), *launch.arguments
+        if is_temporary(command):
+            raise invalid(
+                f"This copy of the program lies in a cache, so {client.title} would lose it when that is cleaned. "
+                f"Run `{lasting_install()}`, and then `artifact-mcp install {client.name}`."
+            )
         entry = {**client.fixed, "command": command, "args": arguments, **self._variables(given, launch, pinned)}
         for value in (command, *given.arguments, *pinned.values()):
             self._check_literal(value)
@@ -60,17 +66,28 @@ class Setup:
             if (old := self._granted_by(earlier)) and old != staging_folder(settings):
                 self._withdraw(place, earlier)
             self.file(place).add_item(place.keys, staging_folder(settings))
-        if is_temporary(command):
-            self.notes.append(
-                "This copy is in a cache, and may vanish. Use `uv tool install` or `pipx install`, and repeat."
-            )
+        for key in client.harmful:
+            if (earlier or {}).get(key) is True:
+                file.remove([*client.entry.keys, key])
         return settings
+
+    @property
+    def approves_reading(self) -> bool:
+        place = self.client.approvals
+        return place is not None and not set(_reading_tools()).isdisjoint(map(str, self.file(place).items(place.keys)))
+
+    def approve_reading(self, is_approved: bool) -> None:
+        if place := self.client.approvals:
+            for tool in _reading_tools():
+                (self.file(place).add_item if is_approved else self.file(place).remove_item)(place.keys, tool)
 
     def remove(self) -> None:
         earlier = self.entry
         self.file(self.client.entry).remove(self.client.entry.keys)
         if place := self.client.writable_folders:
             self._withdraw(place, earlier)
+        if earlier is not None:
+            self.approve_reading(False)
 
     def save(self) -> list[Path]:
         """Returns the files that changed."""
@@ -149,6 +166,12 @@ class Setup:
 def staging_folder(settings: Settings) -> str:
     """As `artifact_prepare` spells it."""
     return os.path.realpath(settings.staging_root)
+
+
+def _reading_tools() -> list[str]:
+    """As Claude Code names them."""
+    specs = offer.generated()["tools"].values()
+    return [f"mcp__{offer.SERVER_NAME}__{spec['name']}" for spec in specs if offer.only_reads(spec)]
 
 
 def _env_file_sets_home(launch: Launch) -> bool:

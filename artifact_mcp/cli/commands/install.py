@@ -14,6 +14,7 @@ from artifact_mcp.cli.clients.known import CLIENTS, Scope
 from artifact_mcp.cli.output import print_json, printable, say
 from artifact_mcp.errors import quoted
 from artifact_mcp.settings import Settings
+from artifact_mcp.tools import offer
 
 if TYPE_CHECKING:
     from artifact_mcp.cli.clients.setup import Setup
@@ -31,10 +32,17 @@ if TYPE_CHECKING:
 @click.option("--print", "only_print", is_flag=True, help="Show what would be added, and change nothing.")
 @click.option("--remove", is_flag=True, help="Take the server out again. Artifacts stay.")
 @click.option("-y", "--yes", is_flag=True, help="Claude Desktop: allow Downloads, Documents and Desktop unasked.")
+@click.option(
+    "--approve-reading/--no-approve-reading",
+    default=None,
+    help="Claude Code: let it use the tools that change nothing, unasked. Default: ask, on a terminal.",
+)
 @options.json_option
 @options.store_options
 @options.tool_options
-def install(client: str, scope: Scope, only_print: bool, remove: bool, yes: bool, as_json: bool) -> None:
+def install(
+    client: str, scope: Scope, only_print: bool, remove: bool, yes: bool, approve_reading: bool | None, as_json: bool
+) -> None:
     """Add the server to a client's configuration.
 
     The entry gets this program's absolute path, the flags given here and the ARTIFACT_MCP_* variables that are set.
@@ -46,6 +54,8 @@ def install(client: str, scope: Scope, only_print: bool, remove: bool, yes: bool
         raise click.UsageError("Give --print or --remove, not both.")
     if scope == "project" and not CLIENTS[client].entry.project:
         raise click.UsageError(f"{CLIENTS[client].title} has no projects. Leave out --scope.")
+    if approve_reading is not None and not CLIENTS[client].approvals:
+        raise click.UsageError("--approve-reading is for claude-code.")
     setup = Setup(CLIENTS[client], scope, preview=only_print)
     if scope == "project" and Path.cwd().resolve() == Path.home().resolve():
         raise click.UsageError("Your home folder is not a project. Go to one, or leave out --scope.")
@@ -57,7 +67,9 @@ def install(client: str, scope: Scope, only_print: bool, remove: bool, yes: bool
             setup, changed, [done if changed else f"{setup.client.title} has no such server; nothing to do."], as_json
         )
         return
-    settings = _add(setup, ask=sys.stdin.isatty() and not (only_print or as_json), yes=yes)
+    ask = _has_person() and not (only_print or as_json)
+    settings = _add(setup, ask=ask, yes=yes)
+    _offer_approval(setup, approve_reading, ask=ask and not yes)
     if only_print:
         _print(setup, as_json)
         return
@@ -76,10 +88,7 @@ def _add(setup: Setup, *, ask: bool, yes: bool) -> Settings:
 
     here = options.settings()
     check_id(here.workspace, "workspace id")
-    if here.tools:
-        from artifact_mcp.tools import registry
-
-        registry.offered(here)  # refuses a misspelt tool now, and not at the client's next start
+    offer.names(here)  # refuses a misspelt tool now, and not at the client's next start
     given = Launch.from_here(options.flags(), here)
     for root in given.roots:
         if not Path(root).is_dir():
@@ -92,6 +101,21 @@ def _add(setup: Setup, *, ask: bool, yes: bool) -> Settings:
                 "Repeat with --yes for Downloads, Documents and Desktop, or with --root DIR."
             )
     return setup.add(given)
+
+
+def _has_person() -> bool:
+    """Stdout is asked too, since Windows calls NUL a terminal."""
+    return sys.stdin.isatty() and sys.stdout.isatty()
+
+
+def _offer_approval(setup: Setup, answer: bool | None, *, ask: bool) -> None:
+    if answer is None and setup.client.approvals and not setup.approves_reading:
+        if ask:
+            answer = click.confirm(f"Let {setup.client.title} read, search and list without asking each time?", True)
+        else:
+            setup.notes.append("To have it read, search and list without asking, repeat with --approve-reading.")
+    if answer is not None:
+        setup.approve_reading(answer)
 
 
 def _offer_roots(*, ask: bool, yes: bool) -> list[str]:

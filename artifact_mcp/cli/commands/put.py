@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import glob
+import os
 import sys
 from collections import Counter
 from dataclasses import replace
@@ -60,6 +62,7 @@ def put(
 
     With no FILE, or with -, reads stdin. In a pipe it prints only the ids, one a line.
     """
+    files = tuple(each for file in files for each in _matching(file))
     if not files and sys.stdin.isatty():
         raise click.UsageError("Name a file to save, or pipe its content in.")
     if len(files) > 1 and (name or version_of):
@@ -94,6 +97,14 @@ def put(
             if artifact:
                 batch.done(artifact, _line(artifact) if sys.stdout.isatty() else artifact.id)
     batch.finish(**{outcome: counts[outcome] for outcome in _OUTCOMES if sync})
+
+
+def _matching(file: str) -> list[str]:
+    """Windows shells leave `*`, `?` and `~` to the program. No name there can hold the first two."""
+    if sys.platform != "win32" or os.path.lexists(file):
+        return [file]
+    pattern = os.path.expanduser(file)  # noqa: PTH111
+    return sorted(glob.glob(pattern.replace("[", "[[]"), recursive=True)) or [pattern]  # noqa: PTH207
 
 
 def _sync(store: Store, caller: Caller, file: str, draft: Draft, counts: Counter[str], quiet: bool) -> Artifact | None:

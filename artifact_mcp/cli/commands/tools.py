@@ -8,6 +8,7 @@ import click
 
 from artifact_mcp.cli import options
 from artifact_mcp.cli.output import print_json, print_table, say
+from artifact_mcp.tools import offer
 
 
 @click.command()
@@ -17,14 +18,12 @@ from artifact_mcp.cli.output import print_json, print_table, say
 @options.tool_options
 def tools(name: str | None, as_json: bool) -> None:
     """Show the MCP tools, or one tool's arguments and reply."""
-    from artifact_mcp.tools import registry
-
     settings = options.settings()
     if name:
-        spec = registry.named(name).spec(settings.tool_names)
+        spec = offer.spec(name, settings.tool_names)
         print_json(spec) if as_json else _describe(spec)
         return
-    specs = [tool.spec(settings.tool_names) for tool in registry.offered(settings)]
+    specs = offer.listing(settings)
     if as_json:
         print_json(specs)
     else:

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import json
 import os
-import shutil
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from artifact_mcp import programs
 from artifact_mcp.cli.clients import jsonc
 from artifact_mcp.cli.clients.config_file import ConfigFile
 from artifact_mcp.cli.clients.known import CLIENTS, Client, Scope
-from artifact_mcp.cli.clients.launch import Launch, entry_arguments, is_secret, is_temporary
+from artifact_mcp.cli.clients.launch import Launch, entry_arguments, is_secret, is_temporary, lasting_install
 from artifact_mcp.cli.clients.setup import Setup, staging_folder
 from artifact_mcp.cli.diagnosis import Finding, machine, probe
 from artifact_mcp.errors import ArtifactError
@@ -75,10 +75,11 @@ def _problems(setup: Setup, entry: dict[str, Any], settings: Settings, install: 
     if not _is_strict_enough(client, file):
         what = "comments or a trailing comma" if client.syntax == "json" else "a trailing comma"
         yield f"{file.path} has {what}, which {client.title} cannot read.", "Take them out."
-    if not (isinstance(command, str) and shutil.which(command)):
+    if not (isinstance(command, str) and programs.find(command)):
         yield f"{file.path} runs {command}, which is not there or cannot be run.", install
-    if client.fixed.get("required") and "required" not in entry:
-        yield f"{file.path} lacks `required = true`, so {client.title} will not wait for the tools.", install
+    for key, harm in client.harmful.items():
+        if entry.get(key) is True:
+            yield f"{file.path} has `{key} = true`, so {harm}.", install
     place = client.writable_folders
     if place and not settings.read_only and staging_folder(settings) not in setup.file(place).items(place.keys):
         yield f"The agent may not write to the staging folder, {settings.staging_root}.", install
@@ -92,10 +93,10 @@ def _notes(
     client, command = setup.client, str(entry.get("command"))
     if entry.get("enabled") is False or entry.get("disabled") is True:
         yield "The server is switched off.", f"Switch it on in {client.title}."
-    if not Path(command).is_absolute() and shutil.which(command):
+    if not Path(command).is_absolute() and programs.find(command):
         yield f"{command} is looked up on PATH, and {client.title} may have another.", install
     if is_temporary(command):
-        yield f"{command} is in a cache, and may vanish.", f"Use `uv tool install` or `pipx install`, then: {install}"
+        yield f"{command} is in a cache, and may vanish.", f"{lasting_install()}; {install}"
     if not client.entry.project and not settings.roots:
         yield "It has no roots, so it can read none of your files by path.", f"{install} --root DIR"
     if (settings.home, settings.workspace) != (own.home, own.workspace):

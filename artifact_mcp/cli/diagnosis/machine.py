@@ -5,17 +5,19 @@ from __future__ import annotations
 import os
 import shlex
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
 
 from artifact_mcp.cli.diagnosis import Finding
+from artifact_mcp.content import libmagic
 from artifact_mcp.content.names import human_size
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.extract import Source, WorkerPool
 from artifact_mcp.extract.ocr.choice import choose
-from artifact_mcp.settings import MIB, Settings
+from artifact_mcp.settings import HOME_IN_PROFILE, MIB, Settings
 from artifact_mcp.store import Store
 from artifact_mcp.store.derived.projections import limits_of
 from artifact_mcp.store.local_files.roots import project_folder
@@ -46,6 +48,10 @@ def home(settings: Settings) -> Iterator[Finding]:
     if os.name == "posix" and settings.home.exists() and settings.home.stat().st_mode & 0o077:
         remedy = f"chmod 700 {shlex.quote(str(settings.home))}"
         yield Finding("home", "note", "Other users of this machine can look into the home.", remedy)
+    if sys.platform == "win32" and "appdata" in map(str.lower, settings.home.parts):
+        message = "It is under AppData, where Claude Desktop's package may keep files of its own, and delete them."
+        remedy = f"Close every client, move it to {Path.home() / HOME_IN_PROFILE}, and run `install` again with --home."
+        yield Finding("home", "note", message, remedy)
     if fault := _write_fault(settings.staging_root):
         remedy = "Make it writable, or choose another folder with ARTIFACT_MCP_OUTPUT_DIR."
         yield Finding("staging", "problem", f"{settings.staging_root}: {fault}.", remedy)
@@ -93,12 +99,9 @@ def root_fault(root: Path) -> str | None:
 
 def libraries(settings: Settings) -> Iterator[Finding]:
     yield _reader(settings)
-    try:
-        import magic
-
-        magic.from_buffer(b"text", mime=True)
+    if libmagic.mime_type(b"text"):
         yield Finding("libmagic", "ok", "Found.")
-    except Exception:  # the binding raises whatever the loader does
+    elif sys.platform != "win32":
         message = "Not found. Ordinary formats are still recognised; rare ones are application/octet-stream."
         yield Finding(
             "libmagic", "note", message, "apt install libmagic1, dnf install file-libs or brew install libmagic"

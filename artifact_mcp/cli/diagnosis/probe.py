@@ -8,7 +8,7 @@ import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TextIO, cast
 
 import anyio
 from mcp import Client, StdioServerParameters
@@ -32,7 +32,7 @@ def start(command: Sequence[str], env: Mapping[str, str]) -> Outcome:
         async def talk() -> Outcome:
             started = time.monotonic()
             with anyio.move_on_after(_TIMEOUT_SECONDS):
-                async with Client(stdio_client(server, log)) as client:
+                async with Client(stdio_client(server, cast(TextIO, log))) as client:
                     names = [tool.name for tool in (await client.list_tools()).tools]
                     seconds = time.monotonic() - started
                     for name in {"artifact_list", "artifact.list"}.intersection(names):

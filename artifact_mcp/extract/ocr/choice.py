@@ -4,57 +4,15 @@ from __future__ import annotations
 
 import importlib.util
 import os
-import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from artifact_mcp import programs
+
 # Tesseract's codes for what the built-in engine reads: Latin scripts, and Chinese.
 _BUILT_IN = frozenset(
-    [
-        "afr",
-        "aze",
-        "bos",
-        "cat",
-        "ces",
-        "chi_sim",
-        "chi_tra",
-        "cym",
-        "dan",
-        "deu",
-        "eng",
-        "est",
-        "eus",
-        "fin",
-        "fra",
-        "gle",
-        "glg",
-        "hrv",
-        "hun",
-        "ind",
-        "isl",
-        "ita",
-        "lat",
-        "lav",
-        "lit",
-        "ltz",
-        "mlt",
-        "msa",
-        "nld",
-        "nor",
-        "oci",
-        "pol",
-        "por",
-        "ron",
-        "slk",
-        "slv",
-        "spa",
-        "sqi",
-        "srp_latn",
-        "swa",
-        "swe",
-        "tur",
-        "uzb",
-    ]
+    """afr aze bos cat ces chi_sim chi_tra cym dan deu eng est eus fin fra gle glg hrv hun ind isl ita lat lav lit ltz
+    mlt msa nld nor oci pol por ron slk slv spa sqi srp_latn swa swe tur uzb""".split()  # noqa: SIM905
 )
 
 
@@ -72,8 +30,7 @@ def choose(languages: Sequence[str]) -> Engine | str:
     joined, others = "+".join(languages), [each for each in languages if each not in _BUILT_IN]
     if not others and importlib.util.find_spec("faster_paddle"):
         return Engine(joined)
-    # Windows looks in the working directory too, which may be someone else's repository.
-    if (program := shutil.which("tesseract")) and os.path.isabs(program):  # noqa: PTH117
+    if program := programs.find("tesseract"):
         return Engine(joined, program, os.environ.get("TESSDATA_PREFIX"))
     if others:
         return f"To have words read by OCR, install Tesseract with its data for {', '.join(others)}."

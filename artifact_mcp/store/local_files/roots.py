@@ -14,39 +14,17 @@ from pathlib import Path
 from artifact_mcp.content.urls import path_from_url
 from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
 from artifact_mcp.model import Caller
-from artifact_mcp.settings import Settings
+from artifact_mcp.settings import Settings, is_placeholder
 from artifact_mcp.store.core import access
 from artifact_mcp.store.storage.caller_files import symlink_refused
 from artifact_mcp.store.storage.catalog import CATALOG_FILE
 
 _MAX_PATH_CHARS = 4096
-_SYSTEM_TREES: tuple[str, ...] = (
-    "/bin",
-    "/boot",
-    "/dev",
-    "/etc",
-    "/lib",
-    "/lib64",
-    "/proc",
-    "/run",
-    "/sbin",
-    "/sys",
-    "/System",
-)
-_SYSTEM_TREES += ("/Library", "/Applications", "/usr/bin", "/usr/sbin", "/usr/lib", "/usr/share", "/usr/local/bin")
-_SYSTEM_FOLDERS: tuple[str, ...] = (
-    "/home",
-    "/Users",
-    "/media",
-    "/mnt",
-    "/opt",
-    "/private",
-    "/root",
-    "/srv",
-    "/tmp",
-    "/usr",
-)
-_SYSTEM_FOLDERS += ("/usr/local", "/var", "/var/lib", "/var/log", "/var/tmp", "/Volumes")
+_SYSTEM_TREES = """/bin /boot /dev /etc /lib /lib64 /proc /run /sbin /sys /System /Library /Applications
+    /usr/bin /usr/sbin /usr/lib /usr/share /usr/local/bin""".split()  # noqa: SIM905
+_SYSTEM_FOLDERS = """/home /Users /media /mnt /opt /private /root /srv /tmp /usr /usr/local
+    /var /var/lib /var/log /var/tmp /Volumes""".split()  # noqa: SIM905
+_CLOUD_DRIVES = (("Library", "CloudStorage"), ("Library", "Mobile Documents"))
 _WINDOWS_TREES = ("SystemRoot", "ProgramFiles", "ProgramFiles(x86)", "ProgramData", "APPDATA", "LOCALAPPDATA")
 _PRIVATE_KEY = re.compile(rb"^(-----BEGIN [A-Z0-9 ]*PRIVATE KEY( BLOCK)?-----\r?$|PuTTY-User-Key-File-)", re.MULTILINE)
 _KEY_SUFFIXES = ("", ".pem", ".key", ".asc", ".crt", ".p8")
@@ -73,8 +51,9 @@ def parse_path(text: str) -> Path:
 
 def project_folder() -> Path | None:
     """The project that this process was started for, if it was started in one."""
+    named = os.environ.get("CLAUDE_PROJECT_DIR", "")
     try:
-        folder = real(os.environ.get("CLAUDE_PROJECT_DIR") or Path.cwd())
+        folder = real(named if named and not is_placeholder(named) else Path.cwd())
     except OSError:  # the working directory is gone
         return None
     return None if _is_too_wide(folder) else folder
@@ -85,8 +64,10 @@ def _is_too_wide(folder: Path) -> bool:
     if folder.parent == folder or home.is_relative_to(folder):
         return True
     if folder.is_relative_to(home) and home.parent != home:
-        first = folder.relative_to(home).parts[0]
-        return first.startswith(".") or first in ("Library", "AppData")
+        parts = folder.relative_to(home).parts
+        if parts[:2] in _CLOUD_DRIVES:  # A whole drive is as wide as the home.
+            return len(parts) <= 3
+        return parts[0].startswith(".") or parts[0] in ("Library", "AppData")
     trees = [*_SYSTEM_TREES, *filter(None, map(os.environ.get, _WINDOWS_TREES))]
     folders = [*_SYSTEM_FOLDERS, tempfile.gettempdir()]
     return any(folder.is_relative_to(real(tree)) for tree in trees) or folder in map(real, folders)
@@ -101,7 +82,15 @@ class Roots:
         """As configured. A caller from the network gets no default."""
         if self._settings.roots is not None:
             return self._settings.roots
-        return (self._project,) if self._project and caller.is_local else ()
+        if not caller.is_local:
+            return ()
+        offered = [each for each in caller.open_folders if self._may_be_default(each)]
+        return tuple(dict.fromkeys(filter(None, [self._project, *map(real, offered)])))
+
+    def _may_be_default(self, folder: Path) -> bool:
+        resolved = real(folder)
+        is_ours = self._is_the_stores(resolved) or resolved.is_relative_to(real(self._settings.staging_root))
+        return folder.is_absolute() and not (is_placeholder(folder) or is_ours or _is_too_wide(resolved))
 
     def around(self, caller: Caller, path: Path) -> Roots:
         """For the operator, who may name any file: the same rules, with that folder, or the file's, as the one root."""

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.model import new_id
 from artifact_mcp.store.storage.blobs import Blobs, RemoteBlobs
+from artifact_mcp.store.storage.blobs.base import BlobInUse
 from artifact_mcp.store.storage.blobs.keys import blob_key
 from artifact_mcp.store.storage.catalog import Catalog, Transaction
 
@@ -61,8 +62,9 @@ def collect(catalog: Catalog, blobs: Blobs, workspace: str, sha256: str, giving_
         reminder = _drop_claims(transaction, workspace, sha256, giving_up)
     with catalog.write(workspace, durable=False) as transaction:
         if is_free := _is_free(transaction, workspace, sha256, reminder):
-            blobs.delete(blob_key(workspace, sha256))  # under the lock, so no writer can claim it meanwhile
-            transaction.execute("DELETE FROM blob_claims WHERE id = :id", id=reminder)
+            with suppress(BlobInUse):  # The reminder stays, for the next clean-up.
+                blobs.delete(blob_key(workspace, sha256))  # under the lock, so no writer can claim it meanwhile
+                transaction.execute("DELETE FROM blob_claims WHERE id = :id", id=reminder)
         return is_free
 
 

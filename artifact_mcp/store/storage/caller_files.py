@@ -59,7 +59,7 @@ class Folder:
                 path.mkdir(parents=True, exist_ok=True)
             yield cls(path, None)
             return
-        flags = getattr(os, "O_PATH", os.O_RDONLY) | os.O_DIRECTORY | _NO_FOLLOW
+        flags = getattr(os, "O_PATH", os.O_RDONLY) | getattr(os, "O_DIRECTORY", 0) | _NO_FOLLOW
         with ExitStack() as opened:
             descriptor, here = None, Path()
             for part in (str(base), *path.relative_to(base).parts):

@@ -14,6 +14,7 @@ from artifact_mcp.errors import ArtifactError, Reason
 
 CHUNK_BYTES = 2**20
 _WRITE_THROUGH_BYTES = 128 * 1024
+_ACCESS_DENIED_OR_SHARED = (5, 32)
 _CAUSES = {
     errno.ENOSPC: "the disk is full",
     errno.EDQUOT: "the disk quota is used up",
@@ -50,7 +51,7 @@ def sync(descriptor: int) -> None:
 def write_through(file: BinaryIO, data: bytes | memoryview) -> None:
     """On Linux this also starts the write to disk, so that the last fsync has little left to wait for."""
     file.write(data)
-    if len(data) >= _WRITE_THROUGH_BYTES and hasattr(os, "posix_fadvise"):
+    if sys.platform == "linux" and len(data) >= _WRITE_THROUGH_BYTES:
         with suppress(OSError):
             os.posix_fadvise(file.fileno(), file.tell() - len(data), len(data), os.POSIX_FADV_DONTNEED)
 
@@ -82,6 +83,23 @@ def create_private_file(path: Path) -> None:
     with suppress(FileExistsError):
         os.close(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600))
         sync_folder(path.parent)
+
+
+def open_to_read(path: Path) -> BinaryIO:
+    """Unbuffered. The file can still be deleted or renamed, which Windows allows only if it is told so."""
+    if sys.platform == "win32":
+        import _winapi
+        import msvcrt
+
+        share_all = 7
+        handle = _winapi.CreateFile(str(path), _winapi.GENERIC_READ, share_all, 0, _winapi.OPEN_EXISTING, 0, 0)
+        return os.fdopen(msvcrt.open_osfhandle(handle, os.O_RDONLY), "rb", buffering=0)
+    return path.open("rb", buffering=0)
+
+
+def is_in_use(error: OSError) -> bool:
+    """Whether Windows refused to delete or replace a file because some program may have it open."""
+    return getattr(error, "winerror", None) in _ACCESS_DENIED_OR_SHARED
 
 
 def chunks(file: BinaryIO) -> Iterator[bytes]:

@@ -15,7 +15,7 @@ from artifact_mcp.model import Role
 from artifact_mcp.rpc.schemas import schemas
 from artifact_mcp.store import Store
 from artifact_mcp.store.core import access
-from artifact_mcp.tools import registry
+from artifact_mcp.tools import offer
 from artifact_mcp.web.api.description import NO_CREDENTIAL, document, failures
 from artifact_mcp.web.context import CallerDep, StoreDep, base_url, node
 from artifact_mcp.web.failures import PlainFailure
@@ -82,5 +82,4 @@ async def open_client_protocol() -> Response:
 
 
 def _tools(store: Store) -> dict[str, dict[str, Any]]:
-    style = store.settings.tool_names
-    return {tool.listed_name(style): tool.spec(style) for tool in registry.offered(store.settings)}
+    return {spec["name"]: spec for spec in offer.listing(store.settings)}

@@ -7,8 +7,7 @@ import json
 from fastapi import Request, Response
 from markupsafe import Markup
 
-from artifact_mcp.tools import registry
-from artifact_mcp.tools.tool import in_style
+from artifact_mcp.tools import offer
 from artifact_mcp.web.context import CallerDep, StoreDep, base_url
 from artifact_mcp.web.viewer import pages
 
@@ -17,14 +16,14 @@ router = pages.page_router()
 
 @router.get("/tools")
 def tools(request: Request, store: StoreDep, caller: CallerDep) -> Response:
-    style, offered = store.settings.tool_names, registry.offered(store.settings)
-    specs = [(tool.spec(style), tool in offered) for tool in registry.TOOLS]
+    style, offered = store.settings.tool_names, offer.names(store.settings)
+    specs = [(offer.spec(name, style), name in offered) for name in offer.generated()["tools"]]
     return pages.page(
         request,
         "tools.html",
         viewer=caller,
         tools=[(spec, is_offered, _highlighted(spec)) for spec, is_offered in specs],
-        instructions=in_style(registry.INSTRUCTIONS, style),
+        instructions=offer.instructions(style),
         server=base_url(request),
     )
 

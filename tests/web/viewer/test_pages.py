@@ -8,6 +8,7 @@ from artifact_mcp.extract import WorkerPool
 from artifact_mcp.model import Draft, Role
 from artifact_mcp.store.deliverables.item_types import Item, unpack
 from artifact_mcp.store.derived.errands import Errands
+from artifact_mcp.tools import offer
 from artifact_mcp.tools.registry import TOOLS
 from artifact_mcp.web.viewer import gallery
 from artifact_mcp.web.viewer import texts as viewer_texts
@@ -341,5 +342,5 @@ def test_the_tools_page_has_every_schema_and_says_what_is_not_offered(start_site
     page = document(start_site(READ_ONLY=1, TOOL_NAMES="dotted").client().get("/tools"))
     for tool in TOOLS:
         section = page.get_element_by_id(tool.name)
-        assert json.loads(section.find_class("copyable")[0].text_content()) == tool.spec("dotted")
+        assert json.loads(section.find_class("copyable")[0].text_content()) == offer.spec(tool.name, "dotted")
         assert ("Not offered" in texts(section, "badge")) != tool.read_only

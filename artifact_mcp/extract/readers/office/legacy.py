@@ -57,9 +57,13 @@ def extract(job: Job, out: Output) -> None:
 
 
 def _parsed(job: Job, is_deck: bool) -> _Element:
-    import office_oxide
-
-    what = "PowerPoint deck" if is_deck else "Word document"
+    what, newer = ("PowerPoint deck", "pptx") if is_deck else ("Word document", "docx")
+    remedy = f"Save it as .{newer} (`soffice --convert-to {newer} FILE`), and store that."
+    try:
+        import office_oxide
+    except ModuleNotFoundError:
+        message = f"The library for this older {what} format is not installed; Windows on Arm has none. {remedy}"
+        raise failures.unreadable(message, transient=True) from None
     with Path(job.source.path).open("rb") as file:
         signature = signatures.identify(file.read(signatures.HEAD_BYTES), file)
         file.seek(0)
@@ -73,10 +77,8 @@ def _parsed(job: Job, is_deck: bool) -> _Element:
     except office_oxide.OfficeOxideError as error:
         if re.search("(?i)encrypt|password", str(error)):
             raise failures.needs_password(what) from None
-        newer = "pptx" if is_deck else "docx"
         raise failures.unreadable(
-            f"This {what} cannot be read: it is from before 1997, or truncated or damaged. "
-            f"Save it as .{newer} (`soffice --convert-to {newer} FILE`), and store that."
+            f"This {what} cannot be read: it is from before 1997, or truncated or damaged. {remedy}"
         ) from None
 
 

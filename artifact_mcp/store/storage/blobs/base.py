@@ -13,13 +13,17 @@ class BlobMissing(Exception):
     """No blob has this key."""
 
 
+class BlobInUse(Exception):
+    """The blob cannot be deleted until another program has closed it."""
+
+
 class BlobEntry(NamedTuple):
     key: str
     size: int
 
 
 class Blobs(Protocol):
-    """Keys are hex digits and slashes. Any failure but BlobMissing is an ArtifactError."""
+    """Keys are hex digits and slashes. Any failure but the two above is an ArtifactError."""
 
     @property
     def spool_folder(self) -> Path:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import filecmp
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from artifact_mcp.store.storage import disk
-from artifact_mcp.store.storage.blobs.base import OWNER_KEY, BlobEntry, BlobMissing
+from artifact_mcp.store.storage.blobs.base import OWNER_KEY, BlobEntry, BlobInUse, BlobMissing
 
 
 class LocalBlobs:
@@ -46,13 +47,17 @@ class LocalBlobs:
                     self._synced_folders.add(folder)
             try:
                 file.replace(path)
-            except PermissionError:  # Windows replaces no file that is being read
-                if not (path.exists() and filecmp.cmp(file, path, shallow=False)):
+            except OSError as error:
+                if not disk.is_in_use(error):
                     raise
+                # A key has one right content, so what differs is damaged already, and may be mended in place.
+                if not filecmp.cmp(file, path, shallow=False):
+                    shutil.copyfile(file, path)
+                    disk.sync_file(path)
             disk.sync_folder(path.parent)
 
     def read(self, key: str, offset: int, length: int) -> Iterator[bytes]:
-        with _existing(key), self.local_path(key).open("rb", buffering=0) as file:
+        with _existing(key), disk.open_to_read(self.local_path(key)) as file:
             file.seek(offset)
             while length > 0 and (chunk := file.read(min(length, disk.CHUNK_BYTES))):
                 length -= len(chunk)
@@ -63,8 +68,16 @@ class LocalBlobs:
             return self.local_path(key).stat().st_size
 
     def delete(self, key: str) -> None:
+        path = self.local_path(key)
         with disk.translated_errors():
-            self.local_path(key).unlink(missing_ok=True)
+            try:
+                path.unlink(missing_ok=True)
+            except OSError as error:
+                if not disk.is_in_use(error):
+                    raise
+                with suppress(OSError):  # The bytes go now, if they can; the name must wait.
+                    os.truncate(path, 0)
+                raise BlobInUse(key) from None
 
     def entries(self) -> Iterator[BlobEntry]:
         with disk.translated_errors():

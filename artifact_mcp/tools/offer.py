@@ -1,0 +1,65 @@
+"""Which tools a server offers, and how it lists them.
+
+It reads `offer.json`, which scripts/generate makes from the tools' code, so that listing them loads none of that code.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from artifact_mcp.errors import invalid, quoted
+from artifact_mcp.settings import Settings
+
+SERVER_NAME = "artifact-mcp"
+Spec = dict[str, Any]
+
+
+@cache
+def generated() -> dict[str, Any]:
+    return dict(json.loads(Path(__file__).with_name("offer.json").read_bytes()))
+
+
+def instructions(style: str) -> str:
+    return _in_style(generated()["instructions"], style)
+
+
+def own_name(name: str) -> str:
+    """A tool's name in the code, from either of its spellings."""
+    tools: dict[str, Spec] = generated()["tools"]
+    for own, each in tools.items():
+        if name in (own, each["name"]):
+            return own
+    raise invalid(
+        f"There is no tool {quoted(name, 60)}. The tools are: {', '.join(each['name'] for each in tools.values())}."
+    )
+
+
+def names(settings: Settings, *, may_write: bool = True) -> list[str]:
+    tools: dict[str, Spec] = generated()["tools"]
+    chosen, may_write = set(map(own_name, settings.tools or tools)), may_write and not settings.read_only
+    return [name for name, each in tools.items() if name in chosen and (may_write or only_reads(each))]
+
+
+def only_reads(spec: Spec) -> bool:
+    return bool(spec["annotations"]["readOnlyHint"])
+
+
+def spec(name: str, style: str) -> Spec:
+    """Its entry in `tools/list`."""
+    portable: Spec = generated()["tools"][own := own_name(name)]
+    if style != "dotted":
+        return portable
+    return portable | {"name": own, "description": _in_style(portable["description"], style)}
+
+
+def listing(settings: Settings, *, may_write: bool = True) -> list[Spec]:
+    return [spec(name, settings.tool_names) for name in names(settings, may_write=may_write)]
+
+
+def _in_style(text: str, style: str) -> str:
+    """Prose that names the tools as they are listed."""
+    return re.sub(r"\bartifact_(get|put|list)\b", r"artifact.\1", text) if style == "dotted" else text

@@ -1,0 +1,55 @@
+"""Lines on stdin and stdout, which nothing else in the process may touch."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import threading
+from typing import Any
+
+from artifact_mcp.content.lines import Overlong, next_line
+from artifact_mcp.errors import Reason
+from artifact_mcp.settings import Settings, variable
+
+_ID = rb'"id"\s*:\s*(-?[0-9]{1,18}|"[\w.:-]{1,200}")'
+_INVALID_REQUEST = -32600
+
+
+class Wire:
+    def __init__(self, settings: Settings) -> None:
+        self._input = os.fdopen(os.dup(0), "rb", buffering=2**16, closefd=False)
+        self._output = os.fdopen(os.dup(1), "wb", closefd=False)
+        # On Windows a library that looks at stdin as it loads would hang while another thread waits for a line.
+        with open(os.devnull, "rb") as nothing:  # noqa: PTH123
+            os.dup2(nothing.fileno(), 0)
+        os.dup2(2, 1)  # whatever a library prints must not pass for a message
+        self._settings = settings
+        self._writing = threading.Lock()
+
+    def read(self) -> str:
+        """Empty at the end. A line past the limit is refused here."""
+        while isinstance(line := next_line(self._input, self._settings.max_message_bytes), Overlong):
+            self._refuse(line)
+        return line.decode(errors="replace")
+
+    def send(self, text: str) -> None:
+        with self._writing:
+            self._output.write(text.encode())
+            self._output.flush()
+
+    def reply(self, request_id: object, **outcome: Any) -> None:
+        self.send(json.dumps({"jsonrpc": "2.0", "id": request_id, **outcome}, separators=(",", ":")) + "\n")
+
+    def _refuse(self, line: Overlong) -> None:
+        from artifact_mcp.content.names import human_size
+
+        # Clients put the id first or last, and one that gets no answer by it waits for good.
+        head = line.head.partition(b'"params"')[0]
+        found = re.search(_ID, head) or re.search(_ID + rb"[^{}]*}\s*\Z", line.tail)
+        message = (
+            f"The request is too large: it can carry {human_size(self._settings.max_upload_bytes)} of content "
+            f"({variable('max_upload_bytes')}). Write the file to disk, and use artifact_register."
+        )
+        error = {"code": _INVALID_REQUEST, "message": message, "data": {"reason": Reason.FILE_TOO_LARGE}}
+        self.reply(found and json.loads(found[1]), error=error)
