@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import logging
+import os
 from enum import StrEnum
 from typing import Any, Literal, NamedTuple
 
@@ -108,6 +109,11 @@ def file_failure(error: OSError, attempt: str) -> ArtifactError:
     return ArtifactError(reason, f"Cannot {attempt}: {(error.strerror or 'it failed').lower()}.")
 
 
+def is_closed_pipe(error: OSError) -> bool:
+    """Of a failed write to stdout, for which Windows has no error of its own."""
+    return isinstance(error, ConnectionError) or (os.name == "nt" and error.errno == errno.EINVAL)
+
+
 def reportable(error: BaseException, during: str, **log_fields: object) -> ArtifactError:
     """What a door tells its caller of any exception. The trace of an unexpected one goes only to the log."""
     for each in (error, error.__cause__):  # a framework may have wrapped it
@@ -124,4 +130,5 @@ def internal() -> ArtifactError:
 
 def quoted(text: str, limit: int = 200) -> str:
     """A caller's text as it appears in a message: short, in quotes, with control characters escaped."""
-    return repr(text if len(text) <= limit else text[:limit] + "…")
+    shown = repr(text if len(text) <= limit else text[:limit] + "…")
+    return shown.replace("\\\\", "\\") if os.name == "nt" else shown  # where paths are full of backslashes

@@ -126,14 +126,14 @@ def _default_home() -> Path:
     import platformdirs
 
     home = platformdirs.user_data_path("artifact-mcp", appauthor=False)
-    if not home.is_absolute():
+    if not (home := _windows_home(home) if sys.platform == "win32" else home).is_absolute():
         raise invalid(f"This account has no data folder. Set {PREFIX}HOME to an absolute path.")
-    return _windows_home(home) if sys.platform == "win32" else home
+    return home
 
 
 def _windows_home(in_app_data: Path) -> Path:
     """A packaged program such as Claude Desktop gets its own AppData, deleted with it. So no new home goes there."""
-    new = Path.home() / HOME_IN_PROFILE
+    new = Path(os.path.expanduser("~"), HOME_IN_PROFILE)  # noqa: PTH111
     packaged = sorted(in_app_data.parent.glob(f"Packages/Claude_*/LocalCache/Local/{in_app_data.name}"))
     return next((each for each in (new, in_app_data, *packaged) if each.is_dir()), new)
 
@@ -203,7 +203,11 @@ class Settings:
     max_file_bytes: int = _setting(5 * GIB, parse_size, "The largest local file.")
     quota_bytes: int = _setting(10 * GIB, parse_size, "What a workspace may hold, unless it has a quota of its own.")
     max_metadata_bytes: int = _setting(64 * KIB, parse_size, "The most metadata, and the longest description.")
-    max_json_depth: int = _setting(200, _positive, "The deepest nesting in JSON that is parsed.")
+    max_json_depth: int = _setting(
+        200,
+        _positive,
+        "The deepest nesting in JSON that is parsed. Metadata can have 240 levels at most, or 90 on Windows.",
+    )
     max_pixels: int = _setting(250_000_000, _positive, "The largest image that is decoded.")
     max_archive_members: int = _setting(100_000, _positive, "The most members in an archive that is read.")
     max_expanded_bytes: int = _setting(GIB, parse_size, "The most that a file may inflate to, or yield as text.")
@@ -239,6 +243,11 @@ class Settings:
     def __post_init__(self) -> None:
         if self.jwks_url and not (self.jwt_issuer and self.jwt_audience):
             raise invalid(f"{PREFIX}JWKS_URL needs {PREFIX}JWT_ISSUER and {PREFIX}JWT_AUDIENCE too.")
+
+    @property
+    def max_sent_json_depth(self) -> int:
+        """For JSON that replies will hold. pydantic writes no deeper, and on Windows it allows less."""
+        return min(self.max_json_depth, 90 if sys.platform == "win32" else 240)
 
     @property
     def max_plain_message_bytes(self) -> int:

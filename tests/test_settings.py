@@ -19,12 +19,12 @@ def test_flag_then_environment_then_file_then_default(tmp_path):
 @pytest.mark.parametrize(
     ("name", "given", "means"),
     [
-        ("home", "/store", Path("/store")),
+        ("home", "/store", Path("/store").absolute()),
         ("home", Path("store"), Path("store").absolute()),
         ("output_dir", "~/out", Path.home() / "out"),
-        ("roots", "/a", (Path("/a"),)),
-        ("roots", Path("/a"), (Path("/a"),)),
-        ("roots", ["/a", Path("b")], (Path("/a"), Path("b").absolute())),
+        ("roots", "/a", (Path("/a").absolute(),)),
+        ("roots", Path("/a"), (Path("/a").absolute(),)),
+        ("roots", ["/a", Path("b")], (Path("/a").absolute(), Path("b").absolute())),
         ("tools", ["artifact_read"], ("artifact_read",)),
         ("quota_bytes", "2KiB", 2048),
         ("read_only", "false", False),
@@ -78,8 +78,8 @@ def test_a_code_page_in_a_comment_or_in_another_programs_variable_does_no_harm(t
     assert (settings.user, settings.aws) == ("ann", {"AWS_REGION": "eu"})
 
 
-def test_the_other_name_of_the_output_folder():
-    assert Settings.load(environ={"PIONEER_ARTIFACT_OUTPUT_DIR": "/out"}).staging_root == Path("/out")
+def test_the_other_name_of_the_output_folder(tmp_path):
+    assert Settings.load(environ={"PIONEER_ARTIFACT_OUTPUT_DIR": str(tmp_path)}).staging_root == tmp_path
 
 
 def test_an_env_file_that_merely_lies_in_the_working_directory_is_not_read(env, tmp_path):

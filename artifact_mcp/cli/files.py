@@ -12,7 +12,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from artifact_mcp.errors import file_failure, quoted
+from artifact_mcp.errors import file_failure, is_closed_pipe, quoted
+
+STDOUT = "standard output"
 
 
 @contextmanager
@@ -23,6 +25,8 @@ def file_errors(action: str, path: Path | str) -> Iterator[None]:
     except BrokenPipeError:
         raise
     except OSError as error:
+        if path == STDOUT and is_closed_pipe(error):
+            raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from None
         what = quoted(str(path), 1000) if isinstance(path, Path) else path
         raise file_failure(error, f"{action} {what}") from None
 

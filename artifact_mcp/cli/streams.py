@@ -11,19 +11,19 @@ from contextlib import ExitStack, contextmanager
 
 import click
 
-from artifact_mcp.cli.files import file_errors
-from artifact_mcp.cli.output import printable, progress_bar
+from artifact_mcp.cli.files import STDOUT, file_errors
+from artifact_mcp.cli.output import is_terminal, printable, progress_bar
 
 _PATIENCE_SECONDS = 0.3
 
 
 def write_out(chunks: Iterable[bytes]) -> None:
     """A pipe or file gets the very bytes. A terminal gets them as UTF-8 text that cannot command it."""
-    if sys.stdout.isatty():
+    if is_terminal(sys.stdout):
         _show(chunks)
         return
     # Past sys.stdout, which after a failure would try its buffer again at exit.
-    with file_errors("write to", "standard output"), os.fdopen(sys.stdout.fileno(), "wb", closefd=False) as out:
+    with file_errors("write to", STDOUT), os.fdopen(sys.stdout.fileno(), "wb", closefd=False) as out:
         out.writelines(chunks)
 
 
@@ -47,7 +47,7 @@ def _without_crlf(pieces: Iterable[str]) -> Iterator[str]:
 @contextmanager
 def progress_if_slow(label: str) -> Iterator[Callable[[int, int], None]]:
     """A progress bar that appears only once the work has taken a moment. A total of 0 means that none is known."""
-    due = time.monotonic() + _PATIENCE_SECONDS if sys.stderr.isatty() else float("inf")
+    due = time.monotonic() + _PATIENCE_SECONDS if is_terminal(sys.stderr) else float("inf")
     bars: list[Callable[..., None]] = []
 
     def update(done: int, total: int) -> None:
@@ -71,7 +71,7 @@ def counted(chunks: Iterable[bytes], total: int, progress: Callable[[int, int], 
 @contextmanager
 def spinner(label: str) -> Iterator[None]:
     """For a wait of unknown length."""
-    if not sys.stderr.isatty():
+    if not is_terminal(sys.stderr):
         yield
         return
     from rich.console import Console

@@ -20,20 +20,19 @@ from artifact_mcp.extract import failures
 from artifact_mcp.extract.confinement import Confinement, resident_bytes
 from artifact_mcp.extract.jobs import Job, Limits, Source
 from artifact_mcp.extract.operations import OPERATIONS
+from artifact_mcp.own_streams import take_stdin, take_stdout
 
 _WORN_BYTES = 256 << 20
 """A worker that still holds this much after a job is replaced, which gives the memory back."""
 
 
 def serve(server_pid: int, memory_bytes: int) -> NoReturn:
-    # Whatever a library prints must not land among the replies.
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
+    replies = take_stdout()
     warnings.simplefilter("ignore")
     logging.disable()
     gc.set_threshold(50_000)  # Readers make many small objects, and few cycles.
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(os.fdopen(0, "rb"), requests), daemon=True).start()
+    threading.Thread(target=_listen, args=(take_stdin(), requests), daemon=True).start()
     confinement = Confinement(server_pid, memory_bytes)
 
     reply: dict[str, Any] = {"ready": True}

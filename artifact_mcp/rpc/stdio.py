@@ -9,10 +9,11 @@ import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Any, BinaryIO, TypeVar
+from typing import Any, TypeVar
 
 from artifact_mcp.content.lines import next_line
-from artifact_mcp.errors import ArtifactError, Reason, invalid
+from artifact_mcp.errors import ArtifactError, Reason, invalid, is_closed_pipe
+from artifact_mcp.own_streams import take_stdin
 from artifact_mcp.rpc import jsonrpc
 from artifact_mcp.rpc.hub import Hub
 from artifact_mcp.rpc.limits import MAX_MESSAGE_BYTES
@@ -39,8 +40,7 @@ def serve(store: Store) -> None:
 
 class _Lines:
     def __init__(self) -> None:
-        # Not sys.stdin itself, whose lock the interpreter needs in order to exit.
-        self._input: BinaryIO = os.fdopen(sys.stdin.fileno(), "rb", buffering=2**16, closefd=False)
+        self._input = take_stdin()
         self.failure: OSError | None = None
         self._output = sys.stdout.fileno()
         self._reader, self._writer = _Daemon("stdin"), _Daemon("stdout")
@@ -71,7 +71,7 @@ class _Lines:
             while rest:
                 rest = rest[os.write(self._output, rest) :]
         except OSError as error:
-            self.failure = None if isinstance(error, ConnectionError) else error  # a reader may leave when it likes
+            self.failure = None if is_closed_pipe(error) else error  # a reader may leave when it likes
             raise Ended from None
 
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import json
-import os
 import re
 import threading
 from typing import Any
 
 from artifact_mcp.content.lines import Overlong, next_line
 from artifact_mcp.errors import Reason
+from artifact_mcp.own_streams import take_stdin, take_stdout
 from artifact_mcp.settings import Settings, variable
 
 _ID = rb'"id"\s*:\s*(-?[0-9]{1,18}|"[\w.:-]{1,200}")'
@@ -18,12 +18,7 @@ _INVALID_REQUEST = -32600
 
 class Wire:
     def __init__(self, settings: Settings) -> None:
-        self._input = os.fdopen(os.dup(0), "rb", buffering=2**16, closefd=False)
-        self._output = os.fdopen(os.dup(1), "wb", closefd=False)
-        # On Windows a library that looks at stdin as it loads would hang while another thread waits for a line.
-        with open(os.devnull, "rb") as nothing:  # noqa: PTH123
-            os.dup2(nothing.fileno(), 0)
-        os.dup2(2, 1)  # whatever a library prints must not pass for a message
+        self._input, self._output = take_stdin(), take_stdout()
         self._settings = settings
         self._writing = threading.Lock()
 

@@ -14,6 +14,7 @@ from artifact_mcp.store.storage.pairing import OWN_ROWS
 from artifact_mcp.store.transfers.uploads import Offer
 from artifact_mcp.store.upkeep.replication import blob_files, tables
 from tests.documents import pdf_bytes
+from tests.platforms import is_private
 from tests.processes import COMMAND, environment, eventually, run
 from tests.store.helpers import advance_clock, big, blob_count, names, overwrite_blob, put, refused, user
 
@@ -251,7 +252,7 @@ def test_the_backup_command(store, admin, env, tmp_path):
     folder = tmp_path / "backups" / "monday"
     assert "Backed up 1 artifacts" in run("backup", folder, env=env).stdout
     assert json.loads(run("check", "--read-data", "--json", "--home", folder, env={}).stdout)["artifacts"] == 1
-    assert folder.stat().st_mode & 0o077 == 0
+    assert is_private(folder)
     before = {path: path.stat().st_mtime_ns for path in folder.rglob("*")}
     assert "not an empty folder" in run("backup", folder, env=env, status=1).stderr
     assert {path: path.stat().st_mtime_ns for path in folder.rglob("*")} == before

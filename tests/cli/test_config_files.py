@@ -79,7 +79,7 @@ def test_an_entry_takes_on_the_files_layout():
 @pytest.mark.parametrize("top", ["a = 1", "[servers.other]\na = 1\n\n[between]\na = 1"])
 def test_removing_a_table_keeps_the_comment_on_the_next(tmp_path, top, env):
     path = tmp_path / "config.toml"
-    path.write_text(f'{top}\n\n[servers.ours]\ncommand = "x"\n\n{env}# about tui\n[tui]\nb = 2\n')
+    path.write_text(f'{top}\n\n[servers.ours]\ncommand = "x"\n\n{env}# about tui\n[tui]\nb = 2\n', newline="")
     assert edited(path, lambda file: file.remove(KEYS)).decode() == f"{top}\n\n# about tui\n[tui]\nb = 2\n"
 
 
@@ -92,7 +92,7 @@ def test_removing_a_table_keeps_the_comment_on_the_next(tmp_path, top, env):
     ],
 )
 def test_list_items(tmp_path, name, text):
-    (path := tmp_path / name).write_text(text)
+    (path := tmp_path / name).write_text(text, newline="")
     edited(path, lambda file: file.add_item(("p", "list"), "ours"))
     assert ConfigFile.open(path).items(("p", "list")) == ["mine", "ours"]
     assert edited(path, lambda file: file.remove_item(("p", "list"), "ours")).decode() == text

@@ -1,6 +1,7 @@
 import pytest
 
 from tests.documents import image_bytes, pdf_bytes
+from tests.platforms import posix_only
 from tests.store.helpers import names, put
 
 
@@ -58,6 +59,7 @@ def test_search_gives_a_person_the_closest_files_and_a_program_none(cli, store, 
     assert cli.json("search", "which", "batteries", "are", "flat")["artifacts"] == []
 
 
+@posix_only("pseudo-terminals")
 def test_control_characters_do_not_reach_the_terminal(cli, store, admin, project):
     put(store, admin, "walrus \x1b]0;owned\x07 text", description="\x1b]0;owned\x07")
     (project / "\x1b]0;owned\x07.txt").write_text("x")
@@ -128,6 +130,7 @@ def test_a_screenshot_is_an_image(cli, store, admin):
 
 
 @pytest.mark.parametrize("redirected", ["ls >/dev/full", "ls --json >/dev/full", "put a.txt >/dev/full"])
+@posix_only("/dev/full")
 def test_output_that_cannot_be_written_is_one_clear_error(cli, store, admin, project, redirected):
     put(store, admin)
     (project / "a.txt").write_text("a")
@@ -135,6 +138,7 @@ def test_output_that_cannot_be_written_is_one_clear_error(cli, store, admin, pro
     assert (done.returncode, done.stderr.count("\n"), "no space left" in done.stderr) == (1, 1, True)
 
 
+@posix_only("/dev/stdout")
 def test_closed_streams_and_stdout_by_its_path(cli, store, admin):
     put(store, admin)
     assert cli.in_shell("get note.txt -o /dev/stdout <&-").stdout == "hello"

@@ -11,10 +11,11 @@ from uv import find_uv_bin
 from artifact_mcp.cli.clients import jsonc
 from artifact_mcp.cli.clients.known import CLIENTS
 from tests.mcp_client import McpClient
+from tests.platforms import WINDOWS, is_private, needs_links
 from tests.processes import REPOSITORY, environment
 
 REAL_HOME = str(Path.home())  # where uv finds its settings and its cache
-APPLICATIONS = "Library/Application Support" if sys.platform == "darwin" else ".config"
+APPLICATIONS = {"darwin": "Library/Application Support", "win32": "."}.get(sys.platform, ".config")
 FILES = {
     "claude-code": (".claude.json", ".mcp.json", "mcpServers"),
     "claude-desktop": (f"{APPLICATIONS}/Claude/claude_desktop_config.json", None, "mcpServers"),
@@ -71,7 +72,7 @@ def test_the_entry_starts_the_right_store_with_nothing_inherited(cli, client, us
     assert Path(written["command"]).is_absolute()
     assert cli("read", saved, "--workspace", "team").stdout == "hello"
     assert all(str(project) not in text for text in before.values())
-    assert all(path.stat().st_mode & 0o077 == 0 for path in before)
+    assert all(map(is_private, before))
     assert cli.json(*arguments)["changed"] == []
     assert contents(user_home) == before
 
@@ -94,7 +95,7 @@ def test_agents_may_write_to_staging_and_to_nothing_else_of_the_store(cli, user_
     assert load(settings)["permissions"]["additionalDirectories"] == ["/mine", str(home / "staging")]
     assert load(user_home / FILES["codex"][0])["sandbox_workspace_write"] == {"writable_roots": [str(home / "staging")]}
     assert load(user_home / FILES["gemini"][0])["context"] == {"includeDirectories": [str(home / "staging")]}
-    assert ((home / "staging").is_dir(), home.stat().st_mode & 0o777) == (True, 0o700)
+    assert ((home / "staging").is_dir(), is_private(home)) == (True, True)
 
     cli("install", "claude-code", "--home", tmp_path / "moved")
     assert load(settings)["permissions"]["additionalDirectories"] == ["/mine", str(tmp_path / "moved" / "staging")]
@@ -120,6 +121,7 @@ def test_repeating_keeps_what_the_user_added(cli, user_home):
     ]
 
 
+@needs_links
 def test_a_linked_file_keeps_its_link_mode_mark_and_line_ends(cli, user_home, tmp_path):
     original = b'\xef\xbb\xbf// mine\r\n{\r\n\t"inputs": []\r\n}\r\n'
     target, link = write(tmp_path / "dotfiles" / "mcp.json", ""), user_home / FILES["vscode"][0]
@@ -195,7 +197,7 @@ def test_a_projects_file_only_names_secrets(cli, client, project, user_home):
 
 def test_a_users_file_gets_the_secrets_that_the_store_needs(cli, user_home):
     write(user_home / FILES["codex"][0], "").chmod(0o644)
-    assert "chmod 600" in cli("install", "codex", env=SECRETS).stderr
+    assert ("chmod 600" in cli("install", "codex", env=SECRETS).stderr) != WINDOWS
     assert set(SECRETS.items()) - set(entry(user_home, "codex")["env"].items()) == {
         ("ARTIFACT_MCP_JWT_SECRET", "hunter2-jwt")
     }

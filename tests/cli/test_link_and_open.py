@@ -1,6 +1,8 @@
 import json
+import shlex
 import shutil
 import socket
+import sys
 import time
 from contextlib import nullcontext
 from datetime import datetime
@@ -19,10 +21,9 @@ from tests.store.helpers import big, put
 def browser(cli, tmp_path):
     """Stands in for the person's browser, and returns what it was asked to show."""
     script, asked = tmp_path / "browser", tmp_path / "asked"
-    script.write_text(f"#!/bin/sh\nprintf '%s\\n' \"$1\" >> '{asked}'\n")
-    script.chmod(0o755)
+    script.write_text("import sys; print(sys.argv[2], file=open(sys.argv[1], 'a'))")
     asked.touch()
-    cli.env["BROWSER"] = str(script)
+    cli.env["BROWSER"] = shlex.join([sys.executable, str(script), str(asked), "%s"])
     return lambda: asked.read_text().splitlines()
 
 
@@ -83,9 +84,10 @@ def test_open_goes_through_a_public_address_that_has_a_path(cli, env, store, adm
 )
 def test_without_a_server_a_copy_is_opened(cli, store, admin, browser, name, content, opened_as):
     put(store, admin, content, name)
-    copy = Path(cli("open").stdout.strip())
+    has_desktop = sys.platform != "linux"  # where a real program would start
+    copy = Path(cli("open", *["--print"] * has_desktop).stdout.strip())
     assert (copy.name, copy.read_bytes()) == (opened_as, content)
-    assert browser() == [copy.as_uri()]
+    assert browser() == ([] if has_desktop else [copy.as_uri()])
 
 
 def test_a_program_is_not_opened(cli, store, admin, browser):

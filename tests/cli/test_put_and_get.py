@@ -9,6 +9,7 @@ import pytest
 
 from artifact_mcp.cli.files import write_whole
 from tests.documents import pdf_bytes
+from tests.platforms import WINDOWS, needs_links, posix_only
 from tests.processes import eventually
 from tests.store.helpers import big, overwrite_blob, put
 
@@ -40,6 +41,7 @@ def test_stdin_and_stdout_carry_exact_bytes(cli):
     assert cli("get", saved, "-o", "-", text=False).stdout == content
 
 
+@posix_only("/dev/fd")
 def test_a_shells_process_substitution_is_saved(cli):
     reading, writing = os.pipe()
     os.write(writing, b"piped")
@@ -94,6 +96,17 @@ def test_put_does_not_wait_on_a_terminal(cli):
 
 def test_get_overwrites_only_when_asked(cli, store, admin, project):
     put(store, admin, "new")
+    (project / "note.txt").write_text("old")
+    assert "--force" in cli("get", "note.txt", status=1).stderr
+    assert (project / "note.txt").read_text() == "old"
+    cli("get", "note.txt", "--force")
+    assert {each.name: each.read_text() for each in project.iterdir()} == {"note.txt": "new"}
+
+
+@needs_links
+@posix_only("file modes")
+def test_a_file_that_get_replaces_keeps_its_link_and_mode(cli, store, admin, project):
+    put(store, admin, "new")
     (project / "mine").write_text("old")
     (project / "mine").chmod(0o640)
     (project / "note.txt").symlink_to("mine")
@@ -118,6 +131,7 @@ def test_a_stored_name_cannot_choose_the_folder(cli, store, admin, project):
     assert cli.json("get", artifact.id)["artifacts"][0]["path"] == str(project / "_-rf")
 
 
+@posix_only("FIFOs")
 def test_a_named_pipe_is_written_to_and_not_replaced(cli, store, admin, project):
     put(store, admin)
     os.mkfifo(project / "pipe")
@@ -149,6 +163,7 @@ def test_a_name_taken_during_the_write_is_not_overwritten(project):
 
 
 @pytest.mark.parametrize("number", ["SIGINT", "SIGTERM", "SIGHUP"])
+@posix_only("such signals")
 def test_a_write_that_is_stopped_leaves_nothing(project, number):
     script = """
 import pathlib, signal, sys
@@ -173,7 +188,7 @@ def test_a_closed_pipe_ends_it_quietly(cli, store, admin, command):
         assert process.stderr.read() == b""
 
 
-@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+@pytest.mark.skipif(WINDOWS or not Path("/dev/full").exists(), reason="needs /dev/full")
 def test_a_full_stdout_is_an_error(cli, store, admin):
     put(store, admin)
     with Path("/dev/full").open("wb") as full, cli.start("read", "note.txt", stdout=full, stderr=subprocess.PIPE) as it:
@@ -182,6 +197,7 @@ def test_a_full_stdout_is_an_error(cli, store, admin):
     assert it.returncode == 1
 
 
+@posix_only("pseudo-terminals")
 def test_long_work_shows_progress_on_a_terminal(cli):
     ours, theirs = os.openpty()
     with cli.start("put", stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=theirs) as process:

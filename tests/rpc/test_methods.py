@@ -76,7 +76,8 @@ def test_projections_are_read_alone_and_in_a_batch(peer, store, admin):
 
 
 def test_the_deepest_metadata_can_be_sent(peer, store, admin):
-    metadata = json.loads('{"a":' * 200 + "null" + "}" * 200)
+    depth = store.settings.max_sent_json_depth
+    metadata = json.loads('{"a":' * depth + "null" + "}" * depth)
     store.ingest.put(admin, "x", Draft(metadata=metadata))
     assert peer.call("artifact/list")["items"][0]["metadata"] == metadata
 

@@ -9,6 +9,7 @@ import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from tests.documents import pdf_bytes
+from tests.platforms import posix_only
 from tests.processes import environment, node_tool, run
 from tests.rpc.peers import MIB, SocketPeer, StdioPeer, noise, sha
 from tests.serving import Server
@@ -60,6 +61,7 @@ def test_an_upload_outlives_its_connection_and_its_server(env, store):
         assert len(peer.call("artifact/list")["items"]) == 1
 
 
+@posix_only("SIGTERM")
 def test_connections_are_limited_and_closed_when_the_server_stops(env):
     with Server(env | {"ARTIFACT_MCP_MAX_CONNECTIONS": "1"}) as server:
         token = server.token()

@@ -8,6 +8,7 @@ import pytest
 from artifact_mcp import Draft
 from artifact_mcp.rpc.limits import MAX_MESSAGE_BYTES
 from tests.documents import pdf_bytes
+from tests.platforms import posix_only
 from tests.processes import COMMAND, environment, run
 from tests.rpc.peers import Peer, StdioPeer
 
@@ -69,6 +70,7 @@ def test_output_that_cannot_be_written_is_a_failure(env, tmp_path):
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
+@posix_only("such signals")
 def test_a_signal_ends_it_while_stdin_is_open(env, ending, capfd):
     peer = StdioPeer(env)
     try:

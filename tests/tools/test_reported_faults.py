@@ -3,11 +3,13 @@
 import json
 import os
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
 from tests import documents
 from tests.mcp_client import McpClient
+from tests.platforms import is_private, needs_links, posix_only
 
 
 def test_json_as_text_keeps_its_bytes_and_an_object_is_stored_as_json(mcp):
@@ -38,6 +40,7 @@ def test_a_name_is_found_however_its_spaces_and_accents_are_typed(mcp, project, 
 
 
 @pytest.mark.parametrize("root", ["link", "link/", "project/"])
+@needs_links
 def test_a_root_may_be_a_link_or_end_in_a_slash(start_mcp, tmp_path, root):
     (tmp_path / "project").mkdir()
     (tmp_path / "link").symlink_to(tmp_path / "project")
@@ -96,6 +99,7 @@ def test_the_last_page_of_a_long_pdf_can_be_reached(mcp, project):
     assert sum(page["len"] for page in pages) == pages[0]["totalSizeBytes"]
 
 
+@posix_only("names that are bytes")
 def test_a_file_name_that_is_not_unicode(mcp, project):
     (project / os.fsdecode(b"caf\xff.txt")).write_text("x")
     assert "caf%FF.txt" in mcp.refusal("artifact_register", path="caf.txt")["message"]
@@ -136,7 +140,12 @@ def test_a_false_or_broken_image_never_becomes_an_image_block(mcp, project):
 
 
 def test_it_starts_in_an_unwritable_folder_with_an_almost_empty_environment(tmp_path):
-    mcp = McpClient([], {"HOME": str(tmp_path)}, cwd="/proc" if os.path.isdir("/proc") else "/")  # noqa: PTH112
+    system = {name: value for name, value in os.environ.items() if name == "SYSTEMROOT"}
+    mcp = McpClient(
+        [],
+        dict.fromkeys(["HOME", "USERPROFILE"], str(tmp_path)) | system,
+        cwd="/proc" if Path("/proc").is_dir() else "/",
+    )
     try:
         saved = mcp.call("artifact_put", content="ü✓\r\n")
         assert mcp.call("artifact_read", artifactId=saved["artifactId"]).text == "ü✓\n"
@@ -144,7 +153,7 @@ def test_it_starts_in_an_unwritable_folder_with_an_almost_empty_environment(tmp_
     finally:
         mcp.close()
     (catalog,) = tmp_path.rglob("catalog.db")
-    assert catalog.parent.stat().st_mode & 0o777 == 0o700
+    assert is_private(catalog.parent)
 
 
 @pytest.mark.parametrize(

@@ -112,7 +112,8 @@ def test_parts(site, ann, name, content, kind):
 
 
 def test_json_at_the_deepest_that_is_allowed_is_still_data(site, ann):
-    text = "[" * 200 + "]" * 200
+    depth = site.store.settings.max_sent_json_depth
+    text = "[" * depth + "]" * depth
     response = ann.get(f"{site.manage}/{site.save('a.json', text).id}")
     assert f'{{"kind":"data","data":{text}}}' in response.text
 

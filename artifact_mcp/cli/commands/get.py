@@ -12,6 +12,7 @@ import click
 
 from artifact_mcp.cli import options
 from artifact_mcp.cli.files import file_errors, write_whole
+from artifact_mcp.cli.output import is_terminal
 from artifact_mcp.cli.records import Batch
 from artifact_mcp.cli.references import Reference, resolve, version_id_of, version_option
 from artifact_mcp.cli.streams import counted, progress_if_slow, write_out
@@ -78,7 +79,7 @@ def get(references: tuple[str, ...], output: str, force: bool, version: str | No
 
 
 def _to_stdout(artifact: Artifact, content: Content) -> None:
-    if not sys.stdout.isatty():
+    if not is_terminal(sys.stdout):
         with progress_if_slow(artifact.name) as progress:
             write_out(counted(content.chunks(), content.size, progress))
     elif artifact.version.text_form == "binary":

@@ -11,7 +11,7 @@ import click
 
 from artifact_mcp.cli import options
 from artifact_mcp.cli.clients.known import CLIENTS, Scope
-from artifact_mcp.cli.output import print_json, printable, say
+from artifact_mcp.cli.output import is_terminal, print_json, printable, say
 from artifact_mcp.errors import quoted
 from artifact_mcp.settings import Settings
 from artifact_mcp.tools import offer
@@ -67,7 +67,7 @@ def install(
             setup, changed, [done if changed else f"{setup.client.title} has no such server; nothing to do."], as_json
         )
         return
-    ask = _has_person() and not (only_print or as_json)
+    ask = is_terminal(sys.stdin) and not (only_print or as_json)
     settings = _add(setup, ask=ask, yes=yes)
     _offer_approval(setup, approve_reading, ask=ask and not yes)
     if only_print:
@@ -101,11 +101,6 @@ def _add(setup: Setup, *, ask: bool, yes: bool) -> Settings:
                 "Repeat with --yes for Downloads, Documents and Desktop, or with --root DIR."
             )
     return setup.add(given)
-
-
-def _has_person() -> bool:
-    """Stdout is asked too, since Windows calls NUL a terminal."""
-    return sys.stdin.isatty() and sys.stdout.isatty()
 
 
 def _offer_approval(setup: Setup, answer: bool | None, *, ask: bool) -> None:

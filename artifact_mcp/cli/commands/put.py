@@ -15,7 +15,7 @@ import click
 from artifact_mcp.cli import options
 from artifact_mcp.cli.durations import duration
 from artifact_mcp.cli.files import file_errors
-from artifact_mcp.cli.output import printable, say
+from artifact_mcp.cli.output import is_terminal, printable, say
 from artifact_mcp.cli.records import Batch
 from artifact_mcp.cli.references import Reference, resolve
 from artifact_mcp.cli.streams import counted, progress_if_slow
@@ -63,7 +63,7 @@ def put(
     With no FILE, or with -, reads stdin. In a pipe it prints only the ids, one a line.
     """
     files = tuple(each for file in files for each in _matching(file))
-    if not files and sys.stdin.isatty():
+    if not files and is_terminal(sys.stdin):
         raise click.UsageError("Name a file to save, or pipe its content in.")
     if len(files) > 1 and (name or version_of):
         raise click.UsageError("--name and --version-of are for one file at a time.")
@@ -95,7 +95,7 @@ def put(
         with batch.attempt(file):
             artifact = _sync(store, caller, file, draft, counts, as_json) if sync else _save(store, caller, file, draft)
             if artifact:
-                batch.done(artifact, _line(artifact) if sys.stdout.isatty() else artifact.id)
+                batch.done(artifact, _line(artifact) if is_terminal(sys.stdout) else artifact.id)
     batch.finish(**{outcome: counts[outcome] for outcome in _OUTCOMES if sync})
 
 

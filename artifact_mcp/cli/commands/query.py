@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from artifact_mcp.cli import options
-from artifact_mcp.cli.output import print_json, print_table, printable, say
+from artifact_mcp.cli.output import is_terminal, print_json, print_table, printable, say
 from artifact_mcp.cli.references import Reference, resolve
 from artifact_mcp.cli.streams import spinner, write_out
 from artifact_mcp.errors import ArtifactError, Reason
@@ -76,7 +76,7 @@ def _source(store: Store, text: str) -> str | Path:
 
 def _show(result: QueryResult) -> None:
     rows = [list(map(_text, row)) for row in result.rows]
-    if sys.stdout.isatty():
+    if is_terminal(sys.stdout):
         print_table(list(map(printable, result.columns)), rows)
     else:
         csv.writer(text := io.StringIO(), lineterminator="\n").writerows([result.columns, *rows])

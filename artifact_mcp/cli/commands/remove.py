@@ -7,7 +7,7 @@ import sys
 import click
 
 from artifact_mcp.cli import options
-from artifact_mcp.cli.output import printable
+from artifact_mcp.cli.output import is_terminal, printable
 from artifact_mcp.cli.records import Batch
 from artifact_mcp.cli.references import Reference, resolve
 
@@ -30,7 +30,7 @@ def rm(references: tuple[str, ...], purge: bool, yes: bool, as_json: bool) -> No
                 if not purge:
                     undo = f"To undo: artifact-mcp restore {artifact.id}"
                     batch.done(store.lifecycle.delete(caller, artifact.id), f"Deleted {artifact.name}. {undo}")
-                elif yes or not sys.stdin.isatty() or click.confirm(printable(f"Erase {what} for good?"), err=True):
+                elif yes or not is_terminal(sys.stdin) or click.confirm(printable(f"Erase {what} for good?"), err=True):
                     batch.done(erase(artifact.id), f"Erased {what}.", status="purged")
     batch.finish()
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 
 from artifact_mcp.cli import allocator, options
+from artifact_mcp.cli.output import is_terminal
 
 
 @click.command()
@@ -27,7 +28,7 @@ def serve() -> None:
     from artifact_mcp.tools import stdio
 
     settings = options.settings()
-    if sys.stdin.isatty():
+    if is_terminal(sys.stdin):
         end = "Ctrl-Z and Enter" if sys.platform == "win32" else "Ctrl-D"
         click.echo(
             f"Serving MCP on stdio, for a client to talk to. {end} ends it; --help lists the commands.", err=True

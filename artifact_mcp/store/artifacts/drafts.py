@@ -57,7 +57,7 @@ def checked(draft: Draft, settings: Settings) -> Draft:
 def _checked_metadata(metadata: Mapping[str, Any], settings: Settings) -> Mapping[str, Any]:
     if not metadata:
         return {}
-    check_depth(dict(metadata), settings.max_json_depth)
+    check_depth(dict(metadata), settings.max_sent_json_depth)
     try:
         encoded = json.dumps(dict(metadata), ensure_ascii=False, allow_nan=False).encode()
     except (TypeError, ValueError) as error:

@@ -126,7 +126,7 @@ def check_saved(item: Item, artifact: Artifact) -> None:
 
 
 def encode_json(value: Any, what: str, settings: Settings) -> bytes:
-    check_depth(value, settings.max_json_depth)
+    check_depth(value, settings.max_sent_json_depth)
     try:
         return encode_text(json.dumps(value, ensure_ascii=False, allow_nan=False))
     except (TypeError, ValueError) as error:
@@ -176,4 +176,4 @@ def _check_json(text: str, settings: Settings) -> None:
         raise invalid(f"The content is not valid JSON: {error}. Mend it, or send it as text.") from None
     except RecursionError:
         raise invalid("The content is nested too deep. Flatten it, or send it as a file.") from None
-    check_depth(value, settings.max_json_depth)
+    check_depth(value, settings.max_sent_json_depth)

@@ -21,6 +21,7 @@ from artifact_mcp.store.storage import disk
 from artifact_mcp.store.storage.incoming import Spooled, scratch_file
 
 _BYTES, _LOCK = "bytes", "lock"  # two files, since Windows cannot move one that is held open
+_HELD_BY_ANOTHER = (OSError,) if sys.platform == "win32" else (BlockingIOError, PermissionError)
 _MAX_DIGESTS = 4096  # one that is forgotten costs a second reading of the file
 
 
@@ -135,7 +136,7 @@ def _holding(file: BinaryIO, seconds: float) -> Iterator[None]:
         try:
             _set_lock(file, held=True)
             break
-        except (BlockingIOError, PermissionError):
+        except _HELD_BY_ANOTHER:
             if time.monotonic() > deadline:
                 message = "Another connection has been working on this upload for too long. Try again."
                 raise ArtifactError(Reason.STORAGE_UNAVAILABLE, message) from None

@@ -1,4 +1,5 @@
 import subprocess
+import sys
 
 from tests import documents
 from tests.store.helpers import advance_clock, blob_count, names, put, refused
@@ -51,5 +52,9 @@ def test_purge_leaves_no_trace_in_the_home(store, admin, home):
     with refused("not_found"):
         store.lifecycle.restore(admin, secrets[0].id)
     # Another process reads the files: closing one here would drop this process's SQLite locks.
-    found = subprocess.run(["grep", "-rlE", "xylophonist|zeppelinist|quagmired", home], capture_output=True, text=True)
+    script = """import pathlib, re
+for path in filter(pathlib.Path.is_file, pathlib.Path().rglob('*')):
+    if re.search(b'xylophonist|zeppelinist|quagmired', path.read_bytes()):
+        print(path)"""
+    found = subprocess.run([sys.executable, "-c", script], cwd=home, capture_output=True, text=True, check=True)
     assert found.stdout == ""

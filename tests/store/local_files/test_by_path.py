@@ -5,6 +5,7 @@ from artifact_mcp import ReadOptions
 from artifact_mcp.store.local_files import by_path
 from artifact_mcp.store.local_files.tables import InRoot
 from tests import documents
+from tests.platforms import HAS_LINKS, WINDOWS
 from tests.store.helpers import advance_clock, big, names, put, refused
 
 
@@ -30,12 +31,14 @@ def test_it_follows_the_file_and_is_under_registers_checks(store, admin, project
         assert store.files.read(admin, "a.txt").text == text
     (project / "a.txt").write_bytes(b"x" * 100_000)
     store.files.read(admin, "a.txt")
-    shutil.rmtree(next(home.glob("tmp/by-path-*")))
+    shutil.rmtree(next(home.glob("tmp/by-path-*")), ignore_errors=WINDOWS)  # which deletes no file that is open
     assert store.files.read(admin, "a.txt").total_size == 100_000
     (project / ".env").write_text("KEY=1")
     (tmp_path / "out.txt").write_text("x")
-    (project / "link.txt").symlink_to(tmp_path / "out.txt")
-    reasons = {".env": "sensitive_file", "link.txt": "symlink_not_allowed", "../out.txt": "outside_allowed_roots"}
+    reasons = {".env": "sensitive_file", "../out.txt": "outside_allowed_roots"}
+    if HAS_LINKS:
+        (project / "link.txt").symlink_to(tmp_path / "out.txt")
+        reasons["link.txt"] = "symlink_not_allowed"
     for path, reason in (reasons | {".": "not_regular_file", "b.txt": "file_not_found"}).items():
         with refused(reason):
             store.files.read(admin, path)

@@ -7,6 +7,7 @@ import pytest
 from artifact_mcp import Draft, Place, Role
 from artifact_mcp.store.storage import caller_files
 from artifact_mcp.store.storage.content_store import Content
+from tests.platforms import HAS_LINKS, HOME_VARIABLE, WINDOWS, needs_links
 from tests.store.helpers import big, names, put, refused, user
 
 KEY = "-----BEGIN {0}-----\nAAAA\n-----END {0}-----\n".format("OPENSSH PRIVATE KEY")
@@ -46,8 +47,8 @@ class TestRoots:
     @pytest.mark.usefixtures("either_way_of_opening")
     def test_a_file_registers_by_any_spelling_and_stays(self, register, project, monkeypatch):
         file = write(project / "sub" / "a b#1.txt")
-        (project / "link.txt").symlink_to(file)
-        monkeypatch.setenv("HOME", str(project))
+        (project / "link.txt").symlink_to(file) if HAS_LINKS else write(project / "link.txt")
+        monkeypatch.setenv(HOME_VARIABLE, str(project))
         for path in (file, file.as_uri(), "sub/a b#1.txt", "./sub/../sub/a b#1.txt", "~/sub/a b#1.txt", "link.txt"):
             assert register(path).version.size == 7
         assert file.exists()
@@ -73,6 +74,7 @@ class TestRoots:
             with refused("outside_allowed_roots", project, "ARTIFACT_MCP_ROOTS"):
                 register(path)
 
+    @needs_links
     def test_a_link_out_is_refused(self, register, project, secret):
         (project / "file").symlink_to(secret)
         (project / "folder").symlink_to(secret.parent)
@@ -83,6 +85,7 @@ class TestRoots:
 
     @pytest.mark.usefixtures("either_way_of_opening")
     @pytest.mark.parametrize("swapped", ["sub", "sub/file.txt"])
+    @needs_links
     def test_a_link_swapped_in_after_the_check_is_refused(
         self, store, admin, register, project, secret, monkeypatch, swapped
     ):
@@ -99,7 +102,7 @@ class TestRoots:
         assert names(store, admin) == []
 
     def test_what_is_not_a_file_is_refused(self, register, project):
-        os.mkfifo(project / "pipe")
+        (os.mkdir if WINDOWS else os.mkfifo)(project / "pipe")
         (project / "folder").mkdir()
         for path in ("pipe", "folder", project):
             with refused("not_regular_file"):
@@ -113,8 +116,10 @@ class TestRoots:
 
     @pytest.mark.parametrize("name", [".env", "a/.ENV.local", ".git/config", ".git/.env.example", ".ssh/x", "id_rsa"])
     def test_a_denied_name_is_refused_also_through_a_link(self, register, project, name):
-        (project / "innocent").symlink_to(write(project / name))
-        for path in (name, "innocent"):
+        denied = write(project / name)
+        if HAS_LINKS:
+            (project / "innocent").symlink_to(denied)
+        for path in (name, *["innocent"] * HAS_LINKS):
             with refused("sensitive_file", "ARTIFACT_MCP_DENY"):
                 register(path)
 
@@ -147,12 +152,17 @@ class TestRoots:
 
     @pytest.mark.parametrize(
         ("cwd", "is_root"),
-        [("me/code/app", True), ("me", False), (".", False), ("me/.config/app", False), ("/", False), ("/etc", False)],
+        [
+            *((cwd, True) for cwd in ("me/code/app", "me/Library/CloudStorage/Dropbox/app")),
+            ("me/Library/Mobile Documents/com~apple~CloudDocs/app", True),
+            *((cwd, False) for cwd in ("me", ".", "me/.config/app", "/", os.environ.get("SYSTEMROOT", "/etc"))),
+            *((f"me/Library/{cwd}", False) for cwd in ("Mail/a/b", "CloudStorage", "CloudStorage/Dropbox")),
+        ],
     )
     def test_the_default_root_is_a_project_folder_only(self, env, open_store, tmp_path, monkeypatch, cwd, is_root):
         del env["ARTIFACT_MCP_ROOTS"]
         (tmp_path / cwd).mkdir(parents=True, exist_ok=True)
-        monkeypatch.setenv("HOME", str(tmp_path / "me"))
+        monkeypatch.setenv(HOME_VARIABLE, str(tmp_path / "me"))
         monkeypatch.chdir(tmp_path / cwd)
         store = open_store()
         assert list(store.roots.of(store.local_caller())) == [tmp_path / cwd] * is_root
@@ -229,6 +239,7 @@ class TestStaging:
         with ThreadPoolExecutor(4) as pool:
             assert sorted(pool.map(attempt, range(4))) == ["already_registered"] * 3 + ["ready"]
 
+    @needs_links
     def test_a_link_out_of_staging_is_refused_and_its_target_kept(self, store, agent, register, secret):
         path = store.staging.prepare(agent, Draft(name="a.txt")).path
         path.symlink_to(secret)
@@ -272,22 +283,24 @@ class TestCheckout:
     def test_into_a_root_it_never_overwrites_or_follows(self, store, agent, project, secret):
         saved = put(store, agent, big(), "a.bin")
         write(project / "out" / "a.bin")
-        (project / "out" / "a-2.bin").symlink_to(secret.with_name("new"))
+        taken = project / "out" / "a-2.bin"
+        taken.symlink_to(secret.with_name("new")) if HAS_LINKS else taken.mkdir()
         assert store.checkout.copy(agent, saved.id, to_dir="out")[1] == project / "out" / "a-3.bin"
         assert store.checkout.copy(agent, saved.id, to_dir="new/deep")[1].read_bytes() == big()
         assert ((project / "out" / "a.bin").read_text(), secret.with_name("new").exists()) == ("content", False)
 
     def test_outside_the_roots_or_onto_a_denied_path_it_is_refused(self, store, agent, project, secret):
-        (project / "link").symlink_to(secret.parent)
+        if HAS_LINKS:
+            (project / "link").symlink_to(secret.parent)
         for name, folder, reason in (
             ("a", secret.parent, "outside_allowed_roots"),
-            ("a", "link", "symlink_not_allowed"),
+            *[("a", "link", "symlink_not_allowed")] * HAS_LINKS,
             ("pre-commit", ".git/hooks", "sensitive_file"),
             (".env", ".", "sensitive_file"),
         ):
             with refused(reason):
                 store.checkout.copy(agent, put(store, agent, name=name).id, to_dir=str(folder))
-        assert [path.name for path in project.iterdir()] == ["link"]
+        assert [path.name for path in project.iterdir()] == ["link"] * HAS_LINKS
 
 
 class TestEndOfTurn:

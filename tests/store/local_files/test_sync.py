@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from artifact_mcp.store.storage import caller_files
+from tests.platforms import HAS_LINKS, WINDOWS
 from tests.processes import eventually
 from tests.store.helpers import names, refused, user
 
@@ -20,7 +21,7 @@ def test_one_artifact_follows_a_file(store, admin, project):
     os.utime(project / "a.txt", (1, 1))
     assert store.sync.run(admin, str(project / "a.txt")).artifact == first
     write(project, {"a.txt": "two"})
-    os.utime(project / "a.txt", (1, 1))
+    os.utime(project / "a.txt", (1, 1 + WINDOWS))  # where a listing shows no other sign of a write
     second = store.sync.run(admin, "a.txt")
     assert (second.artifact.id, second.artifact.version.number, second.counts) == (first.id, 2, {"updated": 1})
     store.lifecycle.delete(admin, first.id)
@@ -43,13 +44,18 @@ def test_a_folder_keeps_its_paths_and_honours_gitignore_and_deny(store, admin, p
     left = {".gitignore": "*.log\n", "app/x.log": "", "app/src/gen/c.py": "", "app/.env": "", "app/.ssh/id": ""}
     write(project, kept | left | {"app/key": "-----BEGIN PRIVATE KEY-----\n"})
     write(tmp_path, {"outside/secret.txt": "s"})
-    (project / "app/link").symlink_to(tmp_path / "outside")
-    synced = store.sync.run(admin, "app")
-    assert (synced.counts, len(synced.notices), synced.artifact) == ({"added": 4, "skipped": 6}, 4, None)
+    if HAS_LINKS:
+        (project / "app/link").symlink_to(tmp_path / "outside")
+    synced, skipped = store.sync.run(admin, "app"), 5 + HAS_LINKS
+    assert (synced.counts, len(synced.notices), synced.artifact) == (
+        {"added": 4, "skipped": skipped},
+        3 + HAS_LINKS,
+        None,
+    )
     assert sorted(names(store, admin)) == sorted(name.removeprefix("app/") for name in kept)
     (project / "app/a.txt").unlink()
     write(project, {"app/src/b.py": "changed", "app/new.txt": "a"})
-    assert store.sync.run(admin, "app").counts == {"added": 1, "updated": 1, "unchanged": 2, "skipped": 6}
+    assert store.sync.run(admin, "app").counts == {"added": 1, "updated": 1, "unchanged": 2, "skipped": skipped}
     assert "a.txt" in names(store, admin)
     with refused("outside_allowed_roots"):
         store.sync.run(admin, str(tmp_path / "outside"))

@@ -12,7 +12,7 @@ from artifact_mcp.store.storage.blobs.local import LocalBlobs
 from artifact_mcp.store.storage.content_store import blob_key
 from artifact_mcp.store.storage.disk import CHUNK_BYTES
 from artifact_mcp.store.storage.incoming import scratch_file
-from tests.store.helpers import big, refused
+from tests.store.helpers import big
 
 KEY, OTHER_KEY = blob_key("w", "a" * 64), blob_key("v", "b" * 64)
 
@@ -86,11 +86,14 @@ def test_only_one_of_several_becomes_the_owner(blobs):
 
 def test_a_blob_that_is_being_read_may_be_saved_again_where_open_files_cannot_be_replaced(tmp_path, monkeypatch):
     def refuse(*_):
-        raise PermissionError(errno.EACCES, "in use")
+        error = PermissionError(errno.EACCES, "in use")
+        error.winerror = 32
+        raise error
 
     blobs = LocalBlobs(tmp_path / "blobs")
     save(blobs, KEY, b"12345")
     monkeypatch.setattr(Path, "replace", refuse)
     save(blobs, KEY, b"12345")
-    with refused("storage_unavailable"):
-        save(blobs, KEY, b"54321")
+    blobs.local_path(KEY).write_bytes(b"damaged")
+    save(blobs, KEY, b"12345")
+    assert blobs.local_path(KEY).read_bytes() == b"12345"

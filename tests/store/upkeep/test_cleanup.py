@@ -4,6 +4,7 @@ import time
 import pytest
 
 from artifact_mcp import Draft
+from tests.platforms import HAS_LINKS
 from tests.store.helpers import advance_clock, big, blob_count, names, put
 
 DAY = 86400
@@ -63,12 +64,13 @@ def test_clean_up_of_staging_keeps_to_our_own_expired_files(open_store, tmp_path
     admin = store.local_caller()
     path = store.staging.prepare(admin, Draft(name="a.txt")).path
     path.write_text("abandoned")
-    (path.parent / "link").symlink_to(theirs.parent)
+    if HAS_LINKS:
+        (path.parent / "link").symlink_to(theirs.parent)
     (path.parent / "sub").mkdir()
     (path.parent / "sub" / "scratch").write_text("x")
     assert store.cleanup.run(admin)["staged_files"] == 0
     advance_clock(monkeypatch, DAY + 5)
-    assert store.cleanup.run(admin)["staged_files"] == 3
+    assert store.cleanup.run(admin)["staged_files"] == 2 + HAS_LINKS
     assert not path.parent.exists()
     assert theirs.read_text() == "not ours"
 

@@ -7,6 +7,7 @@ from websockets.sync.client import connect
 
 from artifact_mcp.model import Caller, Draft
 from artifact_mcp.web.viewer.live import SIGNED_OUT
+from tests.platforms import posix_only
 from tests.web.viewer.tabs import in_process
 
 
@@ -55,6 +56,7 @@ def test_a_change_is_read_once_however_many_pages_are_open(store, admin, monkeyp
         assert len(reads) == 1
 
 
+@posix_only("SIGTERM")
 def test_sockets_count_against_the_limit_and_end_with_the_server(start_site):
     site = start_site(MAX_CONNECTIONS=1)
     site.save()

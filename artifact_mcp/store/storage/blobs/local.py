@@ -6,12 +6,15 @@ import filecmp
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from artifact_mcp.store.storage import disk
 from artifact_mcp.store.storage.blobs.base import OWNER_KEY, BlobEntry, BlobInUse, BlobMissing
+
+_TRIES, _PAUSE_SECONDS = 50, 0.02
 
 
 class LocalBlobs:
@@ -45,15 +48,7 @@ class LocalBlobs:
                     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
                     disk.sync_folder(folder.parent)
                     self._synced_folders.add(folder)
-            try:
-                file.replace(path)
-            except OSError as error:
-                if not disk.is_in_use(error):
-                    raise
-                # A key has one right content, so what differs is damaged already, and may be mended in place.
-                if not filecmp.cmp(file, path, shallow=False):
-                    shutil.copyfile(file, path)
-                    disk.sync_file(path)
+            _replace(file, path)
             disk.sync_folder(path.parent)
 
     def read(self, key: str, offset: int, length: int) -> Iterator[bytes]:
@@ -87,6 +82,23 @@ class LocalBlobs:
 
     def local_path(self, key: str) -> Path:
         return self.folder / key
+
+
+def _replace(file: Path, path: Path) -> None:
+    """Windows replaces no file that is being read."""
+    for _ in range(_TRIES):
+        try:
+            file.replace(path)
+            return
+        except OSError as error:
+            if not disk.is_in_use(error):
+                raise
+        if filecmp.cmp(file, path, shallow=False):
+            return
+        time.sleep(_PAUSE_SECONDS)
+    # A key has one right content, so what differs is damaged already, and may be mended in place.
+    shutil.copyfile(file, path)
+    disk.sync_file(path)
 
 
 def _publish_unless_present(draft: Path, path: Path) -> None:
