@@ -94,6 +94,8 @@ class Caller:
     kind: CreatorKind = "user"
     place: Place = Place()
     """What the caller saves is bound here."""
+    shared: tuple[int, str] | None = None
+    """For the bearer of a share link: the one artifact, by its `seq`, and the one version that it may read."""
     open_folders: tuple[Path, ...] = ()
     """The folders that a local caller's client has open. They are roots, unless the settings name others."""
 
@@ -287,6 +289,8 @@ class Filter:
     name_contains: str | None = None
     name_like: str | None = None
     """A pattern with `*` and `?`, for the whole name or for what follows any slash in it."""
+    under: str | None = None
+    """The folder that the name must start with, such as `figures/2024`."""
     folder: str | None = None
     user: str | None = None
     """What this user created, or has in their threads and tasks."""

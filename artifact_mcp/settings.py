@@ -195,8 +195,17 @@ class Settings:
     allowed_origins: tuple[str, ...] = _setting((), _words, "Other web origins that may call; they get CORS.")
     jwt_secret: str | None = _setting(None, str, "Accept JWTs signed with this shared secret.", secret=True)
     jwks_url: str | None = _setting(None, _web_address, "Accept JWTs signed by these keys. Needs issuer and audience.")
-    jwt_issuer: str | None = _setting(None, str, "The `iss` that a JWT must carry.")
+    jwt_issuer: str | None = _setting(
+        None, str, "The `iss` that a JWT must carry. Remote clients are sent there to sign in."
+    )
     jwt_audience: str | None = _setting(None, str, "The `aud` that a JWT must carry.")
+    jwt_workspace: str | None = _setting(None, str, "The workspace of a JWT that has no `workspace` claim.")
+    jwt_role_claim: str = _setting(
+        "role", str, "The claim that holds the role, or a list of roles. Dots go deeper, as in `realm_access.roles`."
+    )
+    jwt_scopes: tuple[str, ...] = _setting(
+        (), _words, "The scopes that a client is told to ask the issuer for, with commas. They are not checked."
+    )
 
     page_bytes: int = _setting(30_000, _page_size, "The most UTF-8 bytes of text in a tool reply.")
     max_upload_bytes: int = _setting(50 * MIB, parse_size, "The largest file sent in a message or over the network.")

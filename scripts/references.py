@@ -49,6 +49,8 @@ def _offer() -> dict[str, Any]:
         "modern_versions": MODERN_PROTOCOL_VERSIONS,
         "instructions": registry.INSTRUCTIONS,
         "tools": {tool.name: tool.spec() for tool in registry.TOOLS},
+        "chat_tools": {tool.name: {"goes_with": tool.goes_with, "spec": tool.spec()} for tool in registry.CHAT_TOOLS},
+        "with_card": [tool.name for tool in registry.BY_NAME.values() if tool.has_card],
     }
 
 
@@ -67,10 +69,10 @@ def _table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def _tools() -> Iterator[str]:
     yield "What a model is told about each tool. [Tools](../tools.md) has the rules behind them."
-    for tool in registry.TOOLS:
+    for tool in (each for each in registry.BY_NAME.values() if not each.only_for_view):
         schema = flat_schema(tool.arguments)
         yield f"## {tool.portable_name}"
-        yield tool.description
+        yield tool.description + " Listed only to hosts that show MCP Apps." * bool(tool.goes_with)
         yield _fields("Argument", schema)
         reply = flat_schema(tool.output or _CONTENT_REPLIES[tool.name])["properties"]
         yield f"Reply: {', '.join(_outline(name, each) for name, each in reply.items())}."

@@ -7,6 +7,7 @@ import tempfile
 from tests.processes import COMMAND
 
 MODERN = "2026-07-28"
+APPS = {"extensions": {"io.modelcontextprotocol/ui": {"mimeTypes": ["text/html;profile=mcp-app"]}}}
 
 
 class Result:

@@ -15,6 +15,7 @@ import click
 from artifact_mcp import programs
 from artifact_mcp.cli.files import file_errors
 from artifact_mcp.content import charset, mime
+from artifact_mcp.display import sandbox
 from artifact_mcp.model import Version
 
 _PAGES = ("text/html", "application/xhtml+xml", "image/svg+xml")
@@ -52,8 +53,9 @@ def harmless_copy(copy: Path, version: Version) -> tuple[Path, bool]:
 def _sandboxed(copy: Path, version: Version) -> Path:
     with copy.open("rb") as file:
         text = charset.decode_all(file, version.charset)[0]
+    page = sandbox.with_storage(text.encode(errors="replace")).decode()
     wrapper = copy.with_name(f"{copy.name}.sandbox.html")
-    wrapper.write_text(_SANDBOX.format(title=html.escape(copy.name), page=html.escape(text)), encoding="utf-8")
+    wrapper.write_text(_SANDBOX.format(title=html.escape(copy.name), page=html.escape(page)), encoding="utf-8")
     return wrapper
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -140,6 +141,8 @@ class Table:
     rows: list[list[str]]
     total_rows: int
     """Counts a header row too, as `rows` does."""
+    numbers: Sequence[int] = ()
+    """In a CSV file: the number that a spreadsheet gives each of `rows`."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -90,7 +90,10 @@ class WorkerPool:
 
     def tables(self, source: Source, *, max_rows: int) -> list[Table]:
         """The first rows of a CSV file, or of each sheet of a workbook."""
-        return [Table(**table) for table in self._run("tables", source, max_rows=max_rows)]
+        return [
+            Table(**each | {"numbers": tuple(each["numbers"])})
+            for each in self._run("tables", source, max_rows=max_rows)
+        ]
 
     def load_tables(self, source: Source, out_path: str) -> list[Loaded]:
         """Write the file's tables to `out_path`, in the form that `query` takes."""

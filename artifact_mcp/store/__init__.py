@@ -44,6 +44,7 @@ from artifact_mcp.store.reading.search.review import Review
 from artifact_mcp.store.reading.search.service import Search
 from artifact_mcp.store.storage.catalog import CATALOG_FILE
 from artifact_mcp.store.transfers.links import Links
+from artifact_mcp.store.transfers.shares import Shares
 from artifact_mcp.store.transfers.uploads import Uploads
 from artifact_mcp.store.upkeep.background import Background
 from artifact_mcp.store.upkeep.check import Check
@@ -92,6 +93,7 @@ class Store:
         self.checkout = Checkout(core, self.artifacts, self.reader, self.staging, self.roots)
         self.turns = Turns(core, self.artifacts, self.roots)
         self.links = Links(core, self.artifacts, self.reader, self.staging, self.credentials)
+        self.shares = Shares(core, self.links)
         self.uploads = Uploads(core, self.ingest)
         self.deliverables = Deliverables(core, self.ingest)
         self.agents = Agents(core)

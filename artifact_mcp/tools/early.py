@@ -19,7 +19,11 @@ _OWN = "io.modelcontextprotocol/"
 _REPLAYED = "artifact-mcp/replayed"
 _MAX_WAITING, _MAX_LINE_CHARS = 64, 2**16
 _SERVER = {"name": offer.SERVER_NAME, "version": __version__}
-_CAPABILITIES = {"resources": {"listChanged": False, "subscribe": False}, "tools": {"listChanged": False}}
+_CAPABILITIES = {
+    "resources": {"listChanged": False, "subscribe": False},
+    "tools": {"listChanged": False},
+    "extensions": {offer.VIEW_EXTENSION: {}},
+}
 _MODERN = {"cacheScope": "private", "resultType": "complete", "ttlMs": 0, "_meta": {f"{_OWN}serverInfo": _SERVER}}
 Fields = dict[str, Any]
 
@@ -30,7 +34,7 @@ class EarlyAnswers:
     def __init__(self, wire: Wire, settings: Settings) -> None:
         self._wire = wire
         self._settings = settings
-        self._tools = offer.listing(settings)
+        offer.names(settings)  # refuses a misspelt tool before anything is answered
         self._waiting: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._is_relieved = self._is_drained = self._owes_replay = False
         self._opening: Fields | None = None
@@ -91,15 +95,16 @@ class EarlyAnswers:
         if params:
             return None
         if self._opening and self._opening["method"] == "initialize":
-            return None if f"{_OWN}protocolVersion" in meta else {"ping": {}, "tools/list": self._listed()}.get(method)
+            results = {"ping": {}, "tools/list": self._listed(self._opening["params"]["capabilities"])}
+            return None if f"{_OWN}protocolVersion" in meta else results.get(method)
         client = meta.get(f"{_OWN}clientInfo", _SERVER), meta[f"{_OWN}clientCapabilities"]
         if meta[f"{_OWN}protocolVersion"] not in known["modern_versions"] or not _is_client(*client):
             return None
         discovery = greeting | {"supportedVersions": known["modern_versions"]}
-        return {"server/discover": discovery, "tools/list": self._listed()}[method] | _MODERN
+        return {"server/discover": discovery, "tools/list": self._listed(client[1])}[method] | _MODERN
 
-    def _listed(self) -> Fields:
-        return {"tools": self._tools}
+    def _listed(self, capabilities: Fields) -> Fields:
+        return {"tools": offer.listing(self._settings, with_views=offer.shows_views(capabilities))}
 
 
 def _is_client(info: Fields, capabilities: Fields) -> bool:

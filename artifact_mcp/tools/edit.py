@@ -56,6 +56,7 @@ class Edited(Reply):
     size_bytes: int
     sha256: str
     url: str
+    open_command: str | None = None
     diff: str
     notice: str | None = None
 
@@ -81,6 +82,7 @@ def edit(call: Call, given: EditArguments) -> Answer:
             size_bytes=artifact.version.size,
             sha256=artifact.version.sha256,
             url=call.url(artifact),
+            open_command=call.open_command(artifact.id),
             diff=edited.diff,
             notice="The bytes are as they were, so no version was made." if is_same else None,
         )
@@ -94,5 +96,6 @@ EDIT = Tool(
     "Also renames, describes or reverts an artifact of any type.",
     arguments=EditArguments,
     handler=edit,
+    has_card=True,
     output=Edited,
 )

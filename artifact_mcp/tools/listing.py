@@ -70,6 +70,7 @@ class Listed(Reply):
     versions: list[VersionEntry] | None = None
     derived_from: list[str] | None = None
     derivatives: list[str] | None = None
+    open_command: str | None = None
     notice: str | None = None
 
 
@@ -95,7 +96,12 @@ def list_artifacts(call: Call, given: ListArguments) -> Answer:
 
     def reply(count: int, cursor: str | None) -> Listed:
         return Listed(
-            artifacts=entries[:count], count=count, truncated=bool(cursor), next_cursor=cursor, notice=notice or None
+            artifacts=entries[:count],
+            count=count,
+            truncated=bool(cursor),
+            next_cursor=cursor,
+            notice=notice or None,
+            open_command=call.open_command(entries[0].artifact_id if count == 1 else "ARTIFACT_ID") if count else None,
         )
 
     return Answer(_fitting(call, reply, after, last))
@@ -140,6 +146,7 @@ def _history(call: Call, reference: str, limit: int, cursor: str | None, *, sear
             truncated=bool(cursor),
             next_cursor=cursor,
             versions=versions[:count],
+            open_command=call.open_command(artifact.id),
             derived_from=list(lineage.derived_from[:shown]),
             derivatives=list(lineage.derivatives[:shown]),
             notice=" ".join(notices) or None,

@@ -66,6 +66,7 @@ class Registered(Reply):
     sha256: str | None = None
     artifact_key: str | None = None
     url: str | None = None
+    open_command: str | None = None
     added: int | None = None
     updated: int | None = None
     unchanged: int | None = None
@@ -105,6 +106,7 @@ def register(call: Call, given: RegisterArguments) -> Answer:
             "sha256": artifact.version.sha256,
             "artifact_key": artifact.key,
             "url": call.url(artifact),
+            "open_command": call.open_command(artifact.id),
         }
     return Answer(Registered(notice=" ".join(notices) or None, **fields))
 
@@ -128,6 +130,7 @@ REGISTER = Tool(
     "Only to read a file, give its path to artifact_read instead.",
     arguments=RegisterArguments,
     handler=register,
+    has_card=True,
     always_loaded=True,
     may_wait=True,
     output=Registered,

@@ -40,6 +40,7 @@ class Put(Reply):
     artifact_id: str
     version_id: str
     sha256: str
+    open_command: str | None = None
 
 
 def put(call: Call, given: PutArguments) -> Answer:
@@ -59,6 +60,7 @@ def put(call: Call, given: PutArguments) -> Answer:
         Put(
             artifact_key=artifact.key,
             url=call.url(artifact),
+            open_command=call.open_command(artifact.id),
             size=artifact.version.size,
             content_type=artifact.version.mime_type,
             filename=artifact.name,
@@ -78,6 +80,7 @@ PUT = Tool(
     "For a file on disk use artifact_register.",
     arguments=PutArguments,
     handler=put,
+    has_card=True,
     always_loaded=True,
     output=Put,
 )

@@ -10,6 +10,7 @@ from artifact_mcp.extract import reader_for
 from artifact_mcp.model import Artifact, Caller
 from artifact_mcp.store import Store
 from artifact_mcp.store.reading.reader import ReadOptions
+from artifact_mcp.tools import offer
 
 MAX_RESOURCE_BYTES = 512 * 1024  # as base64 or escaped text, still under the 1 MiB that some clients allow a result
 _PER_PAGE = 100
@@ -35,7 +36,16 @@ def list_resources(store: Store, caller: Caller, cursor: str | None) -> types.Li
     return types.ListResourcesResult(resources=resources, next_cursor=page.next_cursor)
 
 
-def read_resource(store: Store, caller: Caller, uri: str) -> types.ReadResourceResult:
+def read_view(uri: str) -> types.ReadResourceResult:
+    from artifact_mcp.tools.chat.page import view_page
+
+    page = types.TextResourceContents(
+        uri=uri, mime_type=offer.VIEW_TYPE, text=view_page(), _meta={"ui": {"prefersBorder": True}}
+    )
+    return types.ReadResourceResult(contents=[page])
+
+
+def read_resource(store: Store, caller: Caller, uri: str, *, note_first: bool = False) -> types.ReadResourceResult:
     """The exact bytes, or past the cap the start of a text. Then a note, where a model would be missing something."""
     if not uri.startswith("artifact://"):
         raise ArtifactError(Reason.NOT_FOUND, "Resources have addresses like artifact://<workspace>/<artifactId>.")
@@ -58,7 +68,8 @@ def read_resource(store: Store, caller: Caller, uri: str) -> types.ReadResourceR
     if fetched.encoding != "utf-8":
         notes.append(_in_words(store, caller, artifact))
     if notes:
-        contents.append(types.TextResourceContents(uri=uri, mime_type="text/plain", text="\n".join(notes)))
+        note = types.TextResourceContents(uri=uri, mime_type="text/plain", text="\n".join(notes))
+        contents.insert(0 if note_first and fetched.encoding != "utf-8" else len(contents), note)
     return types.ReadResourceResult(contents=contents)
 
 

@@ -50,6 +50,8 @@ class Peer:
     caller: Caller
     remote_url: str | None = None
     """The server's address as a caller over HTTP should use it."""
+    shows_views: bool = False
+    """Known to the transport, where a request does not say what its client can do."""
 
 
 Observer = Callable[[str, str, float], None]
@@ -75,6 +77,7 @@ def create_server(
         on_list_resource_templates=door.list_resource_templates,
         on_read_resource=door.read_resource,
     )
+    server.extensions[offer.VIEW_EXTENSION] = {}
     if folders:
         server.add_notification_handler("notifications/roots/list_changed", types.NotificationParams, folders.changed)
     return server
@@ -91,16 +94,19 @@ class _Door:
         self._waiting = WaitingThreads()
         self._style = store.settings.tool_names
         self._offered = offer.names(store.settings)
+        self._offered += offer.chat_names(self._offered)
 
     async def list_tools(self, context: Context, _: types.PaginatedRequestParams | None) -> types.ListToolsResult:
-        specs = offer.listing(self._store.settings, may_write=not self._identify(context).caller.read_only)
+        peer, declared = self._identify(context), context.session.client_capabilities
+        with_views = peer.shows_views or offer.shows_views({"extensions": declared and declared.extensions})
+        specs = offer.listing(self._store.settings, may_write=not peer.caller.read_only, with_views=with_views)
         return types.ListToolsResult(tools=list(map(types.Tool.model_validate, specs)))
 
     async def call_tool(
         self, context: Context, request: types.CallToolRequestParams
     ) -> types.CallToolResult | types.InputRequiredResult:
         try:
-            tool = registry.BY_NAME[offer.own_name(request.name)]
+            tool = registry.BY_NAME.get(request.name) or registry.BY_NAME[offer.own_name(request.name)]
         except ArtifactError as error:
             raise MCPError(code=types.INVALID_PARAMS, message=error.message) from None
         started, outcome = time.perf_counter(), "ok"
@@ -155,7 +161,12 @@ class _Door:
         self, context: Context, request: types.ReadResourceRequestParams
     ) -> types.ReadResourceResult:
         caller = self._identify(context).caller
-        work = partial(resources.read_resource, self._store, caller, request.uri)
+        if request.uri.startswith(offer.VIEW_URI.rpartition("/")[0] + "/"):  # An older chat names an older view.
+            return await _protocol_call(context, anyio.to_thread.run_sync(resources.read_view, request.uri))
+        # Claude Code is known to pass on words that come before bytes. Programs expect the bytes first.
+        client = context.session.client_params
+        note_first = client is not None and client.client_info.name == "claude-code"
+        work = partial(resources.read_resource, self._store, caller, request.uri, note_first=note_first)
         return await _protocol_call(context, self._waiting.run(caller.workspace, work), uri=request.uri)
 
 
@@ -189,11 +200,9 @@ def _result(fields: dict[str, Any], answer: Answer, *, structured: bool) -> type
         content.append(types.TextContent(text=answer.text))
     for image in answer.images:
         content.append(types.ImageContent(data=base64.b64encode(image.data).decode(), mime_type=image.mime_type))
-    return (
-        types.CallToolResult(content=content, structured_content=fields)
-        if structured
-        else types.CallToolResult(content=content)
-    )
+    extras = {"structured_content": fields if structured else None, "meta": answer.for_view}
+    given: dict[str, Any] = {name: value for name, value in extras.items() if value is not None}
+    return types.CallToolResult(content=content, **given)
 
 
 async def _protocol_call(context: Context, work: Awaitable[_T], **data: str) -> _T:

@@ -13,6 +13,7 @@ from pydantic_core import to_json
 
 from artifact_mcp.extract import Picture
 from artifact_mcp.model import Artifact, Caller
+from artifact_mcp.own_command import command_line
 from artifact_mcp.store import Store
 from artifact_mcp.store.artifacts.ingest import Progress
 from artifact_mcp.tools.arguments import Arguments
@@ -36,6 +37,8 @@ class Answer:
     reply: Reply
     text: str | None = None
     images: Sequence[Picture] = ()
+    for_view: dict[str, Any] | None = None
+    """Sent as `_meta`, which hosts keep from the model."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,10 @@ class Call:
 
     def url(self, artifact: Artifact) -> str:
         return self.store.links.url(artifact, self._viewer)
+
+    def open_command(self, artifact_id: str) -> str | None:
+        """For a person, where `url` is an address that nothing opens."""
+        return None if self._viewer else f"{command_line(self.store.settings, 'open')} {artifact_id}"
 
     def fields(self, reply: Reply) -> dict[str, Any]:
         fields = reply.model_dump(by_alias=True, exclude_none=True)
@@ -92,6 +99,11 @@ class Tool(Generic[_A]):
     """On a parser, or on a long copy."""
     always_loaded: bool = False
     """Claude Code shows it to the model from the start, not after a search for tools."""
+    has_card: bool = False
+    """A host that shows views opens ours on its result."""
+    goes_with: Sequence[str] = ()
+    """For a tool of that view: it is offered only where one of these is."""
+    only_for_view: bool = False
 
     @property
     def portable_name(self) -> str:
@@ -114,4 +126,6 @@ class Tool(Generic[_A]):
         }
         if self.output:  # Nothing is required, since Gemini CLI holds an error to this schema too.
             spec["outputSchema"] = {"type": "object", "properties": flat_schema(self.output)["properties"]}
-        return spec | ({"_meta": {"anthropic/alwaysLoad": True}} if self.always_loaded else {})
+        if self.always_loaded:
+            spec["_meta"] = {"anthropic/alwaysLoad": True}
+        return spec | ({"_meta": {"ui": {"visibility": ["app"]}}} if self.only_for_view else {})

@@ -10,7 +10,7 @@ from starlette.routing import Route
 
 from artifact_mcp._version import __version__
 from artifact_mcp.store import Store
-from artifact_mcp.web import api, failures, mcp, rpc_socket, viewer
+from artifact_mcp.web import api, failures, mcp, oauth, rpc_socket, viewer
 from artifact_mcp.web.bodies import Limits
 from artifact_mcp.web.context import Node
 from artifact_mcp.web.guard import Guard
@@ -18,7 +18,11 @@ from artifact_mcp.web.journal import Journal
 from artifact_mcp.web.sites import Sites
 from artifact_mcp.web.viewer.pages import error_page
 
-PUBLIC_PATHS = ("/healthz", "/schemas", "/schemas/", "/openapi.json", "/files/", "/uploads/", *viewer.PUBLIC_PATHS)
+PUBLIC_PATHS = (
+    *("/healthz", "/schemas", "/schemas/", "/openapi.json", "/files/", "/uploads/"),
+    *oauth.PUBLIC_PATHS,
+    *viewer.PUBLIC_PATHS,
+)
 
 
 def create_app(store: Store) -> FastAPI:
@@ -43,11 +47,11 @@ def create_app(store: Store) -> FastAPI:
     app.state.node = node
     failures.install(app, error_page)
     app.add_middleware(Limits, settings=store.settings)
-    app.add_middleware(Guard, store=store, sites=Sites(store.settings), public=PUBLIC_PATHS)
+    app.add_middleware(Guard, store=store, sites=Sites(store.settings), public=PUBLIC_PATHS, error_page=error_page)
     app.add_middleware(Journal, metrics=node.metrics)
     for path in (mcp.PATH, mcp.PATH + "/"):
         app.router.routes.append(Route(path, mcp_endpoint))
-    for router in (*api.ROUTERS, rpc_socket.router):
+    for router in (*api.ROUTERS, rpc_socket.router, oauth.router):
         app.include_router(router)
     app.include_router(viewer.router, include_in_schema=False)
     return app

@@ -23,6 +23,8 @@ from artifact_mcp.web.metrics import Metrics
 COOKIE_NAME = "artifact_mcp_session"
 CALLER_KEY = "artifact_mcp.caller"
 """Where in the ASGI scope the guard leaves the caller."""
+SHARE_KEY = "artifact_mcp.share"
+"""And the share link that the request came by, if it did."""
 REQUEST_ID_KEY = "artifact_mcp.request_id"
 
 
@@ -71,7 +73,8 @@ def base_url(connection: HTTPConnection) -> str:
 
 def public_path(connection: HTTPConnection, path: str) -> str:
     """One of our paths as the caller reaches it: a proxy may serve them all under the public address's own."""
-    return urlsplit(base_url(connection)).path + path
+    share = connection.scope.get(SHARE_KEY)
+    return urlsplit(base_url(connection)).path + (share.path if share else "") + path
 
 
 def wants_page(connection: HTTPConnection) -> bool:

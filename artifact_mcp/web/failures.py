@@ -17,6 +17,7 @@ from starlette.responses import JSONResponse, Response
 
 from artifact_mcp.content.names import well_formed
 from artifact_mcp.errors import ArtifactError, Reason, invalid
+from artifact_mcp.web import oauth
 from artifact_mcp.web.context import REQUEST_ID_KEY, wants_page
 
 PROBLEM_JSON = "application/problem+json"
@@ -26,7 +27,6 @@ _RUNTIME_PREFIXES = ("/manage/", "/run/")
 _PROBLEM_TITLES = {413: "Content Too Large", 422: "Unprocessable Entity"}  # Python's own differ by version
 
 _HEADERS = {
-    401: {"WWW-Authenticate": 'Bearer realm="artifact-mcp"'},
     408: {"Connection": "close"},
     426: {"Upgrade": "websocket"},
     429: {"Retry-After": "1"},
@@ -90,7 +90,8 @@ def error_response(
         body = Failure(error=DetailedCause(code=reason, message=error.message, details=details), meta=meta(connection))
     else:
         body = PlainFailure(error=reason, message=error.message)
-    return JSONResponse(body.model_dump(), status, {**_HEADERS.get(status, {}), **(headers or {})}, media_type)
+    own = {"WWW-Authenticate": oauth.challenge(connection)} if status == 401 else _HEADERS.get(status, {})
+    return JSONResponse(body.model_dump(), status, {**own, **(headers or {})}, media_type)
 
 
 def _status(path: str, error: ArtifactError) -> int:

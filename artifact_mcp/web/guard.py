@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from urllib.parse import quote, urlencode
 
 import anyio
 import anyio.to_thread
 from starlette.middleware.cors import CORSMiddleware
-from starlette.requests import HTTPConnection
+from starlette.requests import HTTPConnection, Request
 from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
@@ -17,24 +18,38 @@ from artifact_mcp.model import Caller
 from artifact_mcp.settings import variable
 from artifact_mcp.store import Store
 from artifact_mcp.store.core.access import forbidden
-from artifact_mcp.web.context import CALLER_KEY, COOKIE_NAME, public_path, wants_page
+from artifact_mcp.store.transfers.shares import SHARE_PATH
+from artifact_mcp.web.context import CALLER_KEY, COOKIE_NAME, SHARE_KEY, public_path, wants_page
 from artifact_mcp.web.failures import error_response
 from artifact_mcp.web.sites import Sites, Standing
 
 _EXPOSED_HEADERS = (
     *("Accept-Ranges", "Content-Disposition", "Content-Range", "ETag", "Location", "Retry-After"),
-    *("Idempotent-Replayed", "WWW-Authenticate", "X-Request-Id"),
+    *("Idempotent-Replayed", "Mcp-Session-Id", "WWW-Authenticate", "X-Request-Id"),
 )
 _STANDING_KEY = "artifact_mcp.standing"
 _CHECKING_THREADS = 8
+_SHARED = re.compile(
+    r"/static/[\w.-]+|/api/v1/artifacts/\w+/download"
+    r"|/artifacts/\w+(/(preview|branch|content|text|pages/\d+|member|related|frame|full))?"
+)
 
 
 class Guard:
     """`public` lists the paths that need no credential. One that ends in a slash covers what is under it."""
 
-    def __init__(self, app: ASGIApp, store: Store, sites: Sites, public: Sequence[str]) -> None:
+    def __init__(
+        self,
+        app: ASGIApp,
+        store: Store,
+        sites: Sites,
+        public: Sequence[str],
+        error_page: Callable[[Request, ArtifactError], Response],
+    ) -> None:
         self._app = app
         self._credentials = store.credentials
+        self._shares = store.shares
+        self._error_page = error_page
         self._sites = sites
         self._public_paths = frozenset(public)
         self._public_prefixes = tuple(each for each in public if each.endswith("/"))
@@ -79,13 +94,31 @@ class Guard:
 
     async def _admit(self, scope: Scope, receive: Receive, send: Send) -> None:
         connection, path = HTTPConnection(scope), scope["path"]
-        if not (path in self._public_paths or path.startswith(self._public_prefixes)):
+        if path.startswith(f"{SHARE_PATH}/"):
+            try:
+                await anyio.to_thread.run_sync(self._enter_share, scope, limiter=self._token_threads)
+            except ArtifactError as error:
+                is_page = wants_page(connection)
+                await (self._error_page(Request(scope), error) if is_page else error_response(connection, error))(
+                    scope, receive, send
+                )
+                return
+        elif not (path in self._public_paths or path.startswith(self._public_prefixes)):
             try:
                 scope[CALLER_KEY] = await self._identify(connection)
             except ArtifactError as error:
                 await _refusal(connection, error)(scope, receive, send)
                 return
         await self._app(scope, receive, send)
+
+    def _enter_share(self, scope: Scope) -> None:
+        """What follows the link is an ordinary address of the viewer. The store holds its bearer to the one version."""
+        token, slash, rest = scope["path"].removeprefix(f"{SHARE_PATH}/").partition("/")
+        scope[CALLER_KEY], share = self._shares.open(token)
+        path = slash + rest if rest else f"/artifacts/{share.artifact_id}"
+        if scope.get("method") not in ("GET", "HEAD") or not _SHARED.fullmatch(path):
+            raise forbidden("A share link only shows its own file.")
+        scope.update({"path": path, "raw_path": path.encode(), SHARE_KEY: share})
 
     async def _identify(self, connection: HTTPConnection) -> Caller:
         if (secret := _presented(connection)) is not None:

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import json
 import sys
-from contextlib import AbstractAsyncContextManager
+from contextlib import AbstractAsyncContextManager, suppress
 from dataclasses import replace
 
 import anyio.to_thread
 from mcp.server.streamable_http_manager import StreamableHTTPSessionManager
 from starlette.requests import HTTPConnection
-from starlette.types import Receive, Scope, Send
+from starlette.types import Message, Receive, Scope, Send
 
+from artifact_mcp.tools import offer
 from artifact_mcp.tools.server import Context, Peer, create_server
 from artifact_mcp.web.bodies import allow_body
 from artifact_mcp.web.context import Node, base_url, caller_of
 
 PATH = "/mcp"
 _PEER_KEY = "artifact_mcp.peer"
+_SHOWS_VIEWS = "shows-views"
+_MAX_GREETING_BYTES = 2**16
 
 
 class McpEndpoint:
@@ -33,9 +37,35 @@ class McpEndpoint:
         connection = HTTPConnection(scope)
         caller = caller_of(connection)
         place = await anyio.to_thread.run_sync(self._store.links.standing_place, caller)
-        scope[_PEER_KEY] = Peer(replace(caller, kind="agent", place=place), base_url(connection))
+        shows_views = connection.headers.get("mcp-session-id") == _SHOWS_VIEWS
+        scope[_PEER_KEY] = Peer(replace(caller, kind="agent", place=place), base_url(connection), shows_views)
         allow_body(connection, self._store.settings.max_message_bytes)
-        await self._manager.handle_request(scope, receive, send)
+        greeting = _Greeting(receive, send)
+        await self._manager.handle_request(scope, greeting.receive, greeting.send)
+
+
+class _Greeting:
+    """Before 2026 a client says only once that it shows views. It is given a session id that says so from then on."""
+
+    def __init__(self, receive: Receive, send: Send) -> None:
+        self._receive, self._send = receive, send
+        self._start = b""
+
+    async def receive(self) -> Message:
+        message = await self._receive()
+        self._start += message.get("body", b"")[: _MAX_GREETING_BYTES - len(self._start)]
+        return message
+
+    async def send(self, message: Message) -> None:
+        if message["type"] == "http.response.start" and self._declares_views():
+            message = {**message, "headers": [*message["headers"], (b"mcp-session-id", _SHOWS_VIEWS.encode())]}
+        await self._send(message)
+
+    def _declares_views(self) -> bool:
+        with suppress(ValueError, LookupError, TypeError, AttributeError, RecursionError):
+            request = json.loads(self._start if b"initialize" in self._start else "")
+            return request["method"] == "initialize" and offer.shows_views(request["params"]["capabilities"])
+        return False
 
 
 def _peer(context: Context) -> Peer:

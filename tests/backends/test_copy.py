@@ -198,6 +198,7 @@ def test_a_purge_just_after_the_snapshot_leaves_the_backup_whole(store, admin, o
         snapshot.value("SELECT COUNT(*) FROM blobs")
         with store._core.change(admin) as change:  # a purge, less the wait for readers to leave SQLite's log
             change.set_deleted(late[0], 1)
+        store._core.catalog._timeout = 1  # `gc` waits this long for the snapshot to end, several times
         store.cleanup.run(admin)
         return second_pass(self, snapshot)
 

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from tests.mcp_client import MODERN, McpClient
+from tests.mcp_client import APPS, MODERN, McpClient
 from tests.processes import COMMAND, environment
 
 # The SDK loads only once the file named here exists, so whatever is answered before was answered without it.
@@ -20,7 +20,6 @@ from artifact_mcp.tools.early import EarlyAnswers
 EarlyAnswers._answer = lambda *_: False
 from artifact_mcp.cli import main
 main()"""
-APPS = {"extensions": {"io.modelcontextprotocol/ui": {"mimeTypes": ["text/html;profile=mcp-app"]}}}
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from mcp import Client
 from mcp.client.streamable_http import streamable_http_client
 
 from tests.documents import pdf_bytes
-from tests.mcp_client import MODERN
+from tests.mcp_client import APPS, MODERN
 from tests.web.sites import LEGACY, plain_failure
 
 
@@ -133,3 +133,16 @@ def test_what_an_agent_saves_on_stdio_comes_out_of_every_api_and_the_reverse(sta
     assert agent.call("artifact_read", artifactId=ann.upload().json()["artifact_id"]).text == "some notes"
     ann.delete(f"/api/v1/artifacts/{made}")
     assert agent.refusal("artifact_read", artifactId=made)["reason"] == "deleted"
+
+
+def test_a_host_that_shows_views_is_remembered_without_a_session(site):
+    client = site.client()
+    for capabilities, count in (({}, 12), (APPS, 16)):
+        hello = {
+            "protocolVersion": "2025-11-25",
+            "capabilities": capabilities,
+            "clientInfo": {"name": "a", "version": "1"},
+        }
+        if session := client.mcp("initialize", hello).headers.get("mcp-session-id"):
+            client.headers["Mcp-Session-Id"] = session
+        assert len(client.result("tools/list")["tools"]) == count

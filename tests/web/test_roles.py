@@ -10,7 +10,7 @@ import pytest
 
 from artifact_mcp.model import Draft
 from artifact_mcp.store.deliverables.deliveries import Item
-from artifact_mcp.tools.registry import TOOLS
+from artifact_mcp.tools.registry import CHAT_TOOLS, TOOLS
 
 CALLERS = {
     "owner": {"role": "user", "user": "ann"},
@@ -40,6 +40,16 @@ ROUTES = [
     ("HEAD", "/api/v1/artifacts/{id}/download", {}, "200 404 404 200 200 200", "404 404 404 404 404 404"),
     ("DELETE", "/api/v1/artifacts/{id}", {}, "204 404 404 403 204 204", "404 404 404 403 404 404"),
     ("POST", "/api/v1/artifacts/{id}/restore", {}, "200 404 404 403 200 200", "404 404 404 403 404 404"),
+    (
+        "PATCH",
+        "/api/v1/artifacts/{id}",
+        {"json": {"description": "d"}},
+        "200 404 404 403 200 200",
+        "404 404 404 403 404 404",
+    ),
+    ("POST", "/api/v1/artifacts/{id}/shares", {}, "201 404 404 403 201 201", "404 404 404 403 404 404"),
+    ("GET", "/api/v1/artifacts/{id}/shares", {}, "200 404 404 200 200 200", "404 404 404 404 404 404"),
+    ("DELETE", "/api/v1/shares/{share}", {}, "204 404 404 403 204 204", "404 404 404 403 404 404"),
     ("GET", "/api/v1/artifacts/{delivered}", {}, "200 200 404 200 200 200", "404 404 404 404 404 404"),
     ("DELETE", "/api/v1/artifacts/{delivered}", {}, "403 204 404 403 204 204", "404 404 404 403 404 404"),
     *[
@@ -82,6 +92,10 @@ TOOL_CALLS = [
     ("artifact_list", {"artifactId": "{id}"}, "ok gone gone ok ok ok", "gone " * 6),
     ("artifact_checkout", {"artifactId": "{id}"}, "ok gone gone ok ok ok", "gone " * 6),
     ("artifact_verify", {"expected": "{id}"}, "ok " * 6, "ok " * 6),
+    ("artifact_show", {"artifactId": "{id}"}, "ok gone gone ok ok ok", "gone " * 6),
+    ("artifact_view", {"address": "/artifacts/{id}"}, "ok gone gone ok ok ok", "gone " * 6),
+    ("artifact_pick", {}, "ok ok ok no ok ok", "ok ok ok no ok ok"),
+    ("artifact_upload", {"step": "start", "name": "a"}, "ok ok ok no ok ok", "ok ok ok no ok ok"),
     ("artifact_delete", {"artifactId": "{id}"}, "ok gone gone no ok ok", "gone gone gone no gone gone"),
 ]
 OUTCOMES = {"not_found": "gone", "forbidden": "no", "outside_allowed_roots": "off", "sensitive_file": "off"}
@@ -107,6 +121,7 @@ def scenes(site):
                 "delivered": store.deliverables.deliver(bot, "task", "job", [note]).artifacts[0].id,
                 "manage": f"/manage/tenants/default/projects/{site.workspace}/artifacts",
                 "staged": staged,
+                "share": store.shares.create(ann, artifact.id).id,
             }
             yield SimpleNamespace(
                 client=site.client(**options, workspace=site.workspace + "-other" * is_foreign),
@@ -151,7 +166,7 @@ def test_tools(site, tool, arguments, at_home, abroad):
 
 
 def test_the_tables_leave_nothing_out(site):
-    assert {row[0] for row in TOOL_CALLS} == {tool.portable_name for tool in TOOLS}
+    assert {row[0] for row in TOOL_CALLS} == {tool.portable_name for tool in (*TOOLS, *CHAT_TOOLS)}
     tried = [f"{method} {path.partition('?')[0]}".replace("{manage}", site.manage) for method, path, *_ in ROUTES]
     for path, methods in site.anonymous.get("/openapi.json").json()["paths"].items():
         for method, operation in methods.items():

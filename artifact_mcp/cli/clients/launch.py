@@ -5,18 +5,15 @@ from __future__ import annotations
 import json
 import os
 import re
-import sys
-import sysconfig
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from artifact_mcp import programs
+from artifact_mcp.own_command import PROGRAM
 from artifact_mcp.settings import OUTPUT_DIR_VARIABLES, Settings, absolute_path, variable, variables
 
-_PROGRAM = "artifact-mcp"
 _VALUE_FLAGS = ("home", "workspace", "user", "tools", "tool_names", "output_dir")
 # A thread or turn belongs to one run, and the rest only to `serve`.
 _NOT_CARRIED = re.compile(r"thread|turn|jw.*|allowed_.*|max_bodies_bytes|max_connections|max_idle_seconds")
@@ -99,16 +96,6 @@ def is_secret(name: str, value: str) -> bool:
     return bool(_SECRET_NAME.search(name) or re.match(r"[a-z0-9+]+://[^/]*@", value))
 
 
-def own_command() -> list[str]:
-    """Absolute, since a client has its own PATH. A link is not followed: it outlives an upgrade."""
-    invoked = Path(sys.argv[0])
-    if invoked.stem == _PROGRAM and (found := programs.find(str(invoked.absolute()))):
-        return [os.path.normpath(found)]
-    if found := programs.find(_PROGRAM, sysconfig.get_path("scripts")):
-        return [found]
-    return [sys.executable, "-P", "-m", "artifact_mcp"]
-
-
 def is_temporary(command: str) -> bool:
     """Whether it lies where `uvx` or `pipx run` keeps an environment for a while."""
     if re.search(r"/(archive-v\d+|\.cache/pipx|pipx/\.cache|Caches/pipx)/", Path(command).as_posix()):
@@ -121,8 +108,8 @@ def lasting_install() -> str:
     """The command that installs for good what this copy was made from."""
     from importlib import metadata
 
-    source = _PROGRAM
+    source = PROGRAM
     with suppress(metadata.PackageNotFoundError, ValueError, KeyError):
-        origin = json.loads(metadata.distribution(_PROGRAM).read_text("direct_url.json") or "")
+        origin = json.loads(metadata.distribution(PROGRAM).read_text("direct_url.json") or "")
         source = "git+" * ("vcs_info" in origin) + origin["url"]
     return f"uv tool install {source}"

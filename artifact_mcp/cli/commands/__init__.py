@@ -28,6 +28,7 @@ MODULES = {
     "rpc": "rpc",
     "search": "listing",
     "serve": "serve",
+    "shares": "share",
     "stdio": "stdio",
     "token": "token",
     "tools": "tools",

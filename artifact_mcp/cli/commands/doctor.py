@@ -53,8 +53,9 @@ def _examine() -> Iterator[Finding]:
         yield Finding("settings", "problem", error.message, "Correct or unset it, and run this again.")
         return
     logs.configure("error")
-    from artifact_mcp.cli.clients.launch import Launch, own_command
+    from artifact_mcp.cli.clients.launch import Launch
     from artifact_mcp.cli.diagnosis import clients, machine, probe
+    from artifact_mcp.own_command import own_command
 
     yield from machine.home(settings)
     yield from machine.roots(settings)

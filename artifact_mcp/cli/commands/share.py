@@ -1,4 +1,4 @@
-"""`link` and `open`: showing an artifact to someone."""
+"""`link`, `shares` and `open`: showing an artifact to someone."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import click
 
 from artifact_mcp.cli import options
 from artifact_mcp.cli.durations import duration
-from artifact_mcp.cli.output import print_json, printable, say
+from artifact_mcp.cli.output import print_json, print_table, printable, say
 from artifact_mcp.cli.references import Reference, local_time, resolve, version_id_of, version_option
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import Artifact, iso_time
@@ -23,28 +23,66 @@ _USUAL_SERVER = "http://127.0.0.1:8765"
 @click.command()
 @click.argument("reference", metavar="ARTIFACT", type=Reference())
 @click.option("--expires", type=duration, default="1h", metavar="TIME", show_default=True, help="At most 30d.")
+@click.option("--page", is_flag=True, help="Link to a read-only page that shows it. Such a link can be revoked.")
 @version_option
 @options.json_option
 @options.store_options
-def link(reference: str, expires: float, version: str | None, as_json: bool) -> None:
-    """Print a signed link that downloads an artifact without a token.
+def link(reference: str, expires: float, page: bool, version: str | None, as_json: bool) -> None:
+    """Print a link that downloads or shows an artifact without a token.
 
     It goes through `serve`, names one version, and stops working when it expires or the artifact is deleted.
     """
-    store = options.existing_store()
+    store = options.open_store() if page else options.existing_store()
     artifact = resolve(store, reference)
-    signed = store.links.download(
-        store.local_caller(), artifact.id, version_id_of(store, artifact, version), seconds=expires
-    )
+    make = store.shares.create if page else store.links.download
+    made = make(store.local_caller(), artifact.id, version_id_of(store, artifact, version), seconds=expires)
     server = store.links.server()
-    url = (server or _USUAL_SERVER) + signed.path
+    url = (server or _USUAL_SERVER) + made.path
     if as_json:
-        print_json({"artifact_id": artifact.id, "url": url, "expires_at": iso_time(signed.expires_at)})
+        print_json({"artifact_id": artifact.id, "url": url, "expires_at": iso_time(made.expires_at)})
     else:
         say(url)
-        say(f"Anyone who has this link can download the file until {local_time(signed.expires_at)}.", err=True)
+        may = "see" if page else "download"
+        say(f"Anyone who has this link can {may} the file until {local_time(made.expires_at)}.", err=True)
     if not server:
         say("No server is running. The link works once `artifact-mcp serve` is, on its usual port.", err=True)
+
+
+@click.command()
+@click.argument("reference", metavar="[ARTIFACT]", required=False, type=Reference())
+@click.option("--revoke", metavar="ID", help="End this link, given by its id or as a whole.")
+@options.json_option
+@options.store_options
+def shares(reference: str | None, revoke: str | None, as_json: bool) -> None:
+    """List the links to artifacts' pages that still work, or revoke one."""
+    if reference and revoke:
+        raise click.UsageError("Give ARTIFACT or --revoke, not both.")
+    store = options.existing_store()
+    caller, server = store.local_caller(), store.links.server() or _USUAL_SERVER
+    found = (
+        [store.shares.revoke(caller, revoke)]
+        if revoke
+        else store.shares.in_force(caller, reference and resolve(store, reference).id)
+    )
+    if as_json:
+        records = [
+            {
+                "id": each.id,
+                "artifact_id": each.artifact_id,
+                "url": server + each.path,
+                "expires_at": iso_time(each.expires_at),
+            }
+            for each in found
+        ]
+        print_json({"revoked" if revoke else "shares": records})
+    elif revoke:
+        say(f"Revoked {found[0].id}.")
+    else:
+        rows = [
+            (each.id, each.artifact_id, each.version_number, local_time(each.expires_at), server + each.path)
+            for each in found
+        ]
+        print_table(["Id", "Artifact", "Version", "Expires", "Link"], rows, whole=["Id", "Artifact"])
 
 
 @click.command("open")
@@ -101,4 +139,4 @@ def _newest(store: Store) -> Artifact:
     raise ArtifactError(Reason.NOT_FOUND, "There are no artifacts yet. `artifact-mcp put FILE` saves one.")
 
 
-COMMANDS = [link, open_]
+COMMANDS = [link, shares, open_]

@@ -64,6 +64,8 @@ class Artifacts:
 
     def versions(self, caller: Caller, reference: str, *, limit: int = 100, cursor: str | None = None) -> Page[Version]:
         """Newest first."""
+        if caller.shared:
+            return Page([self.get(caller, reference).version], None)
         with self._core.read() as transaction:
             artifact = lookup.find(transaction, caller, reference, deleted=True)
             found = transaction.all(

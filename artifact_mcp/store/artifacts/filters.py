@@ -46,6 +46,8 @@ def select(caller: Caller, where: Filter) -> Selection:
     require(
         own, "a.folded_name LIKE :part ESCAPE '!'", "part", where.name_contains and _containing(where.name_contains)
     )
+    under = where.under and _containing(where.under.strip("/") + "/")[1:]
+    require(own, "a.folded_name LIKE :under ESCAPE '!'", "under", under)
     like = where.name_like and _containing(where.name_like)[1:-1].replace("*", "%").replace("?", "_")
     require(own, "'/' || a.folded_name LIKE :like ESCAPE '!'", "like", like and f"%/{like}")
     of_user = "r.workspace_id = :workspace AND r.user_id = :reader"

@@ -94,6 +94,7 @@ def erase(change: Change, core: Core, artifact: Artifact) -> None:
         "DELETE FROM index_jobs WHERE workspace_id = :workspace AND artifact_seq = :seq",
         "DELETE FROM search_chunks WHERE workspace_id = :workspace AND subject = :id",
         "DELETE FROM file_links WHERE artifact_id = :id",
+        "DELETE FROM shares WHERE artifact_id = :id",
         "UPDATE staged_files SET draft = '{}' WHERE artifact_id = :id",
         "DELETE FROM artifacts WHERE id = :id",
     ):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from artifact_mcp.content.names import MAX_NAME_CHARS
+from artifact_mcp.content.names import MAX_NAME_CHARS, fold
 from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
 from artifact_mcp.model import Artifact, Caller, Filter, Order, Page, Place
 from artifact_mcp.store.artifacts import filters
@@ -17,6 +17,7 @@ _ORDERS = {
     "name": "a.folded_name",
     "size": "(SELECT size FROM versions WHERE id = a.version_id) DESC",
 }
+_MAX_NAMES = 20_000
 _CLIMBS = re.compile(r"\./|\\|\x00|^/|(^|/)\.\.?$")
 
 
@@ -62,6 +63,31 @@ class Listing:
             )
             artifacts = rows.artifacts_by_seq(transaction, caller.workspace, seqs[:limit])
         return Page(artifacts, cursors.after_rank(skipped + limit) if len(seqs) > limit else None)
+
+    def folders(self, caller: Caller, where: Filter) -> list[str]:
+        """The folders directly in `where.under` that hold a match, by name. Only the newest matches are looked at."""
+        chosen, depth = filters.select(caller, where), len(where.under.strip("/").split("/")) if where.under else 0
+        with self._core.read() as transaction:
+            names = transaction.column(
+                f"""SELECT a.name FROM artifacts a WHERE {chosen.holds} AND a.name LIKE :deeper
+                    ORDER BY a.seq DESC LIMIT :limit""",
+                deeper="%" + "/%" * (depth + 1),
+                limit=_MAX_NAMES,
+                **chosen.parameters,
+            )
+        found = {fold(folder): folder for folder in {name.split("/")[depth] for name in names}}
+        return [found[key] for key in sorted(found)]
+
+    def projects(self, caller: Caller) -> list[str]:
+        """The project folders that artifacts were saved from, the latest first."""
+        chosen = filters.select(caller, Filter())
+        with self._core.read() as transaction:
+            folders = transaction.column(
+                f"SELECT a.folder FROM artifacts a WHERE {chosen.holds} ORDER BY a.seq DESC LIMIT :limit",
+                limit=_MAX_NAMES,
+                **chosen.parameters,
+            )
+        return list(dict.fromkeys(filter(None, folders)))
 
     def numbered(self, caller: Caller, where: Filter, *, page: int, limit: int) -> tuple[list[Artifact], int]:
         """A page by its number, from 1, and the total. Counting visits every match, so prefer `page`."""

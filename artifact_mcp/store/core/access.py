@@ -60,6 +60,8 @@ def require_creator(caller: Caller, artifact: Artifact) -> None:
 
 def readable(caller: Caller, seq_column: str = "a.seq") -> str:
     """SQL that holds for the artifacts that the caller may read, given the parameters :workspace and :user."""
+    if caller.shared:
+        return f"{seq_column} = {caller.shared[0]:d}"
     if sees_all(caller):
         return "1 = 1"
     return f"""EXISTS (SELECT 1 FROM readers own

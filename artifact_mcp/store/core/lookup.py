@@ -22,6 +22,10 @@ def find(
 ) -> Artifact:
     """The artifact, at `version_id` if given. One that the caller may not read does not exist."""
     artifact = _by_reference(transaction, caller, reference.strip()[:_MAX_REFERENCE_CHARS])
+    if caller.shared:
+        if version_id not in (None, caller.shared[1]):
+            raise ArtifactError(Reason.NOT_FOUND, "This link shows one version, and no other.")
+        version_id, deleted = caller.shared[1], False
     if artifact.deleted_at is not None and not deleted:
         message = f"The artifact {artifact.id} ({quoted(artifact.name)}) is deleted. Restore it to use it again."
         raise ArtifactError(Reason.DELETED, message, artifact_id=artifact.id)

@@ -11,12 +11,13 @@ import jwt
 from artifact_mcp.content.names import check_id
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import Caller, Role
-from artifact_mcp.settings import Settings
+from artifact_mcp.settings import Settings, variable
 
 _SHARED_ALGORITHMS = ["HS256", "HS384", "HS512"]
 _PUBLIC_ALGORITHMS = ["RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA"]
 _FETCH_SECONDS = 10
 _RETRY_SECONDS = 2
+_LEEWAY_SECONDS = 60  # for clocks that differ
 logger = logging.getLogger(__name__)
 
 
@@ -28,15 +29,17 @@ class JwtVerifier:
     def caller(self, token: str) -> Caller:
         try:
             claims = self._claims(token)
-            workspace, user, role = claims["workspace"], claims["sub"], Role(claims.get("role", Role.USER))
+            workspace, user = claims.get("workspace", self._settings.jwt_workspace), claims["sub"]
+            if workspace is None:
+                raise jwt.InvalidTokenError(f"it has no workspace claim, and {variable('jwt_workspace')} is not set")
             if not isinstance(workspace, str):
                 raise ValueError
             return Caller(
                 workspace=check_id(workspace, "workspace"),
-                role=role,
+                role=_role(claims, self._settings.jwt_role_claim),
                 user=check_id(user, "sub"),
                 credential_id=f"jwt:{user}",
-                expires_at=float(claims["exp"]),
+                expires_at=float(claims["exp"]) + _LEEWAY_SECONDS,
             )
         except _KeysUnavailable:
             message = "The keys to check JWTs with could not be fetched; the server's log says why. Try again."
@@ -46,7 +49,7 @@ class JwtVerifier:
         except jwt.PyJWTError as error:
             cause = str(error)[:200]
         except (ArtifactError, ValueError, TypeError, OverflowError, RecursionError):
-            cause = "its sub, workspace or role is not valid"
+            cause = "its sub or workspace is not valid"
         raise ArtifactError(Reason.UNAUTHORIZED, f"The JWT is refused: {cause}.")
 
     def _claims(self, token: str) -> dict[str, Any]:
@@ -66,12 +69,22 @@ class JwtVerifier:
             algorithms,
             issuer=settings.jwt_issuer,
             audience=settings.jwt_audience,
+            leeway=_LEEWAY_SECONDS,
             options={
-                "require": ["sub", "exp", "workspace"],
+                "require": ["sub", "exp"],
                 "verify_aud": bool(settings.jwt_audience),
                 "verify_iat": False,
             },
         )
+
+
+def _role(claims: dict[str, Any], claim: str) -> Role:
+    """The highest that the claim names. An issuer has roles of its own, which mean nothing here."""
+    found: Any = claims
+    for key in [claim] if claim in claims else claim.split("."):  # A claim's own name may be an address.
+        found = found.get(key) if isinstance(found, dict) else None
+    named = found if isinstance(found, list) else [found]
+    return next((role for role in (Role.ADMIN, Role.MEMBER) if role.value in named), Role.USER)
 
 
 class _KeysUnavailable(Exception):

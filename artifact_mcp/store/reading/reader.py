@@ -99,9 +99,11 @@ class Reader:
         *,
         max_side: int = MAX_IMAGE_SIDE,
         max_bytes: int = MAX_IMAGE_BYTES,
+        member: str | None = None,
     ) -> Pictures:
         """An image, upright and in a format that anything can show, or pages of a PDF."""
-        version = self._artifacts.get(caller, reference, version_id).version
+        artifact = self._artifacts.get(caller, reference, version_id)
+        version = (self._members.open(artifact, member)[0] if member else artifact).version
         check(ReadOptions(as_image=True), version, extract.reader_for(version.mime_type))
         return self._render(version, pages, max_side, max_bytes)
 

@@ -38,6 +38,11 @@ class SignedLink:
     expires_at: float
 
 
+def check_lifetime(seconds: float) -> None:
+    if not 0 < seconds <= MAX_SHARE_SECONDS:
+        raise invalid(f"A link can last from 1 second to {MAX_SHARE_SECONDS // 86400} days.")
+
+
 class Links:
     def __init__(
         self, core: Core, artifacts: Artifacts, reader: Reader, staging: Staging, credentials: Credentials
@@ -99,8 +104,7 @@ class Links:
         member: str | None = None,
     ) -> SignedLink:
         """A link to one version, or to a member of it. It stops working when it expires or the artifact is deleted."""
-        if not 0 < seconds <= MAX_SHARE_SECONDS:
-            raise invalid(f"A link can last from 1 second to {MAX_SHARE_SECONDS // 86400} days.")
+        check_lifetime(seconds)
         artifact = self._artifacts.get(caller, reference, version_id)
         return self._sign(
             DOWNLOAD_PATH, seconds, caller.workspace, artifact.id, artifact.version.id, *filter(None, [member])
@@ -134,14 +138,17 @@ class Links:
         digest = self._mac(json.dumps(["place", caller.workspace, caller.credential_id])).hex()
         return Place(thread_id=f"thr_{digest[:20]}", turn_id=f"trn_{digest[20:40]}")
 
+    def signature(self, text: str) -> str:
+        return _encode(self._mac(text))
+
     def _sign(self, route: str, seconds: float, *fields: str | None) -> SignedLink:
         expires_at = int(time.time() + seconds)
         payload = _encode(json.dumps([expires_at, *fields], separators=(",", ":")).encode())
-        return SignedLink(f"{route}/{payload}.{_encode(self._mac(f'{route}/{payload}'))}", expires_at)
+        return SignedLink(f"{route}/{payload}.{self.signature(f'{route}/{payload}')}", expires_at)
 
     def _verify(self, route: str, token: str) -> list[Any]:
         payload, _, signature = token.partition(".")
-        if not token.isascii() or not hmac.compare_digest(signature, _encode(self._mac(f"{route}/{payload}"))):
+        if not token.isascii() or not hmac.compare_digest(signature, self.signature(f"{route}/{payload}")):
             raise access.forbidden("This link is not valid. It may have been cut short or altered.")
         expires_at, *fields = json.loads(base64.urlsafe_b64decode(payload + "=="))
         if time.time() >= expires_at:

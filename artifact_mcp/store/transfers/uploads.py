@@ -40,7 +40,8 @@ class Offer:
 
     name: str
     size: int
-    sha256: str
+    sha256: str | None
+    """None only where the client cannot work it out. Then only the size is checked."""
     mime_type: str | None = None
     thread_id: str | None = None
     turn_id: str | None = None
@@ -192,7 +193,7 @@ class Uploads:
         if partial.size < row["size"]:
             message = f"Only {partial.size:,} of {row['size']:,} bytes have arrived. Send the rest, then finish again."
             raise invalid(message, next_offset=partial.size)
-        if (found := partial.digest().sha256) != row["sha256"]:
+        if row["sha256"] not in ("", found := partial.digest().sha256):
             raise ArtifactError(
                 Reason.CONTENT_MISMATCH,
                 f"The bytes that arrived have the SHA-256 {found}, not {row['sha256']}, so they were discarded. "
@@ -250,13 +251,13 @@ def _scope(caller: Caller) -> dict[str, Any]:
 
 
 def _columns(offer: Offer) -> dict[str, Any]:
-    if offer.size < 0 or not re.fullmatch("[0-9a-fA-F]{64}", offer.sha256):
+    if offer.size < 0 or not (offer.sha256 is None or re.fullmatch("[0-9a-fA-F]{64}", offer.sha256)):
         raise invalid("An upload needs the file's size, and its SHA-256 as 64 hex digits.")
     if len(offer.mime_type or "") > _MAX_TYPE_CHARS:
         raise invalid(f"A MIME type can have at most {_MAX_TYPE_CHARS:,} characters.")
     ids = {"attachment_id": offer.attachment_id, "thread_id": offer.thread_id, "turn_id": offer.turn_id}
     return {name: None if value is None else check_id(value, name) for name, value in ids.items()} | {
-        "sha256": offer.sha256.lower(),
+        "sha256": (offer.sha256 or "").lower(),
         "size": offer.size,
         "draft": json.dumps({"name": offer.name, "mime_type": offer.mime_type, "metadata": dict(offer.metadata)}),
     }

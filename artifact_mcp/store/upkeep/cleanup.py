@@ -82,6 +82,7 @@ class Cleanup:
                 self._files.tidy()
             with self._core.catalog.write(None, durable=False) as transaction:
                 transaction.execute("DELETE FROM credentials WHERE kind <> 'token' AND expires_at <= :now", now=now)
+                transaction.execute("DELETE FROM shares WHERE expires_at <= :now", now=now)
             yield from ["blobs"] * self._core.contents.collect_released()
             yield from ("" for _ in lifecycle.erase_traces(self._core))
 

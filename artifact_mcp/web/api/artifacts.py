@@ -1,4 +1,4 @@
-"""Any artifact, by its id: upload, list, get, download, delete and restore."""
+"""Any artifact, by its id: upload, list, get, download, change, delete and restore."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import Annotated
 
 from anyio.to_thread import run_sync
 from fastapi import APIRouter, Query, Request, Response
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from artifact_mcp.content.kinds import kinds_meant_by
 from artifact_mcp.model import Artifact, Attachment, Caller, Draft, Filter, Page, Place
@@ -18,7 +18,7 @@ from artifact_mcp.web.api import shapes
 from artifact_mcp.web.api.description import BYTES, CONTENT_RESPONSES, body, failures
 from artifact_mcp.web.api.form import FILE_PART, Form
 from artifact_mcp.web.api.inline import inline_text
-from artifact_mcp.web.bodies import allow_body, consume
+from artifact_mcp.web.bodies import allow_body, consume, read_json
 from artifact_mcp.web.context import CallerDep, StoreDep, base_url, node, public_path
 from artifact_mcp.web.downloads import content_response
 from artifact_mcp.web.failures import Failure, meta
@@ -52,6 +52,15 @@ class Uploaded(BaseModel):
     filename: str
     version_id: str
     sha256: str
+
+
+class Changes(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    name: str | None = None
+    description: str | None = None
+    revert_to: str | None = Field(None, description="A version's id. Its bytes are saved again, as the newest version.")
+    expected_version_id: str | None = Field(None, description="Refuse if that is no longer the current version.")
 
 
 @router.post(
@@ -128,6 +137,15 @@ def download_artifact(
 ) -> Response:
     """The exact bytes. Honours Range, If-Range, If-Match and If-None-Match."""
     return content_response(request, *store.artifacts.open(caller, id, version_id or None))
+
+
+@router.patch("/{id}", responses=failures(Failure, 409, 413), openapi_extra=body(Changes))
+async def change_artifact(id: str, request: Request, store: StoreDep, caller: CallerDep) -> shapes.OneArtifact:
+    """Rename it, describe it, or go back to an earlier version."""
+    changes = (await read_json(request, Changes)).model_dump()
+    return await run_sync(
+        lambda: _detail(request, store, caller, store.editor.edit(caller, id, **changes).artifact.id, None)
+    )
 
 
 @router.delete("/{id}", status_code=204, response_class=Response)

@@ -1,21 +1,22 @@
 """The viewer: the pages on which people see, search, upload and share artifacts."""
 
-from __future__ import annotations
+from fastapi import APIRouter
 
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from artifact_mcp.web.viewer.routes import router
-
-__all__ = ["PUBLIC_PATHS", "router"]
+from artifact_mcp.web.viewer import (
+    assets,
+    bundles,
+    comparison,
+    detail,
+    gallery,
+    live,
+    media,
+    previews,
+    sign_in,
+    tool_list,
+)
 
 PUBLIC_PATHS = ("/sign-in", "/static/")
 
-
-def __getattr__(name: str) -> Any:
-    # Loaded on first use, so that the renderer's process does not pay for the web framework and the store.
-    if name != "router":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from artifact_mcp.web.viewer.routes import router
-
-    return router
+router = APIRouter(include_in_schema=False)
+for _part in (assets, sign_in, gallery, bundles, detail, previews, media, comparison, tool_list, live):
+    router.include_router(_part.router)

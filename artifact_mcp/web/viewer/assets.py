@@ -7,6 +7,7 @@ from pathlib import Path
 
 from fastapi import Request, Response
 
+from artifact_mcp.display.markup import STATIC_FOLDER
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.web.downloads import is_cached
 from artifact_mcp.web.viewer import pages
@@ -15,7 +16,8 @@ router = pages.page_router()
 
 # Not `mimetypes`: on Windows it asks the registry, which may call a script plain text.
 _TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
-_FILES = {path.name: path for path in Path(__file__).with_name("static").iterdir() if path.suffix in _TYPES}
+_FOLDERS = (STATIC_FOLDER, Path(__file__).with_name("static"))
+_FILES = {path.name: path for folder in _FOLDERS for path in folder.iterdir() if path.suffix in _TYPES}
 
 
 @router.get("/static/{name}")

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import json
 from contextlib import suppress
-from typing import Annotated
+from functools import partial
+from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
 from fastapi.responses import JSONResponse
 
+from artifact_mcp.content.names import clean_name
+from artifact_mcp.display.previews import MAX_COPY_BYTES, Choice, Preview
 from artifact_mcp.errors import ArtifactError
-from artifact_mcp.model import Artifact, Caller
+from artifact_mcp.model import Artifact, Caller, Filter
 from artifact_mcp.store import Store
 from artifact_mcp.store.transfers.links import SHARE_SECONDS
-from artifact_mcp.web.context import CallerDep, StoreDep, base_url
+from artifact_mcp.web.context import SHARE_KEY, CallerDep, StoreDep, base_url
 from artifact_mcp.web.viewer import pages
-from artifact_mcp.web.viewer.previews import MAX_COPY_BYTES, Choice, Preview
 
 router = pages.page_router()
 
@@ -28,9 +30,18 @@ _BINDINGS = 10
 def artifact_page(
     request: Request, store: StoreDep, caller: CallerDep, artifact_id: str, choice: Annotated[Choice, Query()]
 ) -> Response:
-    position = store.events.head(caller)
+    position = None if caller.shared else store.events.head(caller)
     summary = store.artifacts.summary(caller, artifact_id, choice.version)
     artifact = summary.artifact
+    stage: dict[str, Any] = {
+        "artifact": artifact,
+        "choice": choice,
+        "remote": choice.remote,
+        "view": Preview(partial(pages.address, request), store, caller, artifact, choice).view,
+        "can_copy": artifact.version.size <= MAX_COPY_BYTES,
+    }
+    if caller.shared:
+        return pages.page(request, "shared.html", viewer=None, share=request.scope[SHARE_KEY], **stage)
     versions = store.artifacts.versions(caller, artifact.id, limit=_VERSIONS)
     lineage = store.artifacts.lineage(caller, artifact.id)
     # Each new version binds again, so the same place comes up many times.
@@ -38,12 +49,8 @@ def artifact_page(
     return pages.page(
         request,
         "artifact.html",
-        remote=choice.remote,
         viewer=caller,
         position=position,
-        artifact=artifact,
-        choice=choice,
-        view=Preview(request, store, caller, artifact, choice).view,
         versions=versions.items,
         places=list(places.values())[:_BINDINGS],
         more_places=max(0, len(places) - _BINDINGS),
@@ -51,9 +58,9 @@ def artifact_page(
         derivatives=_kin(store, caller, list(lineage.derivatives)),
         lineage=lineage,
         metadata=json.dumps(artifact.metadata, indent=2, ensure_ascii=False) if artifact.metadata else "",
-        can_copy=artifact.version.size <= MAX_COPY_BYTES,
         max_upload_bytes=store.settings.max_upload_bytes,
         page_address=store.links.url(artifact, base_url(request)),
+        **stage,
     )
 
 
@@ -82,6 +89,13 @@ def share(
 ) -> Response:
     link = store.links.download(caller, artifact_id, version, seconds=seconds)
     return JSONResponse({"url": base_url(request) + link.path, "expires_at": link.expires_at})
+
+
+@router.get("/named")
+def named(store: StoreDep, caller: CallerDep, name: str) -> Response:
+    """The artifact that a file of this name would be a new version of."""
+    found = store.listing.page(caller, Filter(name=clean_name(name) or "/"), limit=_KIN).items
+    return JSONResponse({"id": next((each.id for each in found if pages.may_change(caller, each)), None)})
 
 
 def _kin(store: Store, caller: Caller, ids: list[str]) -> list[Artifact]:

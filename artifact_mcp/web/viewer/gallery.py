@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass, replace
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import Query, Request, Response
 from pydantic import BaseModel
 
 from artifact_mcp.content.kinds import kinds_meant_by
+from artifact_mcp.display import appearance, shaping, texts
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.extract import reader_for
-from artifact_mcp.model import Artifact, Caller, Filter, Place, Summary
+from artifact_mcp.model import Artifact, Caller, Filter, Order, Place, Summary
 from artifact_mcp.store import Store
+from artifact_mcp.store.core import cursors
 from artifact_mcp.store.derived.projections import is_own_text
 from artifact_mcp.store.reading.search.results import Results
 from artifact_mcp.web.context import CallerDep, StoreDep, base_url
-from artifact_mcp.web.viewer import appearance, pages, shaping, texts
+from artifact_mcp.web.viewer import pages
 from artifact_mcp.web.viewer.threads import in_own_threads
 
 router = pages.page_router()
@@ -40,6 +42,7 @@ _KINDS = {
     "archive": "Archives",
     "file": "Office & other",
 }
+_ORDERS = {"": "Last changed", "created": "Newest", "name": "Name", "size": "Largest"}
 _CLIENTS = {
     "claude-code": "Claude Code",
     "claude-desktop": "Claude Desktop",
@@ -54,6 +57,9 @@ class Selection(BaseModel):
     q: str = ""
     kind: str = ""
     thread: str = ""
+    project: str = ""
+    folder: str = ""
+    sort: Order | Literal[""] = ""
     pages: str = ""
     """The cursors that led here, with dots between; the last is this page's. Cursors only go forward."""
 
@@ -91,6 +97,8 @@ def _gallery(request: Request, store: Store, caller: Caller, selection: Selectio
     where = Filter(
         place=Place(thread_id=selection.thread or None),
         kinds=kinds_meant_by(selection.kind) if selection.kind else (),
+        under=selection.folder.strip("/") or None,
+        folder=selection.project or None,
         deleted="only" if deleted else "exclude",
     )
     trail = selection.pages.split(".") if selection.pages else []
@@ -101,7 +109,9 @@ def _gallery(request: Request, store: Store, caller: Caller, selection: Selectio
         next_cursor, backlog = results.next_cursor, results.backlog
         notices = replace(results, backlog=0).notices
     else:
-        listed = store.listing.page(caller, where, limit=PAGE_SIZE, cursor=cursor)
+        # An address from before there was a choice of order has a cursor by creation.
+        order = selection.sort or ("created" if (cursor or "").startswith(cursors.ARTIFACTS) else "changed")
+        listed = store.listing.page(caller, where, limit=PAGE_SIZE, cursor=cursor, order=order)
         cards = _listed(store, caller, store.artifacts.summaries(caller, listed.items))
         next_cursor, backlog, notices = listed.next_cursor, 0, []
     return pages.page(
@@ -118,6 +128,10 @@ def _gallery(request: Request, store: Store, caller: Caller, selection: Selectio
         previous=".".join(trail[:-1]) if trail else None,
         following=".".join([*trail[-_REMEMBERED_PAGES:], next_cursor]) if next_cursor else None,
         kinds=_KINDS,
+        orders=_ORDERS,
+        trail=where.under.split("/") if where.under else [],
+        folders=[] if query else store.listing.folders(caller, where),
+        projects=store.listing.projects(caller),
         clients=_CLIENTS,
         threads=store.threads.recent(caller),
         workspace=store.workspaces.get(caller),
@@ -145,8 +159,7 @@ def _found(store: Store, caller: Caller, results: Results, query: str) -> list[C
             jump["sheet" if section.kind == "sheet" else "page"] = section.number
         name = shaping.marked_words(appearance.visible_name(artifact.name), query, by_prefix=by_prefix)
         is_only_name = not artifact.description and not hit.offset and hit.snippet.startswith(artifact.name[:40])
-        text = "" if is_only_name else shaping.readable_snippet(hit.snippet, appearance.look(artifact).shape)
-        snippet = shaping.marked_words(text, query, by_prefix=by_prefix)
+        snippet = shaping.marked_words("" if is_only_name else hit.snippet, query, by_prefix=by_prefix)
         place = "" if not section else section.title if section.kind == "sheet" and is_own else section.place
         cards.append(Card(artifact, _has_picture(summary), None, name, snippet, jump, place))
     return cards
@@ -180,6 +193,8 @@ def _glimpses(store: Store, caller: Caller, artifacts: list[Artifact]) -> dict[s
 
 def _glimpse(text: texts.Text, artifact: Artifact) -> shaping.Glimpse | None:
     start, shape = text.part(0, _GLIMPSE_BYTES), appearance.look(artifact).shape
+    if text.size > _GLIMPSE_BYTES:  # A figure that is cut short would read as another.
+        start = start.rpartition("\n")[0] or start + "…"
     if reader_for(artifact.version.mime_type) == "text":
         return shaping.glimpse(start, shape)
     return shaping.glimpse_of_blocks(text.blocks(0, len(start.encode())), shape)

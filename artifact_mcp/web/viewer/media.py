@@ -2,28 +2,24 @@
 
 from __future__ import annotations
 
-import posixpath
-import re
 from collections.abc import Callable
-from dataclasses import replace
-from itertools import product
-from typing import Annotated
+from typing import Annotated, Any
 from urllib.parse import urlsplit
 
 from fastapi import Path, Request, Response
-from fastapi.responses import PlainTextResponse
+from fastapi.responses import PlainTextResponse, StreamingResponse
 
 from artifact_mcp import extract
 from artifact_mcp.content import mime_types
 from artifact_mcp.content.names import human_size
-from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
+from artifact_mcp.display import appearance, embedded, sandbox, texts
+from artifact_mcp.display.previews import MAX_COPY_BYTES
+from artifact_mcp.errors import ArtifactError, Reason, quoted
 from artifact_mcp.extract import Picture
-from artifact_mcp.model import Artifact, Caller, Filter, Place
-from artifact_mcp.store import Store
+from artifact_mcp.model import Artifact
 from artifact_mcp.web.context import CallerDep, StoreDep
 from artifact_mcp.web.downloads import SANDBOX_POLICY, content_response, is_cached
-from artifact_mcp.web.viewer import appearance, pages, texts
-from artifact_mcp.web.viewer.previews import MAX_COPY_BYTES
+from artifact_mcp.web.viewer import pages
 from artifact_mcp.web.viewer.threads import in_own_threads
 
 router = pages.page_router()
@@ -82,10 +78,24 @@ def page_picture(
     artifact = store.artifacts.get(caller, artifact_id, version)
 
     def draw() -> Picture:
-        limits = {"max_side": _PICTURE_SIDE, "max_bytes": _PICTURE_BYTES}
+        limits: dict[str, Any] = {"max_side": _PICTURE_SIDE, "max_bytes": _PICTURE_BYTES}
         return store.reader.pictures(caller, artifact.id, (number,), artifact.version.id, **limits).images[0]
 
     return _picture(request, artifact, draw)
+
+
+@router.get("/artifacts/{artifact_id}/member")
+@in_own_threads
+def member_picture(
+    request: Request, store: StoreDep, caller: CallerDep, artifact_id: str, name: str, version: str | None = None
+) -> Response:
+    """A picture within a document."""
+    member, stored = store.reader.member(caller, artifact_id, name, version)
+    if member.version.mime_type == mime_types.SVG:
+        return content_response(request, member, stored, inline=True)
+    return _picture(
+        request, member, lambda: store.reader.pictures(caller, artifact_id, (1,), version, member=name).images[0]
+    )
 
 
 @router.get("/artifacts/{artifact_id}/frame")
@@ -99,12 +109,16 @@ def frame(
 ) -> Response:
     """Stored HTML, with its scripts, in an origin of its own."""
     artifact, stored = store.artifacts.open(caller, artifact_id, version)
-    if appearance.look(artifact).shape != "html":
-        raise invalid(f"Only HTML is shown in a frame, and this file is {artifact.version.mime_type}.")
+    chunks = embedded.framed(store, caller, artifact)
     # Alone in a window it could send that window to another host. In a frame, the page around it forbids that.
     if request.headers.get("sec-fetch-dest") == "document":
         return pages.redirect(request, f"/artifacts/{artifact.id}/full", version=version)
-    response = content_response(request, artifact, stored, inline=True)
+    if artifact.version.mime_type == "text/html":
+        response: Response = StreamingResponse(
+            chunks, headers={"Referrer-Policy": "no-referrer"}, media_type="text/html"
+        )
+    else:  # XHTML allows nothing before its root.
+        response = content_response(request, artifact, stored, inline=True)
     response.headers["Content-Security-Policy"] = _frame_policy(remote and _is_from_page_of(request, artifact))
     response.headers["X-DNS-Prefetch-Control"] = "off"
     return response
@@ -115,7 +129,7 @@ def related(
     request: Request, store: StoreDep, caller: CallerDep, artifact_id: str, path: str = "", image: bool = False
 ) -> Response:
     """Follows a relative address in a document to the artifact of that name."""
-    found = _related(store, caller, artifact_id, path)
+    found = embedded.related(store, caller, artifact_id, path)
     if not image:
         if found is None:
             raise ArtifactError(Reason.NOT_FOUND, f"The document links to {quoted(path)}, which is not in the store.")
@@ -124,25 +138,6 @@ def related(
         return pages.redirect(request, "/static/no-image.svg")
     is_drawn = mime_types.standard(found.version.mime_type) not in (mime_types.SVG, "image/gif")
     return pages.redirect(request, f"/artifacts/{found.id}/{'pages/1' if is_drawn else 'content'}")
-
-
-def _related(store: Store, caller: Caller, artifact_id: str, path: str) -> Artifact | None:
-    """By id; else by path, then by file name: first in the document's thread, then in its project."""
-    document = store.artifacts.summary(caller, artifact_id)
-    if named := re.search(r"\bart_[a-z0-9]{18,}$", path):
-        try:
-            return store.artifacts.get(caller, named[0])
-        except ArtifactError:
-            return None
-    beside = posixpath.normpath(posixpath.join(posixpath.dirname(document.artifact.name), path))
-    names = dict.fromkeys(filter(None, (beside, path, posixpath.basename(path))))
-    thread_id, folder = document.primary_thread_id, document.artifact.folder
-    # Never the whole workspace, where another project's chart.png would pass for this one's.
-    scopes = [Filter(place=Place(thread_id=thread_id))] * bool(thread_id) + [Filter(folder=folder)] * bool(folder)
-    for scope, name in product(scopes or [Filter(namespace=document.artifact.namespace)], names):
-        if matches := store.listing.page(caller, replace(scope, name=name), limit=1).items:
-            return matches[0]
-    return None
 
 
 def _picture(request: Request, artifact: Artifact, draw: Callable[[], Picture]) -> Response:
@@ -164,7 +159,7 @@ def _is_from_page_of(request: Request, artifact: Artifact) -> bool:
 def _frame_policy(remote: bool) -> str:
     sources = "data: blob:" + " https: http: wss:" * remote
     return (
-        f"sandbox {pages.frame_permissions(remote)}; default-src {sources}; "
+        f"sandbox {sandbox.permissions(remote)}; default-src {sources}; "
         f"script-src 'unsafe-inline' 'unsafe-eval' {sources}; style-src 'unsafe-inline' {sources}; "
         "object-src 'none'; form-action 'none'; frame-ancestors 'self'"
     )

@@ -3,26 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Awaitable, Callable
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-from urllib.parse import urlencode
+from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse, RedirectResponse
 from fastapi.routing import APIRoute
 
-from artifact_mcp._version import __version__
-from artifact_mcp.content.names import human_size
+from artifact_mcp.display import markup
 from artifact_mcp.errors import ArtifactError, invalid
-from artifact_mcp.model import Artifact, Caller, iso_time
+from artifact_mcp.model import Artifact, Caller
 from artifact_mcp.store.core import access
 from artifact_mcp.web.context import CALLER_KEY, public_path
-from artifact_mcp.web.viewer import appearance
 
-if TYPE_CHECKING:
-    from jinja2 import Environment
+_TEMPLATES = Path(__file__).with_name("templates")
 
 
 def policy(*, remote: bool = False) -> str:
@@ -34,15 +30,9 @@ def policy(*, remote: bool = False) -> str:
     )
 
 
-def frame_permissions(remote: bool) -> str:
-    """Never allow-same-origin. Forms may run their handlers; the frame's policy keeps them from being sent."""
-    return "allow-scripts allow-forms" + " allow-popups allow-popups-to-escape-sandbox" * remote
-
-
 def address(request: Request, path: str, /, **query: Any) -> str:
-    """A path of the viewer, under the public address's prefix, with the parameters that have a value."""
-    given = urlencode({name: value for name, value in query.items() if value}, doseq=True)
-    return public_path(request, path) + (f"?{given}" if given else "")
+    """A path of the viewer, under the public address's prefix or the share link that the request came by."""
+    return markup.address(public_path(request, path), **query)
 
 
 def redirect(request: Request, path: str, **query: Any) -> Response:
@@ -61,7 +51,7 @@ def may_change(caller: Caller, artifact: Artifact | None = None) -> bool:
 
 
 def page(request: Request, template: str, *, status: int = 200, remote: bool = False, **values: Any) -> Response:
-    html = _templates().get_template(template).render(url=partial(address, request), remote=remote, **values)
+    values |= {"url": partial(address, request), "remote": remote, "may_change": may_change, "in_chat": False}
     headers = {
         "Content-Security-Policy": policy(remote=remote),
         "Cache-Control": "no-store",
@@ -70,14 +60,24 @@ def page(request: Request, template: str, *, status: int = 200, remote: bool = F
         "X-Content-Type-Options": "nosniff",
         "X-DNS-Prefetch-Control": "off",
     }
-    return HTMLResponse(html.encode(errors="backslashreplace"), status, headers)
+    return HTMLResponse(markup.render(_TEMPLATES, template, **values), status, headers)
+
+
+def fragment(request: Request, shown: markup.Shown, *, remote: bool = False) -> Response:
+    return page(request, f"previews/{shown.template}.html", remote=remote, **shown.values)
 
 
 def error_page(request: Request, error: ArtifactError) -> Response:
     if request.headers.get("accept", "").startswith("application/json"):
         return JSONResponse({"error": {"code": error.reason, "message": error.message}}, error.form.http_status)
     caller = request.scope.get(CALLER_KEY)
-    return page(request, "error.html", status=error.form.http_status, error=error, viewer=caller)
+    return page(
+        request,
+        "error.html",
+        status=error.form.http_status,
+        error=error,
+        viewer=None if caller and caller.shared else caller,
+    )
 
 
 class _PageRoute(APIRoute):
@@ -100,30 +100,3 @@ class _PageRoute(APIRoute):
 
 def page_router() -> APIRouter:
     return APIRouter(route_class=_PageRoute, include_in_schema=False)
-
-
-@cache
-def _templates() -> Environment:
-    from jinja2 import Environment, FileSystemLoader, StrictUndefined
-
-    templates = Environment(
-        loader=FileSystemLoader(Path(__file__).with_name("templates")),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    templates.globals |= {
-        "may_change": may_change,
-        "look": appearance.look,
-        "release": __version__,
-        "frame_permissions": frame_permissions,
-    }
-    templates.filters |= {
-        "size": human_size,
-        "iso": iso_time,
-        "grouped": "{:,}".format,
-        "counted": lambda count, noun: f"{count:,} {noun}{'s' * (count != 1)}",
-        "name": appearance.visible_name,
-    }
-    return templates

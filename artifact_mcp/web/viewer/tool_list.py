@@ -29,6 +29,6 @@ def tools(request: Request, store: StoreDep, caller: CallerDep) -> Response:
 
 
 def _highlighted(spec: object) -> Markup:
-    from artifact_mcp.web.viewer.render import code
+    from artifact_mcp.display.render import code
 
     return Markup("\n".join(code.lines(json.dumps(spec, indent=2, ensure_ascii=False), "json")))

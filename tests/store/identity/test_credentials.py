@@ -102,7 +102,7 @@ def test_revoking_ends_a_token_and_its_cookies_and_wakes_listeners(store, creden
 def test_the_lapsed_among_many_callers(open_store, admin, later):
     credentials = open_store(jwt_secret=SECRET).credentials
     secrets = [credentials.create_token(admin, "shop", seconds=seconds)[1] for seconds in (None, None, 100)]
-    secrets += [signed(), signed(exp=time.time() + 100)]
+    secrets += [signed(), signed(exp=time.time() + 40)]
     callers = [admin, *map(credentials.authenticate, secrets)]
     assert credentials.lapsed(callers) == credentials.lapsed([]) == set()
     credentials.revoke(admin, secrets[1])
@@ -170,8 +170,8 @@ def test_a_jwt_by_shared_secret(open_store, later):
 def test_jwts_that_are_refused_create_no_workspace(open_store, admin):
     store = open_store(jwt_secret=SECRET, jwt_issuer=ISSUED["iss"], jwt_audience=ISSUED["aud"])
     faults = [{name: None} for name in ("sub", "exp", "workspace", "iss", "aud")]
-    faults += [{"exp": value} for value in (time.time() - 5, "soon", [], float("inf"), 10**400)]
-    faults += [{"sub": 7}, {"sub": ""}, {"workspace": ["shop"]}, {"workspace": "a\0"}, {"role": "root"}, {"role": []}]
+    faults += [{"exp": value} for value in (time.time() - 65, "soon", [], float("inf"), 10**400)]
+    faults += [{"sub": 7}, {"sub": ""}, {"workspace": ["shop"]}, {"workspace": "a\0"}]
     faults += [{"nbf": time.time() + 500}, {"aud": "other"}, {"iss": "https://other.test"}]
     faults += [{"key": SECRET[::-1]}, {"key": None, "algorithm": "none"}]
     for fault in faults:
@@ -253,3 +253,21 @@ def test_a_failing_key_server_is_not_the_tokens_fault_and_is_not_hammered(open_s
         later(3)
     key_server.fault = None
     assert authenticate(token).user == "ann"
+
+
+def test_jwts_as_real_providers_issue_them(open_store):
+    def caller(settings, **claims):
+        return open_store(jwt_secret=SECRET, **settings).credentials.authenticate(signed(**claims))
+
+    late = caller({}, exp=time.time() - 30, nbf=time.time() + 30)
+    assert open_store().credentials.is_in_force(late)
+    assert [caller({"jwt_workspace": "team"}, workspace=each).workspace for each in (None, "own")] == ["team", "own"]
+    for claim, claims, role in [
+        ("role", {"role": "root"}, "user"),
+        ("role", {"role": {"admin": 1}}, "user"),
+        ("roles", {"roles": ["viewer", "member", 7], "role": "admin"}, "member"),
+        ("realm_access.roles", {"realm_access": {"roles": ["member", "admin"]}}, "admin"),
+        ("realm_access.roles", {"realm_access": "admin"}, "user"),
+        ("https://shop.test/roles", {"https://shop.test/roles": ["admin"]}, "admin"),
+    ]:
+        assert caller({"jwt_role_claim": claim}, **claims).role == role

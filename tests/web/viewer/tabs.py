@@ -1,5 +1,7 @@
 """The viewer as a browser meets it, and as plain HTML."""
 
+import os
+
 import lxml.html
 from starlette.testclient import TestClient
 
@@ -7,7 +9,7 @@ from artifact_mcp.model import Draft
 from artifact_mcp.web.app import create_app
 from artifact_mcp.web.context import COOKIE_NAME
 
-PATIENCE_MS = 60_000
+PATIENCE_MS = int(os.environ.get("PATIENCE_MS", 60_000))
 
 
 class Tab:

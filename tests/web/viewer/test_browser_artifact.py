@@ -207,7 +207,7 @@ def test_download_and_share(site, tab):
     tab.page.keyboard.press("Enter")
     link = tab.clipboard()
     assert site.anonymous.get(link).text == "for you"
-    tab.page.get_by_label("The link lasts").select_option(label="For 7 days")
+    tab.page.get_by_label("A new link lasts").select_option(label="For 7 days")
     expect(tab.page.locator("#share-link")).to_have_value(re.compile(f"^(?!{re.escape(link)}$).+"))
     site.store.lifecycle.delete(site.caller(), artifact.id)
     assert site.anonymous.get(link).status_code == 404

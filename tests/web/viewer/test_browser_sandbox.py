@@ -15,8 +15,8 @@ def attempts(site, victim):
     return f"""(async () => {{
         const api = "{site.url}/api/v1/artifacts";
         const tries = {{
-            cookie: () => document.cookie,
-            storage: () => localStorage.length,
+            cookie: () => document.cookie.match(/viewers/)[0],
+            storage: () => localStorage.getItem("viewers").length,
             parent: () => parent.document.querySelector("#main").id,
             list: () => fetch(api, {{ credentials: "include" }}).then((reply) => reply.json()),
             remove: () => fetch(api + "/{victim.id}", {{ method: "DELETE", credentials: "include" }}),
@@ -37,7 +37,8 @@ def assert_untouched(site, tab, victim):
 
 
 @pytest.fixture
-def victim(site):
+def victim(site, tab):
+    tab.visit("/tools").evaluate("document.cookie = localStorage.viewers = 'viewers=own'")
     return site.save("precious.txt")
 
 
@@ -152,3 +153,14 @@ def test_a_dashboard_responds(site, tab):
     frame = tab.show(site.save("a.html", html)).frame_locator("iframe")
     frame.get_by_role("button").click()
     expect(frame.locator("#out")).to_have_text("Σ 42")
+
+
+@pytest.mark.parametrize("start", ["", "\ufeff<!-- a -->\n<!DOCTYPE html>"])
+def test_an_app_has_a_storage_that_lasts_for_the_page(site, tab, start):
+    script = """localStorage.setItem("runs", Number(localStorage.getItem("runs")) + 1); sessionStorage.a = {};
+        out.textContent = JSON.stringify([{ ...localStorage }, sessionStorage.getItem("a"), document.compatMode]);"""
+    artifact = site.save("app.html", f"{start}<p id=out>Loading…</p><script>{script}</script>")
+    mode = "CSS1Compat" if start else "BackCompat"
+    for _ in range(2):
+        shown = tab.show(artifact).frame_locator("iframe").locator("#out")
+        expect(shown).to_have_text(f'[{{"runs":"1"}},"[object Object]","{mode}"]')

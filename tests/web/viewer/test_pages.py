@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import pytest
 
+from artifact_mcp.display import texts as viewer_texts
+from artifact_mcp.display.previews import Choice, Preview
 from artifact_mcp.extract import WorkerPool
 from artifact_mcp.model import Draft, Role
 from artifact_mcp.store.deliverables.item_types import Item, unpack
@@ -11,8 +13,6 @@ from artifact_mcp.store.derived.errands import Errands
 from artifact_mcp.tools import offer
 from artifact_mcp.tools.registry import TOOLS
 from artifact_mcp.web.viewer import gallery
-from artifact_mcp.web.viewer import texts as viewer_texts
-from artifact_mcp.web.viewer.previews import Choice, Preview
 from tests import documents
 from tests.web.viewer.tabs import document, in_process, preview, save_large, texts
 
@@ -140,7 +140,7 @@ def test_a_user_sees_only_its_own_and_changes_only_what_it_created(site):
     page = document(browser.get("/"))
     assert texts(page, "card-name") == ["given.txt", "own.txt"]
     assert page.xpath("//@data-delete") == [own.id]
-    assert page.xpath("//option/@value") == ["", "anns"]
+    assert page.xpath("//*[@id='threads']//option/@value") == ["", "anns"]
     assert document(browser.get(f"/artifacts/{given.id}")).xpath("//@data-delete | //@data-pick") == []
     assert "secret" not in browser.get(f"/artifacts/{own.id}").text
     for part in ("", "/preview", "/content", "/text", "/frame", "/full", "/thumbnail", "/pages/1", "/compare"):

@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from artifact_mcp.content import differences
+from artifact_mcp.display import shaping, texts
+from artifact_mcp.display.render import code, diff, document, json_tree, markdown
+from artifact_mcp.display.render.renderer import Renderer, TooComplex
 from artifact_mcp.extract import notation
 from artifact_mcp.extract.blocks import Heading, ListItem, Table
-from artifact_mcp.web.viewer import shaping, texts
-from artifact_mcp.web.viewer.render import code, diff, document, json_tree, markdown
-from artifact_mcp.web.viewer.render.renderer import Renderer, TooComplex
 
 
 def rendered(text, remote=False):

@@ -73,11 +73,11 @@ def tables(job: Job, max_rows: int) -> list[Table]:
     if separator is None:
         raise invalid(f"A file of type {job.source.mime_type} has no sheets. Read it as text.")
     with decoded(job) as (_, _, pieces):
-        _, rows = delimited.read_rows(lines_of(pieces), separator)
-        first = list(itertools.islice(rows, max_rows))
+        _, rows = delimited.numbered_rows(lines_of(pieces), separator)
+        first = dict(itertools.islice(rows, max_rows))
         total = len(first) + sum(1 for _ in rows)
-    width = max((column for row in first for column, cell in enumerate(row, 1) if cell), default=0)
-    return [Table("", [(row + [""] * width)[:width] for row in first], total)]
+    width = max((column for row in first.values() for column, cell in enumerate(row, 1) if cell), default=0)
+    return [Table("", [(row + [""] * width)[:width] for row in first.values()], total, list(first))]
 
 
 @contextlib.contextmanager

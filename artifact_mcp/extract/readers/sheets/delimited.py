@@ -24,9 +24,14 @@ def separated(lines: Iterable[str], preferred: str) -> tuple[str, Iterator[str],
 
 def read_rows(lines: Iterable[str], preferred: str) -> tuple[str, Iterator[list[str]]]:
     """The separator, and the rows that are not blank."""
+    separator, rows = numbered_rows(lines, preferred)
+    return separator, (row for _, row in rows)
+
+
+def numbered_rows(lines: Iterable[str], preferred: str) -> tuple[str, Iterator[tuple[int, list[str]]]]:
     separator, lines, _ = separated(lines, preferred)
     rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    return separator, (row for row in rows if any(map(str.strip, row)))
+    return separator, ((number, row) for number, row in enumerate(rows, 1) if any(map(str.strip, row)))
 
 
 def describe(rows: Iterable[Sequence[str]]) -> dict[str, Any]:

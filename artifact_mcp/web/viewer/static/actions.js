@@ -1,9 +1,9 @@
-// Copy, share, delete and restore.
+// Copy, rename, revert, delete and restore.
 import { refresh } from "./live.js";
-import { complain, element, on, one, request, root, toast, when } from "./ui.js";
+import { complain, element, on, one, request, root, toast } from "./ui.js";
 
 /** `text` may be a promise: Safari lets a click write to the clipboard only if it starts at once. */
-async function copy(button, text) {
+export async function copy(button, text) {
   try {
     if (navigator.clipboard && window.ClipboardItem) {
       const blob = Promise.resolve(text).then((whole) => new Blob([whole], { type: "text/plain" }));
@@ -37,45 +37,49 @@ function copyBySelection(button, text) {
 
 on("click", "[data-copy]", (button) => copy(button, button.dataset.copy));
 on("click", "[data-copy-block]", (button) => copy(button, button.previousElementSibling.textContent.trimEnd()));
-on("click", "[data-copy-field]", (button) => {
-  copy(button, sharing.then(() => document.getElementById(button.dataset.copyField).value));
-});
 on("click", "[data-copy-from]", (button) => copy(button, request(button.dataset.copyFrom).then((reply) => reply.text())));
 on("focusin", ".field input", (field) => field.select());
 
-let latestShare = 0;
-let sharing = Promise.resolve();
-
-async function makeShareLink() {
-  const [field, note, seconds, turn] = [one("#share-link"), one("#share-note"), one("#share-seconds").value, ++latestShare];
-  field.value = note.textContent = "";
+/** Deletes or restores each artifact, and offers to undo a deletion. A failure stops the rest. */
+export async function setDeleted(ids, what, isDeleted) {
+  const done = [];
   try {
-    const reply = await request(`${one("[data-share]").dataset.share}&seconds=${seconds}`, { method: "POST" });
-    const link = await reply.json();
-    if (turn !== latestShare) return;
-    field.value = link.url;
-    note.textContent = `Gives this version, with no sign-in, until ${when(link.expires_at * 1000, "full")}. `;
-    const isLocal = /^(localhost|127\.[\d.]+|\[::1\])$/.test(new URL(link.url).hostname);
-    note.append(isLocal ? "This address works only on this machine." : "Deleting the artifact ends it sooner.");
+    for (const id of ids) {
+      await request(`${root}/api/v1/artifacts/${id}${isDeleted ? "" : "/restore"}`, { method: isDeleted ? "DELETE" : "POST" });
+      done.push(id);
+    }
   } catch (error) {
-    note.textContent = error.message;
+    complain(error);
+    what = `${done.length} of ${ids.length}`;
   }
+  if (done.length) toast(`${isDeleted ? "Deleted" : "Restored"} ${what}`, { undo: isDeleted && (() => setDeleted(done, what, false)) });
+  await refresh().catch(complain);
 }
 
-on("click", "[data-share]", () => (sharing = makeShareLink()));
-on("change", "#share-seconds", () => (sharing = makeShareLink()));
+on("click", "[data-delete]", ({ dataset }) => setDeleted([dataset.delete], dataset.name, true));
+on("click", "[data-restore]", ({ dataset }) => setDeleted([dataset.restore], dataset.name, false));
 
-async function remove(id, name) {
-  await request(`${root}/api/v1/artifacts/${id}`, { method: "DELETE" });
-  toast(`Deleted ${name}`, { undo: () => restore(id, name).catch(complain) });
-  await refresh();
-}
+const change = (id, changes) => request(`${root}/api/v1/artifacts/${id}`, { method: "PATCH", body: JSON.stringify(changes) });
 
-async function restore(id, name) {
-  await request(`${root}/api/v1/artifacts/${id}/restore`, { method: "POST" });
-  toast(`Restored ${name}`);
-  await refresh();
-}
+on("click", "[data-revert]", ({ dataset }) =>
+  change(dataset.artifact, { revert_to: dataset.revert, expected_version_id: dataset.latest }).then(
+    () => location.assign(location.pathname),
+    complain,
+  ),
+);
 
-on("click", "[data-delete]", ({ dataset }) => remove(dataset.delete, dataset.name).catch(complain));
-on("click", "[data-restore]", ({ dataset }) => restore(dataset.restore, dataset.name).catch(complain));
+on("click", "#rename-button", ({ dataset }) => {
+  const { name, description } = one("#rename-form").elements;
+  [name.value, description.value, one("#rename .refusal").textContent] = [dataset.name, dataset.description, ""];
+});
+
+on("submit", "#rename-form", async (form, event) => {
+  event.preventDefault();
+  try {
+    await change(form.dataset.artifact, Object.fromEntries(new FormData(form)));
+  } catch (error) {
+    return (one("#rename .refusal").textContent = error.message);
+  }
+  one("#rename").close();
+  await refresh().catch(complain);
+});

@@ -2,6 +2,8 @@ import "./actions.js";
 import "./gallery.js";
 import "./live.js";
 import "./preview.js";
+import "./selection.js";
+import "./sharing.js";
 import "./uploads.js";
 import { all, dress, on, one } from "./ui.js";
 
@@ -56,7 +58,7 @@ document.addEventListener("keydown", (event) => {
     one(".menu").open = false;
     one(".menu summary").focus();
   }
-  const isTyping = event.target.closest("input:not([type=radio]), select, textarea, dialog");
+  const isTyping = event.target.closest("input:not([type=radio], [type=checkbox]), select, textarea, dialog");
   if (isTyping || event.ctrlKey || event.metaKey || event.altKey || !Object.hasOwn(SHORTCUTS, event.key)) return;
   event.preventDefault();
   SHORTCUTS[event.key]();

@@ -1,28 +1,8 @@
 // Loads an artifact's content into its page, and makes it respond.
-import { all, complain, dress, element, icon, on, one, request, toast } from "./ui.js";
+import { growTrees, insertable, problem } from "./content.js";
+import { all, complain, dress, element, on, one, request, toast } from "./ui.js";
 
 const MAX_HIGHLIGHTS = 2000;
-
-function problem(title, message, ...rest) {
-  const symbol = element("span", { className: "state-icon" }, icon("alert"));
-  return element("div", { className: "state warning" }, symbol, element("h2", {}, title), element("p", {}, message), ...rest);
-}
-
-/** Browsers take minutes to lay out a very long word, or one letter under thousands of accents. */
-function insertable(html) {
-  const { content } = element("template", { innerHTML: html });
-  const walker = document.createTreeWalker(content, NodeFilter.SHOW_TEXT);
-  const long = [];
-  while (walker.nextNode()) if (walker.currentNode.length > 60) long.push(walker.currentNode);
-  for (const node of long) {
-    const pieces = node.data.replace(/(\p{M}{30})\p{M}+/gu, "$1…").split(/(?<![^ \n])([^ \n]{1000,})/);
-    if (pieces.length === 1) node.data = pieces[0];
-    else node.replaceWith(...pieces.flatMap((piece, index) => (index % 2 ? runsOf(piece) : piece)));
-  }
-  return content;
-}
-
-const runsOf = (word) => word.match(/.{1,1000}/gsu).map((run) => element("span", { className: "run" }, run));
 
 async function load(holder, { top } = {}) {
   if (!holder?.isConnected) return;
@@ -50,7 +30,7 @@ function highlight(holder, query) {
   const escaped = terms.map((term) => term.replace(/[.*+?^${}()|[\]\\]/g, "\\$&").replace(/\s+/g, "\\s+"));
   const pattern = new RegExp(escaped.join("|"), "gi");
   const ranges = [];
-  const walker = document.createTreeWalker(one(".prose, .lines, .tree, .sheet", holder) ?? element("p"), NodeFilter.SHOW_TEXT);
+  const walker = document.createTreeWalker(one(".prose:not(.beside), .lines, .tree, .sheet", holder) ?? element("p"), NodeFilter.SHOW_TEXT);
   while (walker.nextNode() && ranges.length < MAX_HIGHLIGHTS) {
     for (const match of walker.currentNode.data.matchAll(pattern)) {
       const range = new Range();
@@ -101,47 +81,7 @@ on("click", ".lines > [id]", (line, event) => {
   history.replaceState(history.state, "", `#${line.id}`);
 });
 
-async function grow(node, place) {
-  const address = node.dataset.branch;
-  delete node.dataset.branch;
-  try {
-    place(insertable(await (await request(address)).text()));
-  } catch (error) {
-    node.dataset.branch = address;
-    node.removeAttribute("open");
-    complain(error);
-  }
-}
-
-const growBranch = (fold) => fold.open && grow(fold, (nodes) => fold.lastElementChild.replaceChildren(nodes));
-document.addEventListener("toggle", ({ target }) => target.dataset.branch && growBranch(target), true);
-
-on("click", "button[data-branch]", (button) =>
-  grow(button, (nodes) => {
-    const branch = button.parentElement;
-    button.replaceWith(nodes);
-    one(":scope > button", branch)?.focus({ preventScroll: true });
-  }),
-);
-
-const collator = new Intl.Collator(undefined, { numeric: true });
-
-function numberIn(text) {
-  const plain = text.replace(/^[(−]/, "-").replace(/[^\d.,eE+-]/g, "");
-  const hasDecimalComma = /,(\d{1,2}|\d{4,})$/.test(plain);
-  return parseFloat(hasDecimalComma ? plain.replaceAll(".", "").replace(",", ".") : plain.replaceAll(",", ""));
-}
-
-on("click", "[data-sort]", (button) => {
-  const [head, body] = [button.parentElement, button.closest("table").tBodies[0]];
-  const order = head.ariaSort === "ascending" ? -1 : 1;
-  const compare = head.matches(".number") ? (a, b) => numberIn(a) - numberIn(b) : collator.compare;
-  const rows = [...body.rows].map((row) => [row.cells[head.cellIndex].textContent.trim(), row]);
-  rows.sort(([a], [b]) => (a && b ? order * compare(a, b) : !a - !b));
-  body.append(...rows.map(([, row]) => row));
-  one("[aria-sort]")?.removeAttribute("aria-sort");
-  head.ariaSort = order > 0 ? "ascending" : "descending";
-});
+growTrees(async (address) => (await request(address)).text(), complain);
 
 const FAILURES = {
   error({ target: media }) {

@@ -1,32 +1,8 @@
-// What the other scripts share. Text from the store only ever becomes text nodes.
+// What the viewer's other scripts share.
+import { all, element, icon, one } from "./dom.js";
 
+export * from "./dom.js";
 export const root = document.documentElement.dataset.root;
-export const one = (selector, within = document) => within.querySelector(selector);
-export const all = (selector, within = document) => [...within.querySelectorAll(selector)];
-
-export function on(type, selector, handle, options) {
-  const listener = (event) => {
-    const target = event.target.closest?.(selector);
-    if (target) handle(target, event);
-  };
-  document.addEventListener(type, listener, options);
-}
-
-export function element(tag, properties = {}, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-}
-
-export function icon(name) {
-  const [svg, use] = ["svg", "use"].map((tag) => document.createElementNS("http://www.w3.org/2000/svg", tag));
-  svg.setAttribute("class", "icon");
-  svg.setAttribute("viewBox", "0 0 24 24");
-  svg.setAttribute("aria-hidden", "true");
-  use.setAttribute("href", `#i-${name}`);
-  svg.append(use);
-  return svg;
-}
 
 export function toast(message, { failed = false, undo } = {}) {
   const note = element("div", { className: failed ? "toast danger" : "toast" });

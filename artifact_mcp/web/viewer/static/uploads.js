@@ -1,6 +1,6 @@
 // Uploads by picker, drop or paste, with progress.
 import { refresh } from "./live.js";
-import { UNREACHABLE, all, element, failureIn, icon, on, one, root, signInAgain } from "./ui.js";
+import { UNREACHABLE, all, element, failureIn, icon, on, one, request as ask, root, signInAgain, size } from "./ui.js";
 
 const AT_ONCE = 3;
 const picker = one("#picker");
@@ -8,16 +8,13 @@ const tray = one("#uploads");
 const waiting = [];
 let running = 0;
 
-function size(bytes) {
-  const power = Math.min(Math.floor(Math.log2(bytes || 1) / 10), 3);
-  return `${Number((bytes / 1024 ** power).toFixed(1))} ${["bytes", "KiB", "MiB", "GiB"][power]}`;
-}
-
-function add(file, name = file.name) {
+async function add(file, ownName = file.name) {
+  const folder = one("#filters [name=folder]")?.value;
+  const name = folder ? `${folder}/${ownName}` : ownName;
   const cancel = element("button", { type: "button", className: "text-button", ariaLabel: `Cancel ${name}` }, "Cancel");
   const progress = element("progress", { max: 1, value: 0, ariaLabel: name });
   const row = element("li", {}, element("bdi", {}, name), cancel, progress);
-  const upload = { file, name, row, progress, request: new XMLHttpRequest() };
+  const upload = { file, name, row, progress, artifact: picker.dataset.artifact, request: new XMLHttpRequest() };
   row.dataset.state = "busy";
   cancel.onclick = () => {
     upload.request.abort();
@@ -28,8 +25,27 @@ function add(file, name = file.name) {
   tray.hidden = false;
   const limit = Number(picker.dataset.limit);
   if (file.size > limit) return end(upload, `This file has ${size(file.size)}, and the limit is ${size(limit)}.`);
+  advance();
+  upload.artifact ??= await earlierVersion(upload);
   waiting.push(upload);
   advance();
+}
+
+/** If an artifact has this name already, the person says whether this is a new version of it. */
+async function earlierVersion({ name, row, progress }) {
+  const { id } = await ask(`${root}/named?${new URLSearchParams({ name })}`).then((reply) => reply.json(), () => ({}));
+  if (!id || row.dataset.state !== "busy") return undefined;
+  const question = element("div", { className: "actions" }, element("p", { className: "muted" }, "A file of this name is here already."));
+  return new Promise((answer) => {
+    for (const [label, artifact] of [["New version", id], ["Keep both", undefined]]) {
+      const onclick = () => {
+        question.replaceWith(progress);
+        answer(artifact);
+      };
+      question.append(element("button", { type: "button", className: artifact ? "button small primary" : "button small", onclick }, label));
+    }
+    progress.replaceWith(question);
+  });
 }
 
 function advance() {
@@ -49,7 +65,7 @@ function advance() {
 function send(upload) {
   const { request, progress } = upload;
   const body = new FormData();
-  if (picker.dataset.artifact) body.set("artifact_id", picker.dataset.artifact);
+  if (upload.artifact) body.set("artifact_id", upload.artifact);
   else body.set("name", upload.name);
   const thread = one("#threads select")?.value;
   if (thread) body.set("thread_id", thread);
