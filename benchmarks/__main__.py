@@ -21,6 +21,7 @@ GROUPS = {
     group.__name__: group
     for group in (
         calls.start,
+        calls.commands,
         calls.inline,
         files.register,
         transfers.transfers,

@@ -5,13 +5,14 @@ from __future__ import annotations
 import hashlib
 import itertools
 import random
+import subprocess
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from statistics import median
 
 from benchmarks.figures import Figure, expect, in_turns
-from benchmarks.servers import Bench, Stdio, memory_mib
+from benchmarks.servers import PRODUCT, Bench, Stdio, memory_mib
 
 _WORDS = [f"{word:x}" for word in random.Random(0).sample(range(16**3, 16**7), 5000)]
 _SERIAL = itertools.count()
@@ -40,6 +41,20 @@ def start(bench: Bench) -> Iterator[Figure]:
     ours, peer, release = ([median(times) for times in zip(*each, strict=True)] for each in zip(*samples, strict=True))
     yield Figure("Start to tools/list", ours[0], "ms", "at most", 0.6, peer[0], "filesystem server")
     yield Figure("Start to the first call's reply", ours[1], "ms", "at most", 1, release[1], "last release")
+
+
+def commands(bench: Bench) -> Iterator[Figure]:
+    def run(*arguments: str, shows: str) -> float:
+        started = time.perf_counter()
+        done = subprocess.run([PRODUCT, *arguments], env=bench.env(), check=True, capture_output=True, text=True)
+        expect(shows in done.stdout, f"{arguments[0]} printed something else")
+        return (time.perf_counter() - started) * 1000
+
+    (note := bench.folder / "note.txt").write_text(text := prose(4096))
+    run("put", str(note), shows="art_")
+    trials = partial(run, "ls", shows=note.name), partial(run, "read", note.name, shows=text)
+    for name, ms in zip(("ls", "read"), in_turns(bench.rounds(25, 1), *trials), strict=True):
+        yield Figure(f"The command {name}, from start to exit", ms, "ms", "at most", 200)
 
 
 def inline(bench: Bench) -> Iterator[Figure]:
@@ -85,7 +100,9 @@ def _inline(bench: Bench, servers: Sequence[Stdio], size: int, label: str, round
         rounds, put, write, get, read, lambda: idle.call("nothing").ms
     )
     is_small = size < 2**20
-    yield Figure(f"{label} put, durable", put_ms, "ms", "at most", 2 if is_small else 1, write_ms, "filesystem server")
+    yield Figure(
+        f"{label} put, durable", put_ms, "ms", "at most", 1.7 if is_small else 1, write_ms, "filesystem server"
+    )
     if is_small:
         yield Figure(f"{label} get", get_ms, "ms", "at most", 1.5, idle_ms, "do-nothing call")
     else:

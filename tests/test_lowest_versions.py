@@ -31,11 +31,12 @@ def test_the_demo_and_the_viewer_run(env, store, tmp_path, monkeypatch):
 
     command = [python, "-P", "-m", "artifact_mcp"]
     demo = subprocess.run([*command, "demo"], env=environment(env), capture_output=True, text=True)
-    assert (demo.returncode, demo.stderr, "Saved 3 file(s)" in demo.stdout) == (0, "", True)
+    assert (demo.returncode, demo.stderr, "Saved 4 file(s)" in demo.stdout) == (0, "", True)
 
     monkeypatch.setattr(serving, "COMMAND", command)
     files = {
-        "a.md": "# Title\n\n- [x] walrus[^1] at https://example.test\n\n[^1]: A note.\n\n```python\npass\n```\n",
+        "a.md": "# Title\n\n- [x] walrus[^1] at https://example.test\n\n[^1]: $x$\n\n"
+        "```mermaid\npie\n```\n```python\npass\n```\n",
         "a.py": "walrus = 1\n",
         "a.csv": "name,count\nwalrus,1\n",
         "a.docx": documents.docx_bytes(["walrus"]),

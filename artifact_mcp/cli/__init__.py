@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -69,6 +71,7 @@ def program(context: click.Context) -> None:
 
 def main() -> None:
     programs.shun_working_directory()
+    atexit.register(gc.freeze)  # or Python ends by searching every module for cycles
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:  # started with it closed
             setattr(sys, name, Path(os.devnull).open(mode))  # noqa: SIM115

@@ -96,7 +96,6 @@ def existing_store(*, frees_room: bool = False) -> Store:
     import tempfile
 
     from artifact_mcp.store import Store
-    from artifact_mcp.store.storage import reserve
     from artifact_mcp.store.storage.catalog import CATALOG_FILE
 
     context, chosen = click.get_current_context(), settings()
@@ -106,6 +105,4 @@ def existing_store(*, frees_room: bool = False) -> Store:
         is_there = not isinstance(error, FileNotFoundError) or os.path.lexists(chosen.home / "blobs")
     if not is_there:
         chosen = replace(chosen, home=Path(context.with_resource(tempfile.TemporaryDirectory())))
-    if frees_room:
-        reserve.release_if_full(chosen.home)
-    return context.with_resource(Store.open(chosen, to_read=True))
+    return context.with_resource(Store.open(chosen, to_read=True, frees_room=frees_room))

@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.extract import failures
@@ -30,8 +30,10 @@ from artifact_mcp.extract.jobs import (
     Unpacked,
 )
 from artifact_mcp.extract.ocr.choice import Engine
-from artifact_mcp.extract.process import WorkerProcess
 from artifact_mcp.extract.registry import MAX_NESTING
+
+if TYPE_CHECKING:
+    from artifact_mcp.extract.process import WorkerProcess
 
 _MAX_FATAL_PAGES = 3
 logger = logging.getLogger(__name__)
@@ -167,6 +169,8 @@ class WorkerPool:
         return reply
 
     def _acquire(self) -> WorkerProcess:
+        from artifact_mcp.extract.process import WorkerProcess  # most commands start none
+
         with self._changed:
             self._changed.wait_for(lambda: self._closed or len(self._busy) < self._size)
             if self._closed:

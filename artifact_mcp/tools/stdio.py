@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import sys
+from contextlib import suppress
 
 from artifact_mcp.settings import Settings
 from artifact_mcp.tools.early import EarlyAnswers
@@ -18,9 +19,21 @@ def serve(settings: Settings) -> None:
     sys.setswitchinterval(_SWITCH_SECONDS)  # or each early read and write would wait 5 ms for the import to yield
     gc.disable()  # The import makes many objects and no garbage, so collecting during it is wasted time.
     lines = EarlyAnswers(Wire(settings), settings)
+    _build_wire_models_when_used()
     from artifact_mcp.tools import local_server
 
     gc.freeze()
     gc.enable()
     sys.setswitchinterval(usual_interval)
     local_server.run(settings, lines)
+
+
+def _build_wire_models_when_used() -> None:
+    """The SDK builds a validator for every message of every revision as it loads, and a session needs a few of them.
+
+    Only the event loop uses these models, so no two threads build one at once.
+    """
+    with suppress(ImportError):  # The module is the SDK's own. If it moves, the start is only slower.
+        from mcp_types._wire_base import WireModel
+
+        WireModel.model_config["defer_build"] = True

@@ -1,3 +1,5 @@
+import hashlib
+import random
 import time
 
 import pytest
@@ -6,6 +8,7 @@ from hypothesis import strategies as st
 
 from artifact_mcp import Draft
 from artifact_mcp.store.transfers import downloads
+from artifact_mcp.store.transfers.downloads import Download
 from tests.rpc.peers import KIB, MIB, REJECTED, DirectPeer, noise, sha
 
 
@@ -159,3 +162,18 @@ def test_damaged_bytes_never_get_their_final_chunk(peer, store, admin, home, siz
     assert not any(each[0]["final_chunk"] for each in peer.everything() if isinstance(each, tuple))
     peer.upload(data)
     assert peer.download(artifact.id) == data
+
+
+def test_what_was_read_ahead_is_given_only_for_its_own_range(store, admin):
+    data = random.Random(0).randbytes(400_000)
+    download = Download(store.artifacts, admin, store.ingest.put(admin, data).id)
+    for offset, length in [
+        (0, 70_000),
+        (70_000, 70_000),
+        (140_000, 10),
+        (0, 10),
+        (140_010, 200_000),
+        (340_010, 200_000),
+    ]:
+        chunk, wanted = download.read(offset, length), data[offset : offset + length]
+        assert chunk == (wanted, hashlib.sha256(wanted).hexdigest(), offset + length >= len(data))

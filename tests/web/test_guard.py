@@ -199,4 +199,4 @@ def test_a_jwt_opens_every_door_as_its_user(start_site):
     assert [each["name"] for each in ann.get("/run/v1/artifacts").json()["data"]] == ["a.txt"]
     assert ann.get(site.manage).status_code == 403
     assert upgrade_status(site, bearer(600)) == 101
-    assert "expired" in failure(site.anonymous.get(LIST, headers=bearer(-5)), 401, "unauthorized")["message"]
+    assert "expired" in failure(site.anonymous.get(LIST, headers=bearer(-65)), 401, "unauthorized")["message"]

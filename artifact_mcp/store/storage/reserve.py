@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import random
+import os
 import shutil
 from contextlib import suppress
 from pathlib import Path
@@ -10,6 +10,7 @@ from pathlib import Path
 from artifact_mcp.store.storage import disk
 
 RESERVE_BYTES = 2**21
+_PIECE_BYTES = 2**16  # small, since a server keeps the memory that it has once used
 _FILE = "reserve"
 
 
@@ -17,7 +18,8 @@ def keep(home: Path) -> None:
     with suppress(OSError):
         if not (home / _FILE).exists() and shutil.disk_usage(home).free > 4 * RESERVE_BYTES:
             disk.create_private_file(home / _FILE)
-            (home / _FILE).write_bytes(random.randbytes(RESERVE_BYTES))  # A file system may compress zeros to nothing.
+            with (home / _FILE).open("wb") as file:  # A file system may compress zeros to nothing.
+                file.writelines(os.urandom(_PIECE_BYTES) for _ in range(RESERVE_BYTES // _PIECE_BYTES))
 
 
 def release_if_full(home: Path) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import time
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 from artifact_mcp.errors import invalid
@@ -13,6 +14,7 @@ from artifact_mcp.store.storage import disk
 from artifact_mcp.store.storage.content_store import damaged
 
 IDLE_SECONDS = 3600
+_READERS = ThreadPoolExecutor(4, "read-ahead")
 
 
 class Chunk(NamedTuple):
@@ -30,6 +32,7 @@ class Download:
         self.artifact, self._content = artifacts.open(caller, reference, version_id)
         self.expires_at = time.time() + IDLE_SECONDS
         self._hash, self._hashed = hashlib.sha256(), 0
+        self._ahead: tuple[int, int, Future[Chunk]] | None = None
 
     def read(self, offset: int, length: int) -> Chunk:
         """Up to `length` bytes. Ranges may come in any order, but cost least from first to last."""
@@ -40,16 +43,31 @@ class Download:
             raise invalid("Ask for at least one byte.")
         self._artifacts.get(self._caller, self.artifact.id, self.artifact.version.id)
         self.expires_at = time.time() + IDLE_SECONDS
-        data = content.read(offset, length)
-        if len(data) == content.size:  # a read of the whole checks itself
-            return Chunk(data, content.sha256, is_last=True)
-        if is_last := offset + len(data) == content.size:
+        chunk = self._read_ahead(offset, length) or self._chunk(offset, length)
+        if len(chunk.data) == content.size:  # a read of the whole checks itself
+            return chunk
+        if chunk.is_last:
             for start in range(self._hashed, offset, disk.CHUNK_BYTES):
                 self._take(start, content.read(start, min(disk.CHUNK_BYTES, offset - start)))
-        self._take(offset, data)
-        if is_last and self._hash.hexdigest() != content.sha256:
+        elif offset == self._hashed:  # in order so far, so the next is read while this one is hashed and sent
+            self._ahead = offset + length, length, _READERS.submit(self._chunk, offset + length, length)
+        self._take(offset, chunk.data)
+        if chunk.is_last and self._hash.hexdigest() != content.sha256:
             raise damaged("they no longer match their SHA-256")
-        return Chunk(data, hashlib.sha256(data).hexdigest(), is_last)
+        return chunk
+
+    def _read_ahead(self, offset: int, length: int) -> Chunk | None:
+        """The chunk, if it is the one guessed. One that still waits behind other downloads is not waited for."""
+        ahead, self._ahead = self._ahead, None
+        if ahead and not ahead[2].cancel() and ahead[:2] == (offset, length):
+            return ahead[2].result()
+        return None
+
+    def _chunk(self, offset: int, length: int) -> Chunk:
+        content = self._content
+        data = content.read(offset, length)
+        sha256 = content.sha256 if len(data) == content.size else hashlib.sha256(data).hexdigest()
+        return Chunk(data, sha256, is_last=offset + len(data) == content.size)
 
     def _take(self, offset: int, data: bytes) -> None:
         if offset <= self._hashed < offset + len(data):

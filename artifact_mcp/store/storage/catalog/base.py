@@ -15,6 +15,7 @@ from artifact_mcp.store.storage.catalog.word_index import WordIndex
 
 DERIVED_SHARE, UPKEEP_SHARE = 0.09, 0.6
 """Of its time that such work may hold the write lock. A process that is stopped then holds up all others."""
+LOCK_HELD = "another process holds its write lock, and may be stopped"
 _MAX_REST_SECONDS = 2
 
 

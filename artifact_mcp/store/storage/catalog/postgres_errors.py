@@ -11,6 +11,7 @@ from contextlib import contextmanager
 import psycopg
 
 from artifact_mcp.errors import ArtifactError, Reason, invalid
+from artifact_mcp.store.storage.catalog.base import LOCK_HELD
 
 _TOO_SLOW = "it did not answer within ARTIFACT_MCP_STORAGE_TIMEOUT_SECONDS; it may be stopped, or busy"
 _CAUSES = {
@@ -66,7 +67,7 @@ def translated_errors(*, committing: bool = False) -> Iterator[None]:
 
 def _cause(error: psycopg.Error) -> str:
     if error.sqlstate == _LOCKED:
-        return "another process holds its write lock, and may be stopped"
+        return LOCK_HELD
     if isinstance(error, Silence) or error.sqlstate == _CANCELLED:
         return _TOO_SLOW
     if error.sqlstate and error.diag.message_primary:

@@ -13,7 +13,7 @@ from typing import Any
 from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.store.storage import disk
 from artifact_mcp.store.storage.catalog import migrations
-from artifact_mcp.store.storage.catalog.base import Catalog, Row, Transaction, holding_lock, lock_wait, turn
+from artifact_mcp.store.storage.catalog.base import LOCK_HELD, Catalog, Row, Transaction, holding_lock, lock_wait, turn
 from artifact_mcp.store.storage.catalog.sqlite_words import SqliteWords
 
 _POLL_SECONDS = 0.05
@@ -22,10 +22,9 @@ _STEP_PAGES = 200
 _BRIEF_SECONDS = 0.5
 _QUICK_TO_REWRITE_BYTES = 2**25
 _OLDEST_VERSION = (3, 37)
-_HELD = "another process holds its write lock, and may be stopped"
 _CAUSES = {
-    sqlite3.SQLITE_BUSY: _HELD,
-    sqlite3.SQLITE_PROTOCOL: _HELD,
+    sqlite3.SQLITE_BUSY: LOCK_HELD,
+    sqlite3.SQLITE_PROTOCOL: LOCK_HELD,
     sqlite3.SQLITE_FULL: "the disk is full",
     sqlite3.SQLITE_IOERR: "the disk failed a read or write, and may be full",
     sqlite3.SQLITE_READONLY: "the store's folder is read-only",
@@ -145,7 +144,7 @@ class SqliteCatalog(Catalog):
 
     def _too_late(self) -> ArtifactError:
         is_another_process = time.monotonic() < self._kept_out_at + _BRIEF_SECONDS
-        return _unavailable(_HELD if is_another_process else "other writes have held it for too long")
+        return _unavailable(LOCK_HELD if is_another_process else "other writes have held it for too long")
 
     def close(self) -> None:
         self._closed = True

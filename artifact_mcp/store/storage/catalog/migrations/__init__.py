@@ -7,15 +7,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
-from importlib import resources
+from pathlib import Path
 
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.store.storage.catalog.base import Transaction
 
+_FOLDER = Path(__file__).parent  # importlib.resources is slow to import, and every command comes here
+
 
 def scripts(dialect: str) -> dict[int, str]:
     """The file name of each migration, by its number."""
-    names = sorted(file.name for file in resources.files(__name__).iterdir())
+    names = sorted(file.name for file in _FOLDER.iterdir())
     return {int(name[:3]): name for name in names if re.fullmatch(rf"\d{{3}}_\w+(\.{dialect})?\.sql", name)}
 
 
@@ -34,7 +36,7 @@ def migrate(transaction: Transaction, dialect: str) -> None:
     """Apply what is missing. The transaction must exclude every other process that migrates."""
     transaction.execute("CREATE TABLE IF NOT EXISTS migrations (number INTEGER PRIMARY KEY)")
     for number in missing(dialect, transaction.column("SELECT number FROM migrations")):
-        script = resources.files(__name__).joinpath(scripts(dialect)[number]).read_text(encoding="utf-8")
+        script = _FOLDER.joinpath(scripts(dialect)[number]).read_text(encoding="utf-8")
         # A statement ends with a semicolon at the end of a line; a trigger's body keeps its own inside one.
         for statement in re.split(r";\n", re.sub(r"\s*--.*", "", script)):
             if statement.strip():
