@@ -14,14 +14,15 @@ import anyio
 import mcp_types as types
 from mcp import Client, StdioServerParameters
 
+from artifact_mcp.cli.demo_files import QUESTION, SUM
 from artifact_mcp.cli.output import say
 from artifact_mcp.content.names import human_size, well_formed
 
-_EXCERPT_BYTES = 600
+_EXCERPT_BYTES = 300
 _SUMMARY = "# Summary\n\nSaved {count} file(s). A later conversation can find this note by any of its words.\n"
 
 
-def run(files: Sequence[Path], home: Path) -> bool:
+def run(files: Sequence[Path], home: Path, *, are_samples: bool) -> bool:
     """Says whether every call succeeded."""
     server = StdioServerParameters(
         command=sys.executable, args=["-P", "-m", "artifact_mcp"], env={"ARTIFACT_MCP_HOME": str(home)}, cwd=home
@@ -29,7 +30,7 @@ def run(files: Sequence[Path], home: Path) -> bool:
 
     async def tour() -> bool:
         async with Client(server) as client:
-            return await _Tour(client).take(files)
+            return await _Tour(client).take(files, are_samples)
 
     return anyio.run(tour)
 
@@ -43,7 +44,7 @@ class _Tour:
         self._client = client
         self._failed = False
 
-    async def take(self, files: Sequence[Path]) -> bool:
+    async def take(self, files: Sequence[Path], are_samples: bool) -> bool:
         say(f"Tools: {', '.join(tool.name for tool in (await self._client.list_tools()).tools)}")
         saved = [artifact for file in files if (artifact := await self._save(file))]
         say("\n== Save a note")
@@ -59,7 +60,23 @@ class _Tour:
         say("\n== Get the note's exact bytes")
         got, _ = await self._call("artifact_get", artifactKey=note.get("artifactKey"))
         _quote(got.get("content", ""))
+        if are_samples and not self._failed:
+            await self._ask(saved[0])
+            await self._add_up(saved[1])
         return not self._failed
+
+    async def _ask(self, contract: dict[str, Any]) -> None:
+        say(f"\n== Ask a 120-page PDF: {QUESTION}")
+        found, _ = await self._call("artifact_search", artifactId=contract["artifactId"], query=QUESTION, limit=1)
+        for hit in found.get("hits", ()):
+            say(f"  {hit['filename']}, page {hit['page']}:")
+            _quote(hit["text"].replace("\n\n", "\n"))
+
+    async def _add_up(self, orders: dict[str, Any]) -> None:
+        say(f"\n== Sum 1,000 rows of {orders['displayName']}: {SUM}")
+        result, _ = await self._call("artifact_query", artifactId=orders["artifactId"], sql=SUM)
+        _quote("\n".join(f"{region:<6}{amount:>9,}" for region, amount in result.get("rows", ())))
+        say(textwrap.fill(result.get("notice", ""), 110, initial_indent="  ", subsequent_indent="  "))
 
     async def _save(self, file: Path) -> dict[str, Any]:
         say(f"\n== Save {file.name}")

@@ -1,13 +1,15 @@
 import json
+import re
 
 from tests import documents
-from tests.processes import run
+from tests.processes import REPOSITORY, run
 
 
 def test_the_demo_makes_its_own_files_and_leaves_the_real_home_alone(env, home):
     shown = run("demo", env=env).stdout
-    for expected in ("Orders doubled", "960 x 600 px", "# Launch checklist", "Saved 3 file(s)"):
+    for expected in ("# Supply contract", "960 x 600 px", "# Launch checklist", "Saved 4 file(s)"):
         assert expected in shown
+    assert re.search(r"```text\n(.*?)```", (REPOSITORY / "README.md").read_text("utf-8"), re.DOTALL)[1] in shown
     assert not home.exists()
 
 

@@ -2,25 +2,49 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 
 import click
 
+from artifact_mcp.cli.files import file_errors, write_whole
+from artifact_mcp.cli.output import say
+from artifact_mcp.errors import ArtifactError, Reason
+
 
 @click.command()
 @click.argument("files", metavar="[FILE]...", nargs=-1, type=click.Path(exists=True, dir_okay=False, path_type=Path))
-def demo(files: tuple[Path, ...]) -> None:
+@click.option("--samples", is_flag=True, help="Only write the sample files, into the working directory.")
+def demo(files: tuple[Path, ...], samples: bool) -> None:
     """Save and read files through a real server, as an agent would.
 
-    It uses a throwaway store. With no FILE it makes a PDF, a picture and a note.
+    It uses a throwaway store. With no FILE it makes a PDF, a workbook, a picture and a note.
     """
+    if samples and files:
+        raise click.UsageError("Give FILE or --samples, not both.")
     from tempfile import TemporaryDirectory
 
-    from artifact_mcp.cli import demo_files, demo_tour
+    from artifact_mcp.cli import demo_files
 
     with TemporaryDirectory(prefix="artifact-mcp-demo-", ignore_cleanup_errors=True) as scratch:
-        if not demo_tour.run(files or demo_files.make(Path(scratch)), Path(scratch)):
+        if samples:
+            _copy_here(demo_files.make(Path(scratch)))
+            return
+        from artifact_mcp.cli import demo_tour
+
+        if not demo_tour.run(files or demo_files.make(Path(scratch)), Path(scratch), are_samples=not files):
             raise SystemExit(1)
+
+
+def _copy_here(files: list[Path]) -> None:
+    if taken := [file.name for file in files if os.path.lexists(file.name)]:
+        raise ArtifactError(
+            Reason.CONFLICT, f"{taken[0]} is here already, so nothing was written. Use an empty folder."
+        )
+    for file in files:
+        with file_errors("write", target := Path(file.name)):
+            write_whole(target, [file.read_bytes()], replace=False)
+        say(file.name)
 
 
 COMMANDS = [demo]
