@@ -35,6 +35,7 @@ def notifications(bench: Bench) -> Iterator[Figure]:
     ):
         socket.send(_HELLO)
         socket.recv()
+        agent.call("artifact_list")  # it lists its tools before it has loaded
         for _ in range(bench.rounds(100, 5)):
             time.sleep(rng.uniform(0, 0.1))  # so as not to fall into step with any polling
             started = time.perf_counter()

@@ -34,6 +34,7 @@ MAX_IMAGE_SIDE = 1568
 MAX_IMAGE_BYTES = 520_000  # under 700 KB as base64
 MAX_IMAGES = 5
 MAX_MATCHES = 50
+_PAGE_READERS = ("pdf", "pptx", "odp")  # They can read a page without the rest.
 _MAX_QUICK_PAGES = 100
 
 _T = TypeVar("_T")
@@ -166,10 +167,12 @@ class Reader:
         started, kind = time.monotonic(), projections.kind_of(version, form)
         pages = paging.parse_pages(options.pages) if options.pages else None
         is_quick = pages and len(pages) <= _MAX_QUICK_PAGES and options.find is None
-        if pages and is_quick and self._is_unextracted(version):
+        is_quick = is_quick and form == "text" and extract.reader_for(version.mime_type) in _PAGE_READERS
+        projection = self._whole_text_if_ready(version) if is_quick else None
+        if pages and is_quick and not projection:
             whole, selected = self._some_pages(version, pages), None
         else:
-            if (projection := self._projections.get(version, form, wait=options.wait_seconds)) is None:
+            if (projection := projection or self._projections.get(version, form, wait=options.wait_seconds)) is None:
                 return _pending(artifact, kind)
             if not projection.is_derived:
                 verify_before_paging(projection.content, options.offset)
@@ -239,13 +242,13 @@ class Reader:
             notices=[*scans.notices(_touched(view, offset, max(1, len(data))), name), *reading.notices],
         )
 
-    def _is_unextracted(self, version: Version) -> bool:
-        if extract.reader_for(version.mime_type) not in ("pdf", "pptx", "odp"):
-            return False
+    def _whole_text_if_ready(self, version: Version) -> Projection | None:
         try:
-            return self._projections.stored(version, "text") is None
+            return self._projections.stored(version, "text")
         except ArtifactError as error:
-            return error.reason is Reason.LIMIT_EXCEEDED  # too much as a whole, but a few pages may do
+            if error.reason is Reason.LIMIT_EXCEEDED:  # too much as a whole, but a few pages may do
+                return None
+            raise
 
     def _some_pages(self, version: Version, pages: Sequence[int]) -> TextView:
         with (

@@ -105,6 +105,19 @@ def spool(folder: Path, chunks: Iterable[bytes], limit: SizeLimit | None) -> Ite
     with scratch_file(folder) as path:
         with disk.translated_errors(), path.open("xb") as file:
             file.writelines(head)
-            for chunk in rest:
-                disk.write_through(file, chunk)
+            _write_behind(file, rest)
         yield Spooled.of(digest, path)
+
+
+def _write_behind(file: BinaryIO, chunks: Iterable[bytes]) -> None:
+    """Each chunk is written while the next is read and hashed."""
+    from concurrent.futures import ThreadPoolExecutor  # most commands write no file
+
+    with ThreadPoolExecutor(1, "write") as writer:
+        pending = None
+        for chunk in chunks:
+            if pending:
+                pending.result()
+            pending = writer.submit(disk.write_through, file, chunk)
+        if pending:
+            pending.result()
