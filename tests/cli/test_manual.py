@@ -17,7 +17,6 @@ from tests.processes import REPOSITORY, environment
 from tests.serving import Server
 
 SERVE, TEST = "artifact-mcp serve", "python scripts/test"
-UV_CACHE = subprocess.check_output([find_uv_bin(), "cache", "dir"], text=True).strip()  # before HOME is replaced
 README = REPOSITORY / "README.md"
 
 
@@ -120,12 +119,18 @@ def clone(tmp_path):
     return folder
 
 
+@pytest.fixture(scope="session")
+def uv_cache():
+    """Found before a test is given a home folder of its own."""
+    return subprocess.check_output([find_uv_bin(), "cache", "dir"], text=True).strip()
+
+
 @pytest.fixture
-def with_uv(env, tmp_path):
+def with_uv(env, tmp_path, uv_cache):
     own = {"UV_TOOL_DIR": tmp_path / "tools", "UV_TOOL_BIN_DIR": tmp_path / "bin", "UV_PYTHON": sys.executable}
     (tmp_path / "uv").mkdir()
     (tmp_path / "uv" / Path(find_uv_bin()).name).symlink_to(find_uv_bin())  # not its folder, where we are installed too
-    variables = env | {name: str(value) for name, value in own.items()} | {"UV_CACHE_DIR": UV_CACHE}
+    variables = env | {name: str(value) for name, value in own.items()} | {"UV_CACHE_DIR": uv_cache}
     return on_path(variables, tmp_path / "bin", tmp_path / "uv")
 
 

@@ -184,6 +184,7 @@ def test_an_idle_renderer_that_died_is_replaced(renderer):
     assert renderer.run("json", text="2")["text"] == "2"
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere memory is only polled, which a short job can escape")
 def test_the_renderer_gives_up_on_what_takes_too_much_memory_and_goes_on(caplog):
     caplog.set_level("INFO")
     with closing(Renderer(seconds=60, memory_bytes=100 << 20)) as renderer:

@@ -1,5 +1,6 @@
 import json
 import random
+from dataclasses import replace
 
 import pytest
 
@@ -48,7 +49,13 @@ def test_binary_data_called_text_is_refused(files):
 )
 def test_tables_whatever_the_separator(files, data):
     source = files.source("a.csv", data)
-    assert files.pool.tables(source, max_rows=9) == [Table("", [["item", "price"], ["tea", "1,5"]], 2)]
+    (table,) = files.pool.tables(source, max_rows=9)
+    assert replace(table, numbers=()) == Table("", [["item", "price"], ["tea", "1,5"]], 2)
+
+
+def test_a_blank_line_counts_in_the_row_numbers(files):
+    (table,) = files.pool.tables(files.source("a.csv", "item,price\n\ntea,1\n"), max_rows=9)
+    assert list(table.numbers) == [1, 3]
 
 
 def test_table_summary_passes_over_a_title_and_counts_records_not_lines(files):
