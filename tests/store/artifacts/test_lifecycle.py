@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests import documents
 from tests.store.helpers import advance_clock, blob_count, names, put, refused
 
@@ -36,6 +38,27 @@ def test_an_artifact_is_deleted_at_its_age_without_any_clean_up(open_store, monk
     assert names(store, admin) == ["fits now", "brief"]
 
 
+def traces_in(home):
+    """Another process reads the files: closing one here would drop this process's SQLite locks."""
+    script = """import pathlib, re
+for path in filter(pathlib.Path.is_file, pathlib.Path().rglob('*')):
+    if re.search(b'xylophonist|zeppelinist|quagmired', path.read_bytes()):
+        print(path)"""
+    found = subprocess.run([sys.executable, "-c", script], cwd=home, capture_output=True, text=True, check=True)
+    return found.stdout
+
+
+@pytest.mark.parametrize("words", [0, 3000])
+def test_no_purge_in_a_row_leaves_a_word_in_the_index(store, admin, home, words):
+    put(store, admin, "kept")
+    for _ in range(4):
+        secret = put(store, admin, " ".join(["xylophonist", *(f"w{number}" for number in range(words))]))
+        assert store.search.find(admin, "xylophonist").hits
+        store.lifecycle.purge(admin, secret.id)
+        assert traces_in(home) == ""
+    assert len(store.search.find(admin, "kept").hits) == 1
+
+
 def test_purge_leaves_no_trace_in_the_home(store, admin, home):
     secrets = [
         put(store, admin, "the xylophonist sings", "zeppelinist.txt", description="quagmired"),
@@ -51,10 +74,4 @@ def test_purge_leaves_no_trace_in_the_home(store, admin, home):
     assert blob_count(store) == 0
     with refused("not_found"):
         store.lifecycle.restore(admin, secrets[0].id)
-    # Another process reads the files: closing one here would drop this process's SQLite locks.
-    script = """import pathlib, re
-for path in filter(pathlib.Path.is_file, pathlib.Path().rglob('*')):
-    if re.search(b'xylophonist|zeppelinist|quagmired', path.read_bytes()):
-        print(path)"""
-    found = subprocess.run([sys.executable, "-c", script], cwd=home, capture_output=True, text=True, check=True)
-    assert found.stdout == ""
+    assert traces_in(home) == ""

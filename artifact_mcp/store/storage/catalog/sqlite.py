@@ -12,7 +12,7 @@ from typing import Any
 
 from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.store.storage import disk
-from artifact_mcp.store.storage.catalog import migrations
+from artifact_mcp.store.storage.catalog import migrations, sqlite_scrub
 from artifact_mcp.store.storage.catalog.base import LOCK_HELD, Catalog, Row, Transaction, holding_lock, lock_wait, turn
 from artifact_mcp.store.storage.catalog.sqlite_words import SqliteWords
 
@@ -98,15 +98,7 @@ class SqliteCatalog(Catalog):
         return found + [f"a row of {row['table']} names a missing row of {row['parent']}" for row in broken]
 
     def scrub(self) -> Iterator[None]:
-        # A deleted word stays in FTS5 until its segment is merged with all later ones. A negative number starts that.
-        for table in ("search_postings", "search_words"):
-            pages, changes = -_STEP_PAGES, 2
-            while changes > 1:
-                with self.write(None, durable=False) as transaction:
-                    before = transaction.value("SELECT total_changes()")
-                    transaction.execute(f"INSERT INTO {table} ({table}, rank) VALUES ('merge', :pages)", pages=pages)
-                    pages, changes = _STEP_PAGES, transaction.value("SELECT total_changes()") - before
-                yield
+        yield from sqlite_scrub.steps(self)
         yield from self._empty_log()
 
     def shrink(self) -> Iterator[None]:
