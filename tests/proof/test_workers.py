@@ -4,6 +4,7 @@ import array
 import base64
 import os
 import signal
+import stat
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -37,7 +38,9 @@ def has_a_job_waiting(pid):
     import fcntl
     import termios
 
-    descriptor, waiting = os.open(f"/proc/{pid}/fd/0", os.O_RDONLY | os.O_NONBLOCK), array.array("i", [0])
+    pipes = [link for link in Path(f"/proc/{pid}/fd").iterdir() if link.is_fifo()]
+    jobs = next(link for link in pipes if not link.lstat().st_mode & stat.S_IWUSR)  # It has moved off stdin.
+    descriptor, waiting = os.open(jobs, os.O_RDONLY | os.O_NONBLOCK), array.array("i", [0])
     try:
         fcntl.ioctl(descriptor, termios.FIONREAD, waiting)
     finally:

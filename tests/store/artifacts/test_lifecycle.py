@@ -40,6 +40,7 @@ def test_an_artifact_is_deleted_at_its_age_without_any_clean_up(open_store, monk
 
 def traces_in(home):
     """Another process reads the files: closing one here would drop this process's SQLite locks."""
+    home.mkdir(exist_ok=True)  # With PostgreSQL and S3 nothing may have needed it yet.
     script = """import pathlib, re
 for path in filter(pathlib.Path.is_file, pathlib.Path().rglob('*')):
     if re.search(b'xylophonist|zeppelinist|quagmired', path.read_bytes()):
