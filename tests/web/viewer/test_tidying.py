@@ -11,7 +11,7 @@ from tests.web.viewer.tabs import document, texts
 
 
 def test_sorting_and_folders(site):
-    first = site.save("b/x/1.txt", "1", folder="/work/shop")
+    first = site.save("b/x/1.txt", "1", folder="/projects/shop")
     for name, content in (("B/2%.txt", "222"), ("bb/3.txt", "33"), ("a.txt", "4")):
         site.save(name, content)
     site.save(first.name, "one.", artifact_id=first.id)
@@ -26,7 +26,7 @@ def test_sorting_and_folders(site):
     assert shown(folder="b", sort="name") == (["B/2%.txt", "b/x/1.txt"], ["x"])
     assert shown(folder="b/x") == (["b/x/1.txt"], [])
     assert shown(folder="%")[0] == []
-    assert shown(project="/work/shop") == (["b/x/1.txt"], ["b"])
+    assert shown(project="/projects/shop") == (["b/x/1.txt"], ["b"])
 
 
 def test_several_as_one_archive(site):
