@@ -16,9 +16,7 @@ _CHARSET = re.compile(r"""(?i);\s*charset\s*=\s*["']?([a-z0-9_.:+-]{1,40})""")
 _TEXTUAL = frozenset(
     f"application/{name}" for name in ("json", "yaml", "x-yaml", "xml", "javascript", "sql", "toml", "mbox")
 )
-_SPREADSHEETS = frozenset(
-    {*types.EXCEL_TYPES, types.XLS, types.ODS, types.ODS + "-template", "text/csv", "text/tab-separated-values"}
-)
+_SPREADSHEETS = frozenset({*types.EXCEL_TYPES, types.XLS, types.ODS, types.ODS + "-template", *types.SEPARATORS})
 _NEVER_TEXT = frozenset(
     {*types.RASTER_TYPES, *types.OOXML_TYPES, *types.ODF_TYPES, *types.ARCHIVE_TYPES, *types.FOREIGN_TYPES}
     | {types.PDF, types.EPUB, types.DOC, types.XLS, types.PPT, types.MSG}

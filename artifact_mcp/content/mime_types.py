@@ -23,6 +23,8 @@ MSG = "application/vnd.ms-outlook"
 MBOX = "application/mbox"
 SQLITE = "application/vnd.sqlite3"
 PARQUET = "application/vnd.apache.parquet"
+SEPARATORS = {"text/csv": ",", "text/tab-separated-values": "\t"}
+"""The types of delimited text, each with its usual separator."""
 PAGES, NUMBERS, KEYNOTE = (f"application/vnd.apple.{name}" for name in ("pages", "numbers", "keynote"))
 VSD, VSDX = "application/vnd.visio", "application/vnd.ms-visio.drawing"
 XPS, OXPS = "application/vnd.ms-xpsdocument", "application/oxps"

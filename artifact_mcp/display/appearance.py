@@ -74,7 +74,6 @@ _BY_ARTIFACT_TYPE: dict[str, Shape] = {
     "json": "json",
     "link": "link",
 }
-_TABLES = ("text/csv", "text/tab-separated-values")
 _REORDERING = re.compile("[\u202a-\u202e\u2066-\u2069]")
 
 
@@ -123,6 +122,6 @@ def _shape(mime_type: str, artifact_type: str) -> Shape:
         return _BY_READER.get(reader, "document")
     if mime_type == mime_types.SVG:
         return "svg"
-    if mime_type in _TABLES:
+    if mime_type in mime_types.SEPARATORS:
         return "table"
     return _BY_ARTIFACT_TYPE.get(artifact_type, "text")

@@ -65,9 +65,5 @@ def reader_for(mime_type: str) -> str | None:
 
 def can_query(mime_type: str) -> bool:
     """Whether files of this type hold tables."""
-    is_tabular_text = types.standard(mime_type) in ("text/csv", "text/tab-separated-values", "text/x-jsonl")
-    return (
-        is_tabular_text
-        or reader_for(mime_type) in ("sheet", "database")
-        or types.standard(mime_type) == "application/json"
-    )
+    is_tabular_text = types.standard(mime_type) in (*types.SEPARATORS, "text/x-jsonl", "application/json")
+    return is_tabular_text or reader_for(mime_type) in ("sheet", "database")

@@ -21,8 +21,9 @@ TOTAL = (
     "|suma|summa|razem|celkem|spolu|ukupno|összesen|(?:genel |ara )?toplam"
     "|итого|всего|合计|总计|小计|合計|総計|小計|합계"
 )
+SUMMARY = f"{TOTAL}|average|avg|mean|durchschnitt|moyenne"
 _NAMES_A_TOTAL = re.compile(rf"(?i)\W*(?:{TOTAL})\b.{{0,40}}|.{{0,40}}\s(?:{TOTAL})\W*")
-_IS_A_SUMMARY = re.compile(rf"(?i)\W*(?:{TOTAL}|average|avg|mean|durchschnitt|moyenne)(?: général| general)?\W*")
+_IS_A_SUMMARY = re.compile(rf"(?i)\W*(?:{SUMMARY})(?: général| general)?\W*")
 _MAY_NAME_ONE = re.compile(
     "tota|toplam|sum|somme|spolu|gesamt|razem|celkem|ukupno|össz|итог|всег|计|計|계|avg|average|mean|moyen|durchs"
 )

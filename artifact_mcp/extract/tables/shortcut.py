@@ -22,7 +22,7 @@ _SAMPLE_ROWS = 2000
 
 def sample(job: Job, body_path: Path) -> tuple[Rows, Body] | None:
     """What the first rows say. All that follows the header is written to `body_path`, as UTF-8."""
-    is_delimited = mime_types.standard(job.source.mime_type) in text.SEPARATORS
+    is_delimited = mime_types.standard(job.source.mime_type) in mime_types.SEPARATORS
     if not is_delimited or os.path.getsize(job.source.path) < MIN_BYTES:  # noqa: PTH202
         return None
     with text.decoded(job) as (charset, decoder, pieces):
@@ -48,7 +48,7 @@ def checking(meaning: Meaning) -> Meaning:
         return meaning._replace(
             sql=f"CASE WHEN regexp_full_match({{}}, {literal(meaning.plain)}) THEN {meaning.sql} END"
         )
-    odd = rf'(?i)^(\s|="|\W*({body.TOTAL}|average|avg|mean|durchschnitt|moyenne))|(\s|\s({body.TOTAL})\W*)$|\n'
+    odd = rf'(?i)^(\s|="|\W*({body.SUMMARY}))|(\s|\s({body.TOTAL})\W*)$|\n'
     return meaning._replace(sql=f"CASE WHEN NOT regexp_matches({{}}, {literal(odd)}) THEN {{}} END")
 
 

@@ -11,7 +11,6 @@ from artifact_mcp.store.derived.text_view import TextView
 
 _HEAD_BYTES = 2**16
 _MAX_COLUMNS, _MAX_NAME_CHARS = 100, 40
-_SEPARATORS = {"text/csv": ",", "text/tab-separated-values": "\t"}
 
 
 class Columns(NamedTuple):
@@ -21,7 +20,7 @@ class Columns(NamedTuple):
 
 
 def is_delimited(mime_type: str) -> bool:
-    return mime_types.standard(mime_type) in _SEPARATORS
+    return mime_types.standard(mime_type) in mime_types.SEPARATORS
 
 
 def whole_rows(view: TextView, mime_type: str, offset: int, data: bytes) -> bytes:
@@ -48,7 +47,7 @@ def columns_at(view: TextView, mime_type: str, offset: int) -> Columns | None:
     """Of the table that a page starts in the middle of."""
     if not offset:
         return None
-    if separator := _SEPARATORS.get(mime_types.standard(mime_type)):
+    if separator := mime_types.SEPARATORS.get(mime_types.standard(mime_type)):
         lines = _head(view, 0, offset)
         return _brief(
             delimited.describe(delimited.read_rows((f"{line}\n" for line in lines), separator)[1])["columns"], []

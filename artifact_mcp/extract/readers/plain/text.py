@@ -19,7 +19,6 @@ from artifact_mcp.extract.readers.plain import shapes
 from artifact_mcp.extract.readers.sheets import delimited
 from artifact_mcp.extract.summary import outline_fields
 
-SEPARATORS = {"text/csv": ",", "text/tab-separated-values": "\t"}
 _BINARY_CONTROLS = bytes([*range(1, 7), *range(14, 26), 28, 29, 30, 31])
 _JSON_MEMORY_FACTOR = 16
 """Parsed JSON can take this many times the room of its text."""
@@ -56,8 +55,8 @@ def require_text(file: BinaryIO, declared: str | None) -> None:
 def summarize(job: Job) -> dict[str, Any]:
     mime_type = mime_types.standard(job.source.mime_type)
     with decoded(job) as (found, _, pieces):
-        if mime_type in SEPARATORS:
-            separator, rows = delimited.read_rows(lines_of(pieces), SEPARATORS[mime_type])
+        if mime_type in mime_types.SEPARATORS:
+            separator, rows = delimited.read_rows(lines_of(pieces), mime_types.SEPARATORS[mime_type])
             summary = {"type": "table", "separator": separator} | delimited.describe(rows)
         elif kind_of(mime_type) == "json":
             summary = _summarize_json(job, pieces)
@@ -69,7 +68,7 @@ def summarize(job: Job) -> dict[str, Any]:
 
 
 def tables(job: Job, max_rows: int) -> list[Table]:
-    separator = SEPARATORS.get(mime_types.standard(job.source.mime_type))
+    separator = mime_types.SEPARATORS.get(mime_types.standard(job.source.mime_type))
     if separator is None:
         raise invalid(f"A file of type {job.source.mime_type} has no sheets. Read it as text.")
     with decoded(job) as (_, _, pieces):
