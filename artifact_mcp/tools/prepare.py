@@ -13,6 +13,8 @@ from artifact_mcp.tools.arguments import Arguments, WriteOptions
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 _KIND = "image, document, data, archive, code, log or other."
+_COUNTS_BYTES = 200
+"""Room in the reply to a folder's sync for all but its notice."""
 
 
 class PrepareArguments(Arguments):
@@ -84,7 +86,8 @@ def register(call: Call, given: RegisterArguments) -> Answer:
         if given.prepared_output_path:
             raise invalid("sync follows a file in the project, so it takes no preparedOutputPath.")
         synced = call.store.sync.run(call.caller, given.path, draft, progress=call.progress)
-        artifact, notices = synced.artifact, synced.notices
+        artifact = synced.artifact
+        notices.append(synced.notice_within(call.store.settings.page_bytes - _COUNTS_BYTES))
         fields = {outcome: synced.counts[outcome] for outcome in get_args(Outcome)}
     else:
         artifact = call.store.registration.register(

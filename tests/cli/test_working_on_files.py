@@ -83,3 +83,15 @@ def test_mv_info_diff_and_versions_by_number(cli, store, admin):
 def test_with_json_a_failure_is_json_and_reading_makes_no_home(cli, home, arguments, reason):
     done = cli(*arguments, "--json", status=None)
     assert (done.returncode > 0, json.loads(done.stdout)["reason"], home.exists()) == (True, reason, False)
+
+
+def test_sync_warns_of_a_replaced_edit_before_it_names_skips(cli, store, admin, project):
+    (project / "z.txt").write_text("one")
+    edited = store.editor.edit(admin, store.sync.run(admin, "z.txt").artifact.id, append=" more").artifact
+    (project / "z.txt").write_text("changed on disk")
+    for number in range(11):
+        (project / f".env.{number}").write_text("secret")
+    done = cli("put", "--sync", ".", "--json")
+    (warning,) = json.loads(done.stdout)["warnings"]
+    assert edited.version.id in warning
+    assert done.stderr.splitlines()[0] == warning

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from artifact_mcp.store import Store
+    from artifact_mcp.store.local_files.sync import Synced
 
 _OUTCOMES: Final = ("added", "updated", "unchanged", "skipped")
 
@@ -90,13 +91,22 @@ def put(
         derived_from=[resolve(store, each).id for each in derived_from],
         folder=store.roots.project(caller),
     )
-    batch, counts = Batch(as_json), Counter[str]()
+    batch, counts, warnings = Batch(as_json), Counter[str](), list[str]()
     for file in files or ("-",):
         with batch.attempt(file):
-            artifact = _sync(store, caller, file, draft, counts, as_json) if sync else _save(store, caller, file, draft)
+            if sync:
+                synced = _sync(store, caller, file, draft, quiet=as_json)
+                counts.update(synced.counts)
+                warnings += synced.warnings
+                artifact = synced.artifact
+            else:
+                artifact = _save(store, caller, file, draft)
             if artifact:
                 batch.done(artifact, _line(artifact) if is_terminal(sys.stdout) else artifact.id)
-    batch.finish(**{outcome: counts[outcome] for outcome in _OUTCOMES if sync})
+    if sync:
+        batch.finish(**{outcome: counts[outcome] for outcome in _OUTCOMES}, warnings=warnings)
+    else:
+        batch.finish()
 
 
 def _matching(file: str) -> list[str]:
@@ -107,16 +117,15 @@ def _matching(file: str) -> list[str]:
     return sorted(glob.glob(pattern.replace("[", "[[]"), recursive=True)) or [pattern]  # noqa: PTH207
 
 
-def _sync(store: Store, caller: Caller, file: str, draft: Draft, counts: Counter[str], quiet: bool) -> Artifact | None:
+def _sync(store: Store, caller: Caller, file: str, draft: Draft, *, quiet: bool) -> Synced:
     with progress_if_slow(f"Syncing {file}") as progress, file_errors("read", Path(file)):
         synced = store.sync.run(caller, Path(file), draft, progress=progress)
-    counts.update(synced.counts)
     for notice in synced.notices:
         say(printable(notice), err=True)
     if not quiet:
         summary = ", ".join(f"{synced.counts[outcome]:,} {outcome}" for outcome in _OUTCOMES)
         say(printable(f"{file}: {summary}"), err=synced.artifact is not None)
-    return synced.artifact
+    return synced
 
 
 def _save(store: Store, caller: Caller, file: str, draft: Draft) -> Artifact:

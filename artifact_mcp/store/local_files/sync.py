@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import os
-import time
+import json
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -19,16 +18,21 @@ from artifact_mcp.store.artifacts.ingest import Ingest, Progress
 from artifact_mcp.store.core import access, lookup
 from artifact_mcp.store.core.change import Change
 from artifact_mcp.store.core.context import Core
-from artifact_mcp.store.local_files import file_links, staging, walking
+from artifact_mcp.store.local_files import file_links, staging, sync_links, walking
 from artifact_mcp.store.local_files.locating import Locator, Target
 from artifact_mcp.store.local_files.roots import Roots, parse_path, real
 from artifact_mcp.store.storage import caller_files
-from artifact_mcp.store.storage.catalog import Row, Transaction, rows
+from artifact_mcp.store.storage.catalog import Row, Transaction
 from artifact_mcp.store.storage.incoming import SizeLimit, Spooled
 
 Outcome = Literal["added", "updated", "unchanged", "skipped"]
 _BATCH_FILES, _BATCH_BYTES = 100, 2**23
-_MAX_NOTICES = 10
+_MAX_NAMED_SKIPS = 10
+"""A folder can have thousands, mostly for one cause."""
+_WARNINGS_IN_ERROR_BYTES = 1200
+"""With the rest of the message, this fits the smallest reply that the settings allow."""
+_COUNTS_BYTES = 200
+"""Room for the two sentences that count what a notice leaves out."""
 _ONE_FILES_FAULT = {
     *(Reason.FILE_NOT_FOUND, Reason.SENSITIVE_FILE, Reason.SYMLINK_NOT_ALLOWED, Reason.NOT_REGULAR_FILE),
     *(Reason.FILE_TOO_LARGE, Reason.CONTENT_MISMATCH, Reason.FORBIDDEN, Reason.INVALID_ARGUMENT),
@@ -41,12 +45,39 @@ class Synced:
     """A folder that is passed over counts as one."""
     artifact: Artifact | None = None
     """Where one file was named."""
-    notices: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    """One for each file that went over an edit made in the store."""
+    skips: list[str] = field(default_factory=list)
+    """Why each file or folder was skipped, except those that git ignores."""
 
-    def note(self, notice: str) -> None:
-        self.notices += [notice if len(self.notices) < _MAX_NOTICES else "There are more."] * (
-            len(self.notices) <= _MAX_NOTICES
-        )
+    @property
+    def notices(self) -> list[str]:
+        """Every warning, then the first skips and a count of the others."""
+        return self._notices(len(self.warnings), _MAX_NAMED_SKIPS)
+
+    def notice_within(self, max_bytes: int) -> str:
+        """The notices as one text of limited size. Warnings get the room first, and what is left out is counted."""
+        room, fitting = max_bytes - _COUNTS_BYTES, 0
+        for notice in [*self.warnings, *self.skips[:_MAX_NAMED_SKIPS]]:
+            room -= len(json.dumps(notice, ensure_ascii=False).encode())
+            if room < 0:
+                break
+            fitting += 1
+        warning_count = min(fitting, len(self.warnings))
+        return " ".join(self._notices(warning_count, fitting - warning_count))
+
+    def _notices(self, warning_count: int, skip_count: int) -> list[str]:
+        notices = self.warnings[:warning_count]
+        more_warnings = len(self.warnings) - warning_count
+        if more_warnings > 0:
+            notices.append(
+                f"{more_warnings:,} more file(s) went over an edit in the store, which is now the version before."
+            )
+        notices += self.skips[:skip_count]
+        more_skips = len(self.skips) - skip_count
+        if more_skips > 0:
+            notices.append(f"{more_skips:,} more were skipped.")
+        return notices
 
 
 class _Read(NamedTuple):
@@ -98,8 +129,9 @@ class _Job:
     def file(self, target: Target, progress: Progress | None) -> Synced:
         self._save([target], progress)
         with self._core.read() as transaction:
-            link = file_links.find(transaction, self._caller, "sync", target.path)
-            assert link
+            link = self._link(transaction, target)
+            if link is None:
+                raise ArtifactError(Reason.DELETED, "The file's artifact was deleted meanwhile. Sync it again.")
             self._result.artifact = lookup.find(transaction, self._caller, link["artifact_id"])
         return self._result
 
@@ -108,11 +140,8 @@ class _Job:
         if draft.artifact_id or draft.expected_version_id or draft.mime_type or draft.kind:
             raise invalid("artifactId, expectedVersionId, mimeType and kind are for one file, and this is a folder.")
         self._admit_folder(target.path)
-        prefix = well_formed(os.path.join(target.path, ""))  # noqa: PTH118
         with self._core.read() as transaction:
-            known = self._links(
-                transaction, "l.path > :prefix AND l.path < :end", prefix=prefix, end=prefix + "\U0010ffff"
-            )
+            known = sync_links.within(transaction, self._caller, target.path)
         stamps, changed = {link["path"]: link["stamp"] for link in known if link["stamp"]}, []
         for path, status, why in walking.files_in(target.base, target.path, self._admit_folder):
             if status is None:
@@ -132,11 +161,19 @@ class _Job:
                 self._save(batch, advance)
                 advance(size, size)
             except ArtifactError as error:
-                saved = self._result.counts["added"] + self._result.counts["updated"]
-                more = f" {saved:,} earlier file(s) of the folder were saved; sync it again to go on." * bool(saved)
-                raise ArtifactError(error.reason, error.message + more, **error.details) from None
+                raise self._with_what_was_saved(error) from None
             done += size
         return self._result
+
+    def _with_what_was_saved(self, error: ArtifactError) -> ArtifactError:
+        """Earlier batches stay saved, and no later sync will repeat their warnings."""
+        sentences = [error.message]
+        saved = self._result.counts["added"] + self._result.counts["updated"]
+        if saved:
+            sentences.append(f"{saved:,} earlier file(s) of the folder were saved; sync it again to go on.")
+        if self._result.warnings:
+            sentences.append(Synced(warnings=self._result.warnings).notice_within(_WARNINGS_IN_ERROR_BYTES))
+        return ArtifactError(error.reason, " ".join(sentences), **error.details)
 
     def _admit_folder(self, path: Path) -> None:
         self._roots.admit(self._caller, path, is_folder=True)
@@ -147,40 +184,31 @@ class _Job:
     def _skip(self, path: Path | str, why: str) -> None:
         self._result.counts["skipped"] += 1
         if why:
-            self._result.note(f"Skipped: {why}" if str(path) in why else f"Skipped {quoted(str(path))}: {why}")
-
-    def _links(self, transaction: Transaction, condition: str, **parameters: str) -> Iterable[Row]:
-        """Those whose artifact is still there."""
-        return transaction.all(
-            f"""SELECT l.* FROM file_links l CROSS JOIN artifacts a
-                WHERE {file_links.OWN} AND {condition} AND a.id = l.artifact_id AND {rows.IS_LIVE}""",
-            now=time.time(),
-            **parameters,
-            **file_links.own(self._caller, "sync"),
-        )
+            self._result.skips.append(f"Skipped: {why}" if str(path) in why else f"Skipped {quoted(str(path))}: {why}")
 
     def _link(self, transaction: Transaction, target: Target) -> Row | None:
-        return next(iter(self._links(transaction, "l.path = :path", path=well_formed(str(target.path)))), None)
+        return sync_links.of_file(transaction, self._caller, target.path)
 
     def _save(self, targets: list[Target], progress: Progress | None) -> None:
         """In one commit. A file that another sync has dealt with meanwhile is looked at again."""
         while targets:
             with ExitStack() as stack:
                 found = list(self._each_read(targets, stack, progress))
-                targets, outcomes = [], Counter[Outcome]()
+                targets, batch = [], Synced()
                 if not found:
                     return
                 with self._core.change(self._caller, [each.content for each in found if each.content]) as change:
                     for each in found:
                         now = self._link(change.transaction, each.target)
                         if (now and now["version_id"]) == (each.link and each.link["version_id"]):
-                            outcomes[self._record(change, each)] += 1
+                            self._record(change, each, batch)
                         else:
                             targets.append(each.target)
                     for each in found:
                         if each.content and each.target in targets:
                             self._core.contents.release(change.transaction, change.workspace, each.sha256)
-            self._result.counts.update(outcomes)
+            self._result.counts.update(batch.counts)
+            self._result.warnings += batch.warnings
 
     def _each_read(self, targets: list[Target], stack: ExitStack, progress: Progress | None) -> Iterator[_Read]:
         for target in targets:
@@ -225,15 +253,15 @@ class _Job:
             content = stack.enter_context(self._core.contents.spool(source.chunks(progress), limit))
         return _Read(target, link, content.sha256, stamp, content, plan.for_content(content))
 
-    def _record(self, change: Change, read: _Read) -> Outcome:
+    def _record(self, change: Change, read: _Read, batch: Synced) -> None:
+        """The outcome goes into `batch`, which counts only once the change is committed."""
         artifact, link = read.write(change), read.link
         is_linked = link is not None and link["artifact_id"] == artifact.id
         # An artifact that was edited in the store stays so until the file changes, and the warning is kept for then.
         origin = link["version_id"] if link and read.sha256 != artifact.version.sha256 else artifact.version.id
-        file_links.record(
+        sync_links.record(
             change.transaction,
             self._caller,
-            "sync",
             read.target.path,
             artifact_id=artifact.id,
             version_id=origin,
@@ -241,10 +269,11 @@ class _Job:
             stamp=read.stamp,
         )
         if read.content is None:
-            return "unchanged"
-        if link and is_linked and (notice := file_links.overwritten(change.transaction, link, artifact)):
-            self._result.note(notice)
-        return "added" if artifact.version.number == 1 else "updated"
+            batch.counts["unchanged"] += 1
+            return
+        batch.counts["added" if artifact.version.number == 1 else "updated"] += 1
+        if link and is_linked and (warning := file_links.overwritten(change.transaction, link, artifact)):
+            batch.warnings.append(f"{quoted(artifact.name)}: {warning}")
 
 
 def _batches(files: list[tuple[Target, int]]) -> Iterator[tuple[list[Target], int]]:

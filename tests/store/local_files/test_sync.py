@@ -3,6 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from artifact_mcp import Draft, Role
 from artifact_mcp.store.storage import caller_files
 from tests.platforms import HAS_LINKS, WINDOWS
 from tests.processes import eventually
@@ -77,3 +78,89 @@ def test_syncs_that_race_make_one_artifact_for_each_file(store, open_store, admi
     with ThreadPoolExecutor(3) as pool:
         results = list(pool.map(lambda each: each.sync.run(admin, "."), [store, open_store(), open_store()]))
     assert sum(each.counts["added"] for each in results) == len(names(store, admin)) == 20
+
+
+def edit_on_both_sides(store, caller, project, file_names):
+    """Returns the versions that the next sync will go over."""
+    write(project, dict.fromkeys(file_names, "one"))
+    synced = [store.sync.run(caller, name).artifact for name in file_names]
+    write(project, dict.fromkeys(file_names, "changed on disk"))
+    return [store.editor.edit(caller, each.id, append=" more").artifact.version.id for each in synced]
+
+
+def test_every_warning_comes_before_the_skips_and_those_left_out_are_counted(store, admin, project):
+    file_names = [f"z{number:02}.txt" for number in range(12)]
+    replaced = edit_on_both_sides(store, admin, project, file_names)
+    write(project, {f".env.{number}": "secret" for number in range(13)})
+    notices = store.sync.run(admin, ".").notices
+    for name, version_id, notice in zip(file_names, replaced, notices[:12], strict=True):
+        assert version_id in notice
+        assert name in notice
+    assert [notice.split()[0] for notice in notices[12:]] == ["Skipped:"] * 10 + ["3"]
+
+
+def test_a_sync_that_fails_half_way_still_gives_its_warnings(open_store, project):
+    store = open_store(quota_bytes=2**20)
+    (replaced,) = edit_on_both_sides(store, store.local_caller(), project, ["a.txt"])
+    write(project, {"too-large.txt": "x" * 2**23})
+    with refused("quota_exceeded", "1 earlier file", replaced):
+        store.sync.run(store.local_caller(), ".")
+
+
+def token_holder(store, workspace="default", **options):
+    _, secret = store.credentials.create_token(store.local_caller(), workspace, **options)
+    return store.credentials.authenticate(secret)
+
+
+def test_callers_without_a_user_follow_a_folder_together(store, admin, project):
+    write(project, {"a.txt": "one", "b.txt": "same"})
+    first, second = token_holder(store), token_holder(store)
+    assert store.sync.run(first, ".").counts == {"added": 2}
+    followed = store.sync.run(first, "a.txt").artifact
+    assert store.sync.run(second, ".").counts == {"unchanged": 2}
+    store.credentials.revoke(admin, first.credential_id)
+    for number, (caller, text) in enumerate([(second, "second"), (admin, "one"), (second, "second")], 2):
+        write(project, {"a.txt": text})
+        synced = store.sync.run(caller, ".")
+        assert (synced.counts, synced.notices) == ({"updated": 1, "unchanged": 1}, [])
+        assert store.artifacts.get(admin, followed.id).version.number == number
+    assert store.sync.run(token_holder(store), "a.txt").artifact.id == followed.id
+    assert sorted(names(store, admin)) == ["a.txt", "b.txt"]
+
+
+def test_a_second_token_is_warned_of_the_edit_that_it_goes_over(store, project):
+    (replaced,) = edit_on_both_sides(store, token_holder(store), project, ["a.txt"])
+    (notice,) = store.sync.run(token_holder(store), ".").notices
+    assert replaced in notice
+
+
+def test_no_link_is_shared_with_a_user_or_with_another_workspace(store, project):
+    write(project, {"a.txt": "one"})
+    callers = [
+        token_holder(store, role=Role.USER, user="ann"),
+        token_holder(store),
+        token_holder(store, role=Role.USER, user="ben"),
+        token_holder(store, "other"),
+    ]
+    followed = [store.sync.run(caller, "a.txt").artifact.id for caller in callers]
+    assert len(set(followed)) == len(callers)
+    write(project, {"a.txt": "changed"})
+    assert [store.sync.run(caller, "a.txt").artifact.id for caller in callers] == followed
+
+
+def test_a_link_to_an_artifact_that_its_owner_may_no_longer_read_is_passed_over(store, admin, project):
+    write(project, {"a.txt": "one"})
+    hidden = store.sync.run(admin, "a.txt").artifact
+    store.sync.run(user("ben", role=Role.MEMBER), "a.txt", Draft(artifact_id=hidden.id))
+    write(project, {"a.txt": "changed"})
+    assert store.sync.run(user("ben"), ".").counts == {"added": 1}
+    assert store.artifacts.get(admin, hidden.id).version == hidden.version
+
+
+def test_tokens_that_each_have_an_artifact_for_a_file_keep_their_own(store, project):
+    write(project, {"a.txt": "one"})
+    first, second = token_holder(store), token_holder(store)
+    own = [store.sync.run(first, "a.txt").artifact.id, store.ingest.put(second, "one", Draft(name="a.txt")).id]
+    store.sync.run(second, "a.txt", Draft(artifact_id=own[1]))
+    write(project, {"a.txt": "changed"})
+    assert [store.sync.run(caller, "a.txt").artifact.id for caller in (first, second)] == own

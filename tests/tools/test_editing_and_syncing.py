@@ -1,0 +1,27 @@
+"""What an agent is told when it changes an artifact, or follows a folder."""
+
+import re
+
+import pytest
+
+
+@pytest.mark.parametrize("page_bytes", [2000, 30_000])
+def test_sync_warns_before_it_names_skips_and_counts_what_does_not_fit(start_mcp, project, page_bytes):
+    server = start_mcp(PAGE_BYTES=page_bytes)
+    files = [project / f"z{number}.txt" for number in range(12)]
+    for file in files:
+        file.write_text("one")
+        saved = server.call("artifact_register", path=file.name, sync=True)
+        server.call("artifact_edit", artifactId=saved["artifactId"], append=" more")
+        file.write_text("changed on disk")
+    for number in range(11):
+        (project / f".env.{number}").write_text("secret")
+    synced = server.call("artifact_register", path=".", sync=True)
+    notice = synced["notice"]
+    assert "z0.txt" in notice[:200]
+    assert synced.text_bytes <= page_bytes
+    more_warnings = sum(map(int, re.findall(r"(\d+) more file\(s\) went over", notice)))
+    (more_skips,) = re.findall(r"(\d+) more were skipped", notice)
+    assert notice.count("had moved on") + more_warnings == 12
+    assert notice.count("Skipped:") + int(more_skips) == 11
+    assert (more_warnings > 0) == (page_bytes == 2000)
