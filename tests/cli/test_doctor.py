@@ -1,8 +1,10 @@
 import json
+import sqlite3
 import sys
 
 import pytest
 
+from artifact_mcp.store.storage.catalog.sqlite import has_wal_reset_bug
 from tests.cli.test_install import FILES, write
 from tests.processes import COMMAND
 from tests.store.helpers import names
@@ -36,6 +38,8 @@ def test_a_healthy_installation(cli, store, admin, home, project):
     assert "offers 12 tool(s)" in said(found, "server", "ok")
     assert "offers 12 tool(s)" in said(found, "codex", "ok")
     assert "worker" in said(found, "readers", "ok")
+    status = "note" if has_wal_reset_bug(sqlite3.sqlite_version_info) else "ok"
+    assert sqlite3.sqlite_version in said(found, "SQLite", status)
     assert names(store, admin, deleted="include") == []
 
 

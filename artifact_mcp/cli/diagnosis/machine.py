@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import shlex
 import shutil
+import sqlite3
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -21,6 +22,7 @@ from artifact_mcp.settings import HOME_IN_PROFILE, MIB, Settings
 from artifact_mcp.store import Store
 from artifact_mcp.store.derived.projections import limits_of
 from artifact_mcp.store.local_files.roots import project_folder
+from artifact_mcp.store.storage.catalog.sqlite import has_wal_reset_bug
 
 _LOW_SPACE_BYTES = 500 * MIB
 _ANOTHER_HOME = "or choose another folder with ARTIFACT_MCP_HOME"
@@ -99,6 +101,7 @@ def root_fault(root: Path) -> str | None:
 
 def libraries(settings: Settings) -> Iterator[Finding]:
     yield _reader(settings)
+    yield _sqlite()
     if libmagic.mime_type(b"text"):
         yield Finding("libmagic", "ok", "Found.")
     elif sys.platform != "win32":
@@ -123,6 +126,18 @@ def libraries(settings: Settings) -> Iterator[Finding]:
         yield Finding("OCR", "problem" if settings.ocr_languages else "note", "Scans are shown, but not read.", engine)
     else:
         yield Finding("OCR", "ok", f"Scans and pictures are read by {engine.tesseract or 'the extra ocr'}.")
+
+
+def _sqlite() -> Finding:
+    if not has_wal_reset_bug(sqlite3.sqlite_version_info):
+        return Finding("SQLite", "ok", f"Version {sqlite3.sqlite_version}.")
+    return Finding(
+        "SQLite",
+        "note",
+        f"Version {sqlite3.sqlite_version} has the WAL-reset bug, which can lose commits. This release avoids it, but "
+        "an older server or another program that writes to the same catalog does not.",
+        "Restart older servers. Better still, install artifact-mcp with a Python that has SQLite 3.51.3 or newer.",
+    )
 
 
 def _reader(settings: Settings) -> Finding:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sqlite3
 import threading
 import time
@@ -21,7 +22,19 @@ _IDLE_CONNECTIONS = 8
 _STEP_PAGES = 200
 _BRIEF_SECONDS = 0.5
 _QUICK_TO_REWRITE_BYTES = 2**25
+_LOG_BYTES = 2**22
+"""The log's file is cut back to this size when it starts anew. So a longer file is due for a checkpoint."""
+_PRAGMAS = (
+    "foreign_keys = ON",
+    "secure_delete = ON",
+    "fullfsync = ON",
+    "temp_store = MEMORY",
+    "wal_autocheckpoint = 0",
+)
+_LONGEST_PAUSE_SECONDS = 1.0
 _OLDEST_VERSION = (3, 37)
+_WAL_RESET_MENDED_IN = (3, 51, 3)
+_WAL_RESET_BACKPORTS = ((3, 44, 6), (3, 50, 7))
 _CAUSES = {
     sqlite3.SQLITE_BUSY: LOCK_HELD,
     sqlite3.SQLITE_PROTOCOL: LOCK_HELD,
@@ -51,6 +64,7 @@ class SqliteCatalog(Catalog):
 
     def __init__(self, path: Path, *, timeout: float) -> None:
         self.path = path
+        self._log = Path(f"{os.path.realpath(path)}-wal")
         self._timeout = timeout
         self._idle: list[sqlite3.Connection] = []
         self._migrated = False
@@ -77,6 +91,9 @@ class SqliteCatalog(Catalog):
                     connection.execute("COMMIT")
             finally:
                 connection.rollback()
+            if self._log_bytes() > _LOG_BYTES:
+                with suppress(ArtifactError, sqlite3.Error):  # The write is done, and a later one tries again.
+                    self._checkpoint(connection, deadline=time.monotonic())
 
     def watch(self, changed: Callable[[], None], stop: threading.Event) -> None:
         while not stop.is_set():
@@ -123,16 +140,49 @@ class SqliteCatalog(Catalog):
             connection.execute("COMMIT")
             connection.executescript("PRAGMA temp_store = FILE; PRAGMA auto_vacuum = INCREMENTAL; VACUUM")
 
+    def _checkpoint(self, holder: sqlite3.Connection, deadline: float | None = None) -> None:
+        """Move the log's pages into the catalog, while `holder` keeps every writer out.
+
+        Up to SQLite 3.51.2, a checkpoint can lose commits if a writer starts the log anew at that very moment. SQLite's
+        own checkpoints do not prevent that, not even TRUNCATE when the lock is busy. So this is the only kind we make.
+        """
+        self._insist(holder, "BEGIN IMMEDIATE", deadline)
+        try:
+            with holding_lock(), self.connection() as mover:
+                mover.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+        finally:
+            holder.rollback()
+
     def _empty_log(self) -> Iterator[None]:
         """Waiting for readers would keep writers out meanwhile, so it is tried now and then instead."""
-        deadline = time.monotonic() + self._timeout
-        while time.monotonic() < deadline:
-            with self.connection() as connection:
-                connection.execute("PRAGMA wal_checkpoint(PASSIVE)")
-                if not self._insist(connection, "PRAGMA wal_checkpoint(TRUNCATE)")[0][0]:
-                    return
-            time.sleep(_POLL_SECONDS)
+        deadline, pause = time.monotonic() + self._timeout, _POLL_SECONDS
+        while not self._restart_log() and time.monotonic() < deadline:
+            time.sleep(pause)
+            # Readers who begin after a whole checkpoint leave the log alone. The second pause is for the others to end.
+            with turn(self._writing, time.monotonic() + self._timeout, self._too_late), self.connection() as connection:
+                self._checkpoint(connection)
+            time.sleep(pause)
+            pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
             yield
+
+    def _restart_log(self) -> bool:
+        """Return whether nothing of the old log is left. The first write after a whole checkpoint cuts it off."""
+        deadline = time.monotonic() + self._timeout
+        with turn(self._writing, deadline, self._too_late), self.connection() as connection:
+            self._checkpoint(connection, deadline)
+            connection.executescript("PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 0")
+            try:
+                self._insist(connection, "PRAGMA user_version = 0", deadline)  # It writes one page, as it was.
+            finally:
+                connection.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
+            (page_bytes,) = connection.execute("PRAGMA page_size").fetchone()
+            return bool(self._log_bytes() < 2 * page_bytes)
+
+    def _log_bytes(self) -> int:
+        try:
+            return self._log.stat().st_size
+        except OSError:
+            return 0
 
     def _too_late(self) -> ArtifactError:
         is_another_process = time.monotonic() < self._kept_out_at + _BRIEF_SECONDS
@@ -186,12 +236,12 @@ class SqliteCatalog(Catalog):
             )
             try:
                 connection.row_factory = sqlite3.Row
-                for pragma in ("foreign_keys = ON", "secure_delete = ON", "fullfsync = ON", "temp_store = MEMORY"):
+                for pragma in _PRAGMAS:
                     connection.execute(f"PRAGMA {pragma}")
                 if not self._migrated:
                     self._migrate(connection)
                     self._migrated = True
-                connection.execute("PRAGMA journal_size_limit = 67108864")
+                connection.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
             except BaseException:
                 connection.close()
                 raise
@@ -235,6 +285,12 @@ class SqliteCatalog(Catalog):
                 pause = min(pause * 2, 0.004)
         finally:
             connection.execute(f"PRAGMA busy_timeout = {int(self._timeout * 1000)}")
+
+
+def has_wal_reset_bug(version: tuple[int, int, int]) -> bool:
+    """Say whether checkpoints can lose commits in this release of SQLite. See sqlite.org/wal.html#walresetbug."""
+    is_backported = any(version[:2] == mended[:2] and version >= mended for mended in _WAL_RESET_BACKPORTS)
+    return version < _WAL_RESET_MENDED_IN and not is_backported
 
 
 def _require_recent_library() -> None:
