@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import base64
-import contextlib
 import logging
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from artifact_mcp import cancellation
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.jobs import (
@@ -30,7 +30,6 @@ from artifact_mcp.extract.jobs import (
     Unpacked,
 )
 from artifact_mcp.extract.ocr.choice import Engine
-from artifact_mcp.extract.registry import MAX_NESTING
 
 if TYPE_CHECKING:
     from artifact_mcp.extract.process import WorkerProcess
@@ -42,11 +41,16 @@ logger = logging.getLogger(__name__)
 class WorkerPool:
     """Runs each job in one of at most `size` processes. Thread-safe; every call blocks until its job is done.
 
-    A failure is an ArtifactError, with the detail `transient=True` when the same call could succeed later.
+    A failure is an ArtifactError, with the detail `transient=True` when the same call could succeed later. A job whose
+    caller has cancelled is stopped. With `writes_in`, the kernel lets the workers write only there, where it can.
+    A job may leave files beside its `out_path`, so give it a folder that is cleared afterwards.
     """
 
-    def __init__(self, limits: Limits, size: int = 2, *, idle_seconds: float = 120) -> None:
+    def __init__(
+        self, limits: Limits, size: int = 2, *, idle_seconds: float = 120, writes_in: Path | None = None
+    ) -> None:
         self._limits = limits
+        self._writes_in = writes_in
         self._size = size
         self._idle_seconds = idle_seconds
         self._changed = threading.Condition()
@@ -57,17 +61,15 @@ class WorkerPool:
 
     def text(self, source: Source, out_path: str, pages: Sequence[int] | None = None) -> TextInfo:
         """Write the file's text to `out_path`: all of it, or only the given PDF pages or slides."""
-        return _text_info(self._run("text", source, pages, out_path=str(Path(out_path).absolute())))
+        return _text_info(self._run("text", source, pages, out_path=_absolute(out_path)))
 
     def member(self, source: Source, name: str, out_path: str) -> Unpacked:
         """Write the bytes of a file within the file to `out_path`."""
-        with _unpacking(out_path) as path:
-            return Unpacked(**self._run("member", source, name=name, out_path=path))
+        return Unpacked(**self._run("member", source, name=name, out_path=_absolute(out_path)))
 
     def inside(self, source: Source, out_path: str, max_bytes: int) -> TextInfo:
         """Write the texts of the file's members to `out_path`, until they pass `max_bytes`."""
-        with _unpacking(out_path) as path:
-            return _text_info(self._run("inside", source, out_path=path, max_bytes=max_bytes))
+        return _text_info(self._run("inside", source, out_path=_absolute(out_path), max_bytes=max_bytes))
 
     def recognize(self, source: Source, page: int, engine: Engine, *, is_background: bool = False) -> Recognized:
         """One page of a PDF or an image, through OCR. A worker that has done background work keeps its low priority."""
@@ -99,14 +101,11 @@ class WorkerPool:
 
     def load_tables(self, source: Source, out_path: str) -> list[Loaded]:
         """Write the file's tables to `out_path`, in the form that `query` takes."""
-        with _unpacking(out_path) as path:
-            return [Loaded(*each) for each in self._run("load_tables", source, out_path=path)]
+        return [Loaded(*each) for each in self._run("load_tables", source, out_path=_absolute(out_path))]
 
-    def query(
-        self, tables: Sequence[Offered], sql: str | None, folder: Path, *, seconds: float, max_bytes: int
-    ) -> list[Selected]:
-        """The statement's result; or without one, the first rows of each table. `folder` is for scratch files."""
-        options = {"sql": sql, "folder": str(folder), "seconds": seconds, "max_bytes": max_bytes}
+    def query(self, tables: Sequence[Offered], sql: str | None, *, seconds: float, max_bytes: int) -> list[Selected]:
+        """Give the statement's result, or without one the first rows of each table."""
+        options = {"sql": sql, "seconds": seconds, "max_bytes": max_bytes}
         found = self._run("query", Source(tables[0].path, ""), None, tables=tables, **options)
         return [Selected(*each) for each in found]
 
@@ -136,7 +135,7 @@ class WorkerPool:
     def _run(self, operation: str, source: Source, pages: Sequence[int] | None = None, **options: Any) -> Any:
         request: dict[str, Any] = {
             "operation": operation,
-            "source": asdict(source) | {"path": str(Path(source.path).absolute())},
+            "source": asdict(source) | {"path": _absolute(source.path)},
             "limits": asdict(self._limits),
             "pages": None if pages is None else list(pages),
             "skip": [],
@@ -171,15 +170,25 @@ class WorkerPool:
     def _acquire(self) -> WorkerProcess:
         from artifact_mcp.extract.process import WorkerProcess  # most commands start none
 
+        cancellation.check()
         with self._changed:
-            self._changed.wait_for(lambda: self._closed or len(self._busy) < self._size)
+            while len(self._busy) >= self._size and not self._closed:
+                self._changed.wait(cancellation.POLL_SECONDS)
+                cancellation.check()
             if self._closed:
                 raise _shutting_down()
-            self._idle = {worker: since for worker, since in self._idle.items() if worker.alive}
-            # The one used last, so that a spare can retire.
-            worker = self._idle.popitem()[0] if self._idle else WorkerProcess(self._limits)
+            worker = self._take_idle() or WorkerProcess(self._limits, self._writes_in)
             self._busy.add(worker)
             return worker
+
+    def _take_idle(self) -> WorkerProcess | None:
+        """Take the one that was used last, so that a spare can retire."""
+        while self._idle:
+            worker, _ = self._idle.popitem()
+            if worker.alive and not worker.has_lost_its_folder():
+                return worker
+            worker.stop()
+        return None
 
     def _release(self, worker: WorkerProcess, reusable: bool) -> None:
         if not reusable:
@@ -213,15 +222,9 @@ class WorkerPool:
             worker.stop()
 
 
-@contextlib.contextmanager
-def _unpacking(out_path: str) -> Iterator[str]:
-    """A worker unpacks beside its output, a file for each level, and may be killed before it can tidy up."""
-    try:
-        yield str(Path(out_path).absolute())
-    finally:
-        for depth in range(MAX_NESTING):
-            with contextlib.suppress(OSError):
-                Path(f"{out_path}.{depth}").unlink()
+def _absolute(path: str) -> str:
+    """A worker has another working directory."""
+    return str(Path(path).absolute())
 
 
 def _text_info(fields: dict[str, Any]) -> TextInfo:

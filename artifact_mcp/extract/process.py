@@ -15,6 +15,7 @@ import threading
 from pathlib import Path
 from typing import IO, Any, Literal
 
+from artifact_mcp import cancellation
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.jobs import Limits
@@ -27,14 +28,15 @@ PAGE_SIGN = b"\x1e"
 
 # The package is loaded by its location, so the folder around it need not be importable.
 _BOOTSTRAP = """
-import importlib.util, sys
-package, worker, server, memory, *sys.path[:] = sys.argv[1:]
+import importlib.util, pathlib, sys
+package, worker, server, memory, writes_in, *sys.path[:] = sys.argv[1:]
 spec = importlib.util.spec_from_file_location("artifact_mcp", package)
 sys.modules["artifact_mcp"] = module = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(module)
+if writes_in:
+    importlib.import_module("artifact_mcp.extract.write_guard").allow_writes_only_in(pathlib.Path(writes_in))
 importlib.import_module(worker).serve(int(server), int(memory))
 """
-_STEP_SECONDS = 0.25
 _INHERITED = ("SYSTEMROOT", "WINDIR", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "LANG", "LC_ALL", "LC_CTYPE")
 _OUT_OF_MEMORY = re.compile(rb"(?i)memory allocation|bad_alloc|out of memory|MemoryError|cannot allocate|failed to map")
 if sys.platform == "win32":
@@ -67,8 +69,9 @@ class ConfinedProcess:
     ready, and then answers each line with one.
     """
 
-    def __init__(self, module: str, memory_bytes: int) -> None:
+    def __init__(self, module: str, memory_bytes: int, writes_in: Path | None = None) -> None:
         self._module = module
+        self._writes_in = writes_in
         self._memory_bytes = memory_bytes
         self._process: subprocess.Popen[bytes] | None = None
         self._launched = threading.Event()
@@ -90,6 +93,14 @@ class ConfinedProcess:
         return not (has_exited or self._hung_up or self._ended.is_set())
 
     def exchange(self, request: dict[str, Any], seconds: float) -> dict[str, Any]:
+        """If the caller cancels, the process is ended: it would work on, and give its answer to the next request."""
+        try:
+            return self._exchange(request, seconds)
+        except BaseException:
+            self.stop()
+            raise
+
+    def _exchange(self, request: dict[str, Any], seconds: float) -> dict[str, Any]:
         if not self._ready:
             # Start-up on a busy machine is not the file's fault, so it is not held to the file's limit.
             if not self._next_line(60):
@@ -122,14 +133,15 @@ class ConfinedProcess:
         """It waits in short steps and counts those, so a pause of this process or of the machine is not charged."""
         while seconds > 0:
             with contextlib.suppress(queue.Empty):
-                return self._lines.get(timeout=min(seconds, _STEP_SECONDS))
-            seconds -= _STEP_SECONDS
+                return self._lines.get(timeout=min(seconds, cancellation.POLL_SECONDS))
+            seconds -= cancellation.POLL_SECONDS
+            cancellation.check()
         return None
 
     def _supervise(self) -> None:
         # Linux ends the worker when the thread that started it ends, so this thread stays for the worker's life.
         try:
-            self._process = process = _launch(self._module, self._memory_bytes)
+            self._process = process = _launch(self._module, self._memory_bytes, self._writes_in)
             self._launched.set()
             assert process.stdout
             with contextlib.suppress(BrokenPipeError), process:
@@ -165,10 +177,19 @@ class ConfinedProcess:
 class WorkerProcess(ConfinedProcess):
     """The process that reads files."""
 
-    def __init__(self, limits: Limits) -> None:
-        super().__init__("artifact_mcp.extract.worker", limits.memory_bytes)
+    def __init__(self, limits: Limits, writes_in: Path | None = None) -> None:
+        if writes_in:
+            with contextlib.suppress(OSError):  # On a full or read-only disk, jobs that write nothing still work.
+                writes_in.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+                writes_in.mkdir(mode=0o700, exist_ok=True)
+        self._folder_at_start = _identity(writes_in)
+        super().__init__("artifact_mcp.extract.worker", limits.memory_bytes, writes_in)
         self._limits = limits
         self._has_failed_by_itself = False
+
+    def has_lost_its_folder(self) -> bool:
+        """The right to write is tied to the folder itself, and does not pass to a new one of the same name."""
+        return _identity(self._writes_in) != self._folder_at_start
 
     def run(self, request: dict[str, Any]) -> dict[str, Any]:
         try:
@@ -198,16 +219,30 @@ class WorkerProcess(ConfinedProcess):
                 return failures.damaged("file", "its parser crashed on it, so it is probably damaged")
 
 
-def _launch(module: str, memory_bytes: int) -> subprocess.Popen[bytes]:
+def _identity(folder: Path | None) -> tuple[int, int] | None:
+    if folder is None:
+        return None
+    try:
+        status = folder.stat()
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino
+
+
+def _launch(module: str, memory_bytes: int, writes_in: Path | None) -> subprocess.Popen[bytes]:
     package = Path(__file__).resolve().parents[1] / "__init__.py"
-    arguments = [str(package), module, str(os.getpid()), str(memory_bytes), *_import_path()]
+    own_folder = str(writes_in.absolute()) if writes_in else ""
+    arguments = [str(package), module, str(os.getpid()), str(memory_bytes), own_folder, *_import_path()]
+    variables = {name: os.environ[name] for name in _INHERITED if name in os.environ} | {"MALLOC_ARENA_MAX": "2"}
+    if own_folder:
+        variables["TMPDIR"] = own_folder  # SQLite sorts a large view in temporary files.
     return subprocess.Popen(
         [sys.executable, "-I", "-X", f"utf8={sys.flags.utf8_mode}", "-c", _BOOTSTRAP, *arguments],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         cwd=package.anchor,
-        env={name: os.environ[name] for name in _INHERITED if name in os.environ} | {"MALLOC_ARENA_MAX": "2"},
+        env=variables,
         creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
     )
 

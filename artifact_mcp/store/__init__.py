@@ -80,7 +80,7 @@ class Store:
     artifacts: Part[Artifacts] = Part("artifacts.details.Artifacts", "_core")
     editor: Part[Editor] = Part("artifacts.editing.Editor", "_core", "artifacts", "ingest")
     bindings: Part[Bindings] = Part("artifacts.bindings.Bindings", "_core")
-    lifecycle: Part[Lifecycle] = Part("artifacts.lifecycle.Lifecycle", "_core")
+    lifecycle: Part[Lifecycle] = Part("artifacts.lifecycle.Lifecycle", "_core", "_tidy_copies")
     listing: Part[Listing] = Part("artifacts.listing.Listing", "_core")
     search: Part[Search] = Part(
         "reading.search.service.Search", "_core", "artifacts", "listing", "_catching_up", "_projections", "_recognition"
@@ -171,6 +171,9 @@ class Store:
         if "files" in built:
             self.files.close()
         self._core.catalog.close()
+
+    def _tidy_copies(self) -> None:
+        self.files.tidy()
 
     def _open_cache(self, home: Path) -> CacheStore:
         from artifact_mcp.store.local_files.by_path import CacheStore

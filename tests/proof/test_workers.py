@@ -2,6 +2,7 @@
 
 import array
 import base64
+import json
 import os
 import signal
 import stat
@@ -12,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from tests.documents import pdf_bytes
-from tests.mcp_client import Result
+from tests.mcp_client import MODERN, Result
 from tests.processes import eventually
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
@@ -98,6 +99,38 @@ def test_a_worker_killed_in_the_background_does_not_mark_the_file_as_bad(mcp, st
 
     eventually(lambda: "narwhal" in mcp.attempt("artifact_read", artifactId=artifact_id).text)
     eventually(lambda: mcp.call("artifact_list", query="narwhal")["count"] == 1)
+
+
+def cancel(server, request):
+    notice = {"jsonrpc": "2.0", "method": "notifications/cancelled", "params": {"requestId": request}}
+    server.write(json.dumps(notice))
+
+
+@pytest.mark.parametrize("revision", ["2025-11-25", MODERN])
+def test_a_cancelled_query_stops(start_mcp, revision):
+    server = start_mcp(revision=revision, MAX_QUERY_SECONDS=3600, MAX_EXTRACT_SECONDS=3600)
+    table = server.call("artifact_put", content="n\n1\n", filename="a.csv")["artifactId"]
+    server.call("artifact_query", artifactId=table)
+    (worker,) = workers_of(server)
+    os.kill(worker, signal.SIGSTOP)  # so that the job can be seen to arrive
+    arguments = {"artifactId": table, "sql": "SELECT sum(hash(range)) FROM range(10000000000000)"}
+    request = server.send("tools/call", {"name": "artifact_query", "arguments": arguments})
+    eventually(lambda: has_a_job_waiting(worker))
+    os.kill(worker, signal.SIGCONT)
+    cancel(server, request)
+    eventually(lambda: not is_running(worker))
+    assert server.call("artifact_query", artifactId=table, sql="FROM t")["rows"] == [[1]]
+
+
+@pytest.mark.parametrize("options", [{"asImage": True}, {"projectionKind": "json_summary"}])
+def test_a_cancelled_read_stops_and_the_file_is_not_marked_as_bad(mcp, document, stuck, options):
+    request = mcp.send("tools/call", {"name": "artifact_read", "arguments": {"artifactId": document, **options}})
+    busy = eventually(lambda: next(filter(has_a_job_waiting, stuck), None))
+    cancel(mcp, request)
+    eventually(lambda: not is_running(busy))
+    for pid in set(stuck) - {busy}:
+        os.kill(pid, signal.SIGCONT)
+    assert "status" not in mcp.call("artifact_read", artifactId=document, **options).header
 
 
 @pytest.mark.parametrize("ending", ["SIGKILL", "SIGTERM", "end of input"])

@@ -44,7 +44,8 @@ def advance_clock(monkeypatch, seconds):
 def overwrite_blob(store, version, data):
     """Damage stored bytes behind the store's back."""
     from artifact_mcp.store.storage.content_store import blob_key
-    from artifact_mcp.store.storage.incoming import INLINE_BYTES, scratch_file
+    from artifact_mcp.store.storage.incoming import INLINE_BYTES
+    from artifact_mcp.store.storage.scratch import scratch_file
 
     core = store._core
     if version.size <= INLINE_BYTES:

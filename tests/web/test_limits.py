@@ -24,7 +24,7 @@ def begin_upload(site, token, sent, size):
 def spooled(site):
     """The sizes of the files on their way in. Background work comes and goes in the same folder."""
     sizes = []
-    for path in site.store._core.contents.spool_folder.glob("*"):
+    for path in site.store._core.contents.spool_folder.glob("tmp*/file"):
         with suppress(FileNotFoundError):
             sizes += [path.stat().st_size] * path.is_file()
     return sizes

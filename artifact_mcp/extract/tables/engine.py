@@ -33,6 +33,13 @@ def connected(limits: Limits) -> Iterator[duckdb.DuckDBPyConnection]:
         raise MemoryError from None
 
 
+def confine(database: duckdb.DuckDBPyConnection, paths: Sequence[Path | str]) -> None:
+    """Let the database reach only these files, for good. It may write to them too, so none may be a stored one."""
+    spellings = {spelling for path in paths for spelling in (str(path), exactly(path))}
+    database.execute(f"SET allowed_paths = [{', '.join(map(literal, spellings))}]")
+    database.execute("SET enable_external_access = false; SET lock_configuration = true")
+
+
 def literal(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
 

@@ -30,6 +30,7 @@ class _Scratch(NamedTuple):
 def load(job: Job, out_path: str) -> list[Loaded]:
     scratch, found = _Scratch(Path(f"{out_path}.0"), Path(f"{out_path}.1")), []
     with engine.connected(job.limits) as database, Path(out_path).open("wb") as out:
+        engine.confine(database, scratch)
         for name, has_columns, notes, is_below in _by_shortcut(job, database, scratch) or _row_by_row(
             job, database, scratch
         ):

@@ -9,152 +9,134 @@ import math
 import re
 import threading
 from collections.abc import Iterator, Sequence
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import duckdb
 
-from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
+from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.jobs import Job, Offered, Selected
 from artifact_mcp.extract.readers.sheets.database import identifier
-from artifact_mcp.extract.tables import engine
-from artifact_mcp.extract.tables.engine import literal
+from artifact_mcp.extract.tables import engine, read_only_files, statement
+from artifact_mcp.extract.tables.read_only_files import Stretch
 
-_SAMPLE_ROWS = 3
-_TABLE_FUNCTIONS = frozenset({"range", "generate_series", "unnest", "json_each", "json_tree", "repeat"})
-_PRYING = re.compile(r"current_setting|get(env|variable)|json_serialize_.*|pg_.*|write_log|sleep.*|get_block_size")
-_ONLY_READING = "Give one SELECT statement: a query can change nothing, and reach nothing but its tables."
+_SAMPLE_ROWS, _SAMPLE_CHARS = 3, 200
+_LEAST_CHARS = 40  # A value that is cut shorter can hardly be recognised.
+_BYTES_PER_OTHER_CHARACTER = 3
+_SHORTEST_ROW_BYTES = len("[1],")
+_EXPLAINED_TABLES, _EXPLAINED_COLUMNS = 6, 100
+_FETCHED_AS_TEXT = re.compile("TIME ZONE|INTERVAL")
 
 
-def run(
-    job: Job, tables: Sequence[Offered], sql: str | None, *, folder: str, seconds: float, max_bytes: int
-) -> list[Selected]:
-    """Without `sql`, a description of each table. `folder` is for scratch files."""
+class _Room(NamedTuple):
+    """How much of a result is wanted."""
+
+    least_rows: int
+    """So many are given even if they do not fit."""
+    most_rows: int
+    row_bytes: int
+    """This is for all rows together, as JSON."""
+    value_chars: int
+    """This is for the long values of a row, which share it."""
+
+
+def run(job: Job, tables: Sequence[Offered], sql: str | None, *, seconds: float, max_bytes: int) -> list[Selected]:
+    """Give the statement's result, or without `sql` a description of each table.
+
+    Two guards keep a statement from writing, and either is enough: its check, and the files that DuckDB is given.
+    """
     with engine.connected(job.limits) as database:
-        named, own = _tables_in(database, sql) if sql else (set(), set())
-        if unknown := named - own - {name.lower() for each in tables for name in each.names}:
-            raise invalid(f"There is no table {quoted(min(unknown), 60)}. The tables are: {_names(tables)}.")
-        offered = [each for each in tables if not sql or named & set(map(str.lower, each.names))]
-        _offer(database, offered, Path(folder))
-        timer = threading.Timer(seconds, database.interrupt)
-        timer.start()
-        try:
-            if sql is None:
-                return [_described(database, each, max_bytes // len(tables)) for each in tables]
-            return [_selected(database.sql(_without_semicolon(sql)), max_bytes, [each.names[0] for each in offered])]
-        except duckdb.InterruptException:
-            message = f"The query was stopped at the limit of {seconds:g} s. Narrow it, or look for a missing join"
-            raise ArtifactError(Reason.LIMIT_EXCEEDED, f"{message}; or raise ARTIFACT_MCP_MAX_QUERY_SECONDS.") from None
-        except duckdb.OutOfMemoryException:
-            raise
-        except duckdb.Error as error:
-            raise _explained(error, database, offered, folder) from None
-        finally:
-            timer.cancel()
+        if sql is not None:
+            sql, tables = statement.checked(database, sql, tables)
+        stretches = [Stretch(table.path, table.start, table.size) for table in tables]
+        with read_only_files.mounted(database, stretches) as sources:
+            for table, source in zip(tables, sources, strict=True):
+                _create_views(database, table, source)
+            return _answer(database, tables, sql, seconds, max_bytes)
 
 
-def _tables_in(database: duckdb.DuckDBPyConnection, sql: str) -> tuple[set[str], set[str]]:
-    """The names that it reads, and those that it defines. What is more than a query is refused here."""
-    (tree,) = database.execute("SELECT json_serialize_sql(?)", [sql]).fetchall()[0]
-    parsed = json.loads(tree)
-    if parsed["error"] and parsed["error_type"] == "parser":
-        raise invalid(f'The SQL cannot be parsed: {parsed["error_message"][:300]}. Put odd names in "double quotes".')
-    if parsed["error"] or len(parsed["statements"]) != 1:
-        raise invalid(_ONLY_READING + " A PIVOT must list its values with IN." * ("pivot" in sql.lower()))
-    named, own = set[str](), set[str]()
-    for node in _nodes(parsed):
-        if node.get("type") == "TABLE_FUNCTION" and node["function"].get("function_name") not in _TABLE_FUNCTIONS:
-            raise invalid(f"{quoted(str(node['function'].get('function_name')), 60)} is not available. {_ONLY_READING}")
-        if _PRYING.fullmatch(name := str(node.get("function_name", "")).lower()):
-            raise invalid(f"{quoted(name, 60)} is not available. {_ONLY_READING}")
-        if node.get("type") == "BASE_TABLE":
-            named.add(".".join(filter(None, (node["schema_name"], node["table_name"]))).lower().removeprefix("main."))
-        elif node.get("type") == "SHOW_REF" and not node.get("query"):
-            raise invalid("Leave `sql` out to see the tables and their columns.")
-        own.update(each["key"].lower() for each in node.get("cte_map", {}).get("map", ()))
-    # A WITH clause of the same name, somewhere else in the statement, must not let one of DuckDB's own views pass.
-    return named, {
-        name for name in own if not name.startswith(("duckdb_", "pg_", "sqlite_", "pragma_")) and "." not in name
-    }
+def _answer(
+    database: duckdb.DuckDBPyConnection, tables: Sequence[Offered], sql: str | None, seconds: float, max_bytes: int
+) -> list[Selected]:
+    timer = threading.Timer(seconds, database.interrupt)
+    timer.start()
+    try:
+        if sql is None:
+            return [_described(database, table, max_bytes // len(tables)) for table in tables]
+        most_rows = max(1, max_bytes // _SHORTEST_ROW_BYTES)
+        room = _Room(least_rows=1, most_rows=most_rows, row_bytes=max_bytes, value_chars=max_bytes // 2)
+        return [_selected(database.sql(sql), room, [table.names[0] for table in tables])]
+    except duckdb.InterruptException:
+        message = f"The query was stopped at the limit of {seconds:g} s. Narrow it, or look for a missing join"
+        raise ArtifactError(Reason.LIMIT_EXCEEDED, f"{message}; or raise ARTIFACT_MCP_MAX_QUERY_SECONDS.") from None
+    except duckdb.OutOfMemoryException:
+        raise
+    except duckdb.Error as error:
+        raise _explained(error, database, tables) from None
+    finally:
+        timer.cancel()
 
 
-def _without_semicolon(sql: str) -> str:
-    """Fit to stand inside another statement."""
-    data = sql.encode()
-    end = next((at for at, _ in duckdb.tokenize(sql) if at and data[at : at + 1] == b";"), len(data))
-    return data[:end].decode() + "\n"
-
-
-def _nodes(value: Any) -> Iterator[dict[str, Any]]:
-    pending = [value]
-    while pending:
-        if isinstance(value := pending.pop(), dict):
-            yield value
-            pending += value.values()
-        elif isinstance(value, list):
-            pending += value
-
-
-def _offer(database: duckdb.DuckDBPyConnection, tables: Sequence[Offered], folder: Path) -> None:
-    paths = []
-    for number, table in enumerate(tables):
-        paths.append(path := Path(table.path))
-        if table.size != path.stat().st_size:  # one of several in its file
-            with path.open("rb") as file:
-                file.seek(table.start)
-                paths[-1] = path = folder / str(number)
-                path.write_bytes(file.read(table.size))
-        source = f"read_parquet({literal(engine.exactly(path))}, hive_partitioning = false)"
-        try:
-            found = database.sql(f"FROM {source}")
-        except (duckdb.InvalidInputException, duckdb.IOException):
-            raise failures.damaged("Parquet file") from None
-        # With room for products and sums.
-        columns = [
-            f"CAST({identifier(name)} AS DECIMAL(38{str(kind)[10:]}) AS {identifier(name)}"
-            if str(kind).startswith("DECIMAL(18,")
-            else identifier(name)
-            for name, kind in zip(found.columns, found.types, strict=True)
-        ]
-        for name in table.names:
-            database.execute(f"CREATE VIEW {identifier(name)} AS SELECT {', '.join(columns)} FROM {source}")
-    allowed = ", ".join(literal(each) for path in paths for each in {str(path), engine.exactly(path)})
-    database.execute(
-        f"SET allowed_paths = [{allowed}]; SET enable_external_access = false; SET lock_configuration = true"
-    )
+def _create_views(database: duckdb.DuckDBPyConnection, table: Offered, source: str) -> None:
+    try:
+        found = database.sql(f"FROM {source}")
+    except (duckdb.InvalidInputException, duckdb.IOException):
+        raise failures.damaged("Parquet file") from None
+    # With room for products and sums.
+    columns = [
+        f"CAST({identifier(name)} AS DECIMAL(38{str(kind)[10:]}) AS {identifier(name)}"
+        if str(kind).startswith("DECIMAL(18,")
+        else identifier(name)
+        for name, kind in zip(found.columns, found.types, strict=True)
+    ]
+    for name in table.names:
+        database.execute(f"CREATE VIEW {identifier(name)} AS SELECT {', '.join(columns)} FROM {source}")
 
 
 def _described(database: duckdb.DuckDBPyConnection, table: Offered, max_bytes: int) -> Selected:
     relation = database.sql(f"FROM {identifier(table.names[0])}")
-    return _selected(relation, max_bytes // 2, table.names[:1], _SAMPLE_ROWS, 200)
+    room = _Room(least_rows=0, most_rows=_SAMPLE_ROWS, row_bytes=max_bytes // 2, value_chars=_SAMPLE_CHARS)
+    return _selected(relation, room, table.names[:1])
 
 
-def _selected(
-    relation: duckdb.DuckDBPyRelation, max_bytes: int, used: Sequence[str], most: int = 0, max_chars: int = 0
-) -> Selected:
-    most, max_chars = most or max_bytes // 4, max_chars or max_bytes // 2
-    # Python's side of these needs libraries that we lack.
+def _selected(relation: duckdb.DuckDBPyRelation, room: _Room, used: Sequence[str]) -> Selected:
     kinds = list(map(str, relation.types))
-    as_text = [bool(re.search("TIME ZONE|INTERVAL", kind)) for kind in kinds]
-    fetched = relation.limit(most + 1)
-    if any(as_text):
-        fetched = fetched.select(", ".join(f"#{at}" + "::VARCHAR" * each for at, each in enumerate(as_text, 1)))
-    rows, size, is_whole, is_cut = list[list[Any]](), 0, True, False
-    for row in fetched.iter_rows():
-        values = [_as_json(each) for each in row]
-        for at, value in enumerate(values):
-            if isinstance(value, str | list | dict) and len(
-                text := value if isinstance(value, str) else json.dumps(value)
-            ) > (room := max(40, max_chars // max(1, len(values) // 2) // (1 if text.isascii() else 3))):
-                values[at], is_cut = f"{text[:room]}… ({len(text):,} characters)", True
+    rows: list[list[Any]] = []
+    size, is_whole, has_cut_values = 0, True, False
+    for row in _fetched(relation.limit(room.most_rows + 1), kinds):
+        whole = [_as_json(value) for value in row]
+        chars_each = room.value_chars // max(1, len(whole) // 2)  # About half of a row's values tend to be short.
+        values = [_cut(value, chars_each) for value in whole]
         size += len(json.dumps(values, ensure_ascii=False, separators=(",", ":")).encode(errors="replace")) + 1
-        if len(rows) == most or size > max_bytes:
+        is_full = len(rows) == room.most_rows or size > room.row_bytes
+        if is_full and len(rows) >= room.least_rows:
             is_whole = False
             break
         rows.append(values)
+        has_cut_values = has_cut_values or values != whole
     count = len(rows) if is_whole else relation.aggregate("COUNT(*)").fetchall()[0][0]
-    return Selected(relation.columns, kinds, rows, count, list(used), is_cut)
+    return Selected(relation.columns, kinds, rows, count, list(used), has_cut_values)
+
+
+def _fetched(relation: duckdb.DuckDBPyRelation, kinds: Sequence[str]) -> Iterator[tuple[Any, ...]]:
+    """Intervals, and values with a time zone, come as text. Python's side of them needs libraries that we lack."""
+    if any(map(_FETCHED_AS_TEXT.search, kinds)):
+        columns = [
+            f"#{number}::VARCHAR" if _FETCHED_AS_TEXT.search(kind) else f"#{number}"
+            for number, kind in enumerate(kinds, 1)
+        ]
+        relation = relation.select(", ".join(columns))
+    return relation.iter_rows()
+
+
+def _cut(value: Any, max_chars: int) -> Any:
+    if not isinstance(value, str | list | dict):
+        return value
+    text = value if isinstance(value, str) else json.dumps(value)
+    if not text.isascii():
+        max_chars //= _BYTES_PER_OTHER_CHARACTER
+    max_chars = max(max_chars, _LEAST_CHARS)
+    return value if len(text) <= max_chars else f"{text[:max_chars]}… ({len(text):,} characters)"
 
 
 def _as_json(value: Any) -> Any:
@@ -176,22 +158,17 @@ def _as_json(value: Any) -> Any:
     return str(value)
 
 
-def _names(tables: Sequence[Offered]) -> str:
-    return ", ".join(" or ".join(map(identifier, each.names)) for each in tables[:60])
-
-
-def _explained(
-    error: Exception, database: duckdb.DuckDBPyConnection, tables: Sequence[Offered], folder: str
-) -> ArtifactError:
+def _explained(error: Exception, database: duckdb.DuckDBPyConnection, tables: Sequence[Offered]) -> ArtifactError:
     message = re.split(r"\n\s*(?:LINE \d|Candidate|Did you mean)", str(error))[0]
-    for path in (*(each.path for each in tables), folder):
-        message = message.replace(path, "…")
     message = " ".join(message.split())[:500].rstrip(".!") + "."
     if isinstance(error, duckdb.BinderException | duckdb.ConversionException):
-        for table in tables[:6]:
+        for table in tables[:_EXPLAINED_TABLES]:
             found = database.sql(f"FROM {identifier(table.names[0])}")
             columns = [
                 f"{identifier(name)} {str(kind)[:60]}" for name, kind in zip(found.columns, found.types, strict=True)
             ]
-            message += f" The columns of {identifier(table.names[0])} are: {', '.join(columns)[:3000]}."
+            listed = ", ".join(columns[:_EXPLAINED_COLUMNS])
+            if len(columns) > _EXPLAINED_COLUMNS:
+                listed += f", and {len(columns) - _EXPLAINED_COLUMNS:,} more"
+            message += f" The columns of {identifier(table.names[0])} are: {listed}."
     return invalid(message, tables=[each.names[0] for each in tables])

@@ -13,17 +13,21 @@ from artifact_mcp.store.core import access, lookup
 from artifact_mcp.store.core.change import Change
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived.text_index import TextIndex
-from artifact_mcp.store.storage import reserve
+from artifact_mcp.store.storage import reserve, scratch
 from artifact_mcp.store.storage.catalog import UPKEEP_SHARE, rest_due
+from artifact_mcp.store.storage.pairing import set_meta_value
 
 _TRACES = "traces of purges in "
 """Before a workspace's id, in `meta`. Its value changes with each purge."""
-_NEWEST = "(name) DO UPDATE SET value = excluded.value"
+LAST_PURGE = "last purge"
+"""This row of `meta` changes with each purge, and stays. By it, every machine learns that its cache must go."""
 
 
 class Lifecycle:
-    def __init__(self, core: Core) -> None:
+    def __init__(self, core: Core, tidy_copies: Callable[[], None]) -> None:
+        """`tidy_copies` empties this machine's cache of files that were read by path, if a purge has made that due."""
         self._core = core
+        self._tidy_copies = tidy_copies
 
     def delete(self, caller: Caller, reference: str) -> Artifact:
         """Delete softly: it can be restored until clean-up purges it. Deleting twice changes nothing."""
@@ -60,6 +64,8 @@ class Lifecycle:
             yield purge
         finally:
             if erased:
+                self._tidy_copies()
+                scratch.clear_abandoned(self._core.contents.spool_folder)
                 for _ in erase_traces(self._core):
                     pass
 
@@ -111,7 +117,8 @@ def erase(change: Change, core: Core, artifact: Artifact) -> None:
         }:
             core.contents.release(transaction, change.workspace, blob)
     core.catalog.words(transaction, change.workspace).forget_deleted()
-    transaction.insert("meta", name=f"{_TRACES}{change.workspace}", value=new_id("prg"), on_conflict=_NEWEST)
+    for name in (f"{_TRACES}{change.workspace}", LAST_PURGE):
+        set_meta_value(transaction, name, new_id("prg"))
 
 
 def erase_traces(core: Core) -> Iterator[None]:

@@ -1,11 +1,12 @@
-"""A file within an artifact, as a version that everything can read. Its bytes are kept as a projection is."""
+"""A file within an artifact, as a version that everything can read. Its bytes are kept for a while, as a projection."""
 
 from __future__ import annotations
 
 import hashlib
 import json
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from artifact_mcp import extract
 from artifact_mcp.content.kinds import kind_for
@@ -13,11 +14,14 @@ from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import Artifact, Version
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived import projections
+from artifact_mcp.store.derived.cache_limit import MEMBER_KIND
 from artifact_mcp.store.derived.projections import Projections
 from artifact_mcp.store.storage.content_store import Content
-from artifact_mcp.store.storage.incoming import Spooled, scratch_file
+from artifact_mcp.store.storage.incoming import SizeLimit, Spooled
+from artifact_mcp.store.storage.scratch import scratch_file
 
 _ROW = "workspace_id = :workspace AND source_sha256 = :source AND content_key = :key AND kind = :kind"
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,13 +46,12 @@ class Members:
         outer = artifact.version
         if extract.reader_for(outer.mime_type) is None:
             raise ArtifactError(Reason.NOT_FOUND, f"A file of type {outer.mime_type} has no members that can be read.")
-        kind = f"member:{hashlib.sha256(name.encode(errors='replace')).hexdigest()}"
+        kind = MEMBER_KIND + hashlib.sha256(name.encode(errors="replace")).hexdigest()
         key = {"workspace": outer.workspace, "source": outer.sha256, "key": outer.content_key, "kind": kind}
         with self._core.catalog.read() as transaction:
             sql = f"SELECT details FROM projections WHERE {_ROW} AND extractor_version >= :version"
             details = None if afresh else transaction.value(sql, version=extract.VERSION, **key)
-        own = json.loads(details) if details else self._unpack(outer, name, key)
-        version = MemberVersion(**asdict(replace(outer, charset=None)) | own, container_sha256=outer.sha256)
+        version = _member_of(outer, json.loads(details)) if details else self._unpack(outer, name, key)
         shown = replace(
             artifact,
             version=version,
@@ -57,12 +60,28 @@ class Members:
         )
         return shown, self._core.contents.content(version.workspace, version.sha256, version.size)
 
-    def _unpack(self, outer: Version, name: str, key: dict[str, str]) -> dict[str, Any]:
-        with scratch_file(self._core.contents.spool_folder) as output:
+    def using(self, artifact: Artifact, name: str | None, work: Callable[[Artifact], _T]) -> _T:
+        """Do some work on a member, or without a name on the artifact itself.
+
+        The member's bytes may be damaged, or be dropped from the cache meanwhile. They are then unpacked again.
+        """
+        if not name:
+            return work(artifact)
+        try:
+            return work(self.open(artifact, name)[0])
+        except ArtifactError as error:
+            if error.reason is not Reason.CORRUPT:
+                raise
+        return work(self.open(artifact, name, afresh=True)[0])
+
+    def _unpack(self, outer: Version, name: str, key: dict[str, str]) -> MemberVersion:
+        with scratch_file(self._core.contents.workers_folder) as output:
             with self._projections.source_file(outer, verified=True) as path:
                 unpacked = self._projections.workers.member(projections.source_of(outer, path), name, str(output))
             content = Spooled.of_file(output)
+            SizeLimit.for_cache(self._core.settings).check(content.size)
             own = asdict(unpacked) | {"sha256": content.sha256, "size": content.size, "text_form": content.text_form}
+            member = _member_of(outer, own)
             with self._core.own_change(outer.workspace, [content], durable=False) as change:
                 projections.require_version(change.transaction, outer)
                 replaced = change.transaction.value(f"DELETE FROM projections WHERE {_ROW} RETURNING sha256", **key)
@@ -81,4 +100,11 @@ class Members:
                 )
                 if replaced:
                     self._core.contents.release(change.transaction, outer.workspace, replaced)
-        return own
+                is_over = self._projections.cache_limit.count(change.transaction, member, content.size)
+        if is_over:
+            self._projections.cache_limit.trim(in_use=member)
+        return member
+
+
+def _member_of(outer: Version, own: dict[str, Any]) -> MemberVersion:
+    return MemberVersion(**asdict(replace(outer, charset=None)) | own, container_sha256=outer.sha256)

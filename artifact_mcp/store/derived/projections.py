@@ -18,12 +18,14 @@ from artifact_mcp.model import Preview, ProjectionKind, Version
 from artifact_mcp.settings import Settings, variable
 from artifact_mcp.store.core.change import Change
 from artifact_mcp.store.core.context import Core
+from artifact_mcp.store.derived.cache_limit import CacheLimit
 from artifact_mcp.store.derived.errands import Errands
 from artifact_mcp.store.derived.text_view import TextView
 from artifact_mcp.store.storage import disk
 from artifact_mcp.store.storage.catalog import Row, Transaction, rows
 from artifact_mcp.store.storage.content_store import Content
-from artifact_mcp.store.storage.incoming import Spooled, scratch_file
+from artifact_mcp.store.storage.incoming import Spooled
+from artifact_mcp.store.storage.scratch import scratch_file
 
 Form = Literal["text", "thumbnail", "summary", "inside", "tables"]
 """`inside` is the text of a file's members, for search. `tables` is for queries; its record lists them, in JSON."""
@@ -101,9 +103,10 @@ class Projections:
     def __init__(self, core: Core) -> None:
         self._core = core
         self._limits = limits_of(core.settings)
-        self.workers = WorkerPool(self._limits, _WORKERS)
-        self.table_workers = WorkerPool(self._limits, _WORKERS)
+        self.workers = WorkerPool(self._limits, _WORKERS, writes_in=core.contents.workers_folder)
+        self.table_workers = WorkerPool(self._limits, _WORKERS, writes_in=core.contents.workers_folder)
         """Apart, since DuckDB keeps what it has mapped, which would count against the next file's memory limit."""
+        self.cache_limit = CacheLimit(core)
         self._errands = Errands("projection", _WORKERS - 1)
 
     def get(self, version: Version, form: Form, *, wait: float | None) -> Projection | None:
@@ -153,7 +156,7 @@ class Projections:
     def _make(self, version: Version, form: Form) -> None:
         if self.stored(version, form):
             return
-        with scratch_file(self._core.contents.spool_folder) as output:
+        with scratch_file(self._core.contents.workers_folder) as output:
             try:
                 with self.source_file(version, verified=True) as path:
                     info = self._extract(source_of(version, path), form, output)
@@ -213,6 +216,9 @@ class Projections:
                 _requeue_if_it_was_unreadable(transaction, version)
             if form not in ("inside", "tables") and applies(version, form) and version.source_sha256 == version.sha256:
                 _announce(change, version, kind_of(version, form), status)
+            is_over = self.cache_limit.count(transaction, version, sum(each.size for each in contents.values()))
+        if is_over:
+            self.cache_limit.trim(in_use=version)
 
 
 def is_passing(error: ArtifactError) -> bool:

@@ -35,9 +35,9 @@ class Recognition:
     def __init__(self, core: Core, derived: Projections) -> None:
         self._core = core
         self._projections = derived
-        limits = projections.limits_of(core.settings)
-        self._workers = WorkerPool(limits, _WORKERS, idle_seconds=_IDLE_SECONDS)
-        self._background_worker = WorkerPool(limits, 1, idle_seconds=_IDLE_SECONDS)
+        limits, folder = projections.limits_of(core.settings), core.contents.workers_folder
+        self._workers = WorkerPool(limits, _WORKERS, idle_seconds=_IDLE_SECONDS, writes_in=folder)
+        self._background_worker = WorkerPool(limits, 1, idle_seconds=_IDLE_SECONDS, writes_in=folder)
         self._errands = Errands("ocr", _WORKERS)
         self.prefix = f"ocr{extract.OCR_VERSION}:{'+'.join(core.settings.ocr_languages)}:"
         """Of the kinds of the rows that count. Other languages would read a page otherwise."""

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+from artifact_mcp import cancellation
 from artifact_mcp.content import paging, words
 from artifact_mcp.content.names import fold
 from artifact_mcp.errors import invalid, quoted
@@ -118,6 +119,7 @@ class TextView:
         pattern, matches = words.literal_pattern(needle), list[Match]()
         width = min(_WINDOW_BYTES, _MAX_WINDOW_STEPS // (len(needle) or 1))
         for start, end in _windows(within, offset, self.size, width):
+            cancellation.check()
             if time.monotonic() > deadline and start > offset:
                 return matches, start
             base, data = paging.text_page(self.read, self.size, max(0, start - 400), end - start + 400 + _OVERLAP_BYTES)

@@ -8,7 +8,8 @@ from __future__ import annotations
 import shutil
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
@@ -18,7 +19,7 @@ from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import Caller, Draft
 from artifact_mcp.store.artifacts.details import Artifacts
 from artifact_mcp.store.artifacts.ingest import Ingest
-from artifact_mcp.store.artifacts.lifecycle import Lifecycle
+from artifact_mcp.store.artifacts.lifecycle import LAST_PURGE, Lifecycle
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.local_files.locating import Locator
 from artifact_mcp.store.local_files.roots import Roots, parse_path, real
@@ -27,6 +28,7 @@ from artifact_mcp.store.reading.reader import Reader, Reading, ReadOptions
 from artifact_mcp.store.reading.requests import WAIT_SECONDS
 from artifact_mcp.store.reading.search.results import Passages
 from artifact_mcp.store.reading.search.service import Search
+from artifact_mcp.store.storage import pairing, scratch
 from artifact_mcp.store.storage.caller_files import Source
 from artifact_mcp.store.storage.catalog import migrations
 from artifact_mcp.store.storage.incoming import SizeLimit
@@ -34,6 +36,8 @@ from artifact_mcp.store.storage.incoming import SizeLimit
 IDLE_SECONDS = 24 * 3600
 _TOUCH_SECONDS = 60
 _MAX_REMEMBERED = 1000
+_EMPTIED_AFTER = "emptied after the purge"
+"""This row of the cache's `meta` names the last purge of the store that the cache has heeded."""
 _KEEPER = Caller(workspace="cache")
 _T = TypeVar("_T")
 
@@ -67,7 +71,13 @@ class ByPath:
         """By a file's path and stamp: its id in the cache, and when its use was last recorded there."""
 
     def read(self, caller: Caller, path: str | Path, options: ReadOptions | None = None) -> Reading:
-        return self._using(caller, path, lambda cache, key: cache.reader.read(_KEEPER, key, options))
+        def read(cache: CacheStore, key: str) -> Reading:
+            reading = cache.reader.read(_KEEPER, key, options)
+            if reading.member:
+                self._make_room(cache, 0, spared=key)
+            return reading
+
+        return self._using(caller, path, read)
 
     def passages(
         self, caller: Caller, path: str | Path, query: str, *, limit: int = 8, wait: float | None = WAIT_SECONDS
@@ -78,17 +88,37 @@ class ByPath:
         return replace(found, partly_covered=[Path(path).name] * len(found.partly_covered))
 
     def tables(self, caller: Caller, path: str | Path, member: str | None, wait: float | None) -> TablesOfFile | None:
-        return self._using(
-            caller, path, lambda cache, key: cache.queries.load(cache.artifacts.get(_KEEPER, key), member, wait)
-        )
+        def load(cache: CacheStore, key: str) -> TablesOfFile | None:
+            tables = cache.queries.load(cache.artifacts.get(_KEEPER, key), member, wait)
+            if member:
+                self._make_room(cache, 0, spared=key)
+            return tables
+
+        return self._using(caller, path, load)
 
     def tidy(self) -> None:
-        """Drop what has not been used for a day, and the caches of earlier releases."""
+        """Drop what has not been used for a day, and the caches of earlier releases. After a purge, drop everything.
+
+        A purged file may be here under any name, in an earlier state, or within an archive. So none is singled out.
+        """
         for other in self._folder.parent.glob("by-path-*"):
             if other.name < self._folder.name:
                 shutil.rmtree(other, ignore_errors=True)
-        if self._folder.exists():
-            self._make_room(self._opened(), 0)
+        if not self._folder.exists():
+            return
+        last_purge = pairing.recorded(self._core.catalog, LAST_PURGE)
+        is_due = last_purge is not None
+        try:
+            cache = self._opened()
+            scratch.clear_abandoned(cache.core.contents.spool_folder)
+            is_due = is_due and last_purge != pairing.recorded(cache.core.catalog, _EMPTIED_AFTER)
+            if last_purge and is_due:
+                self._empty(cache, last_purge)
+            else:
+                self._make_room(cache, 0)
+        except ArtifactError:  # Its next use mends a broken cache, but a purge cannot wait for that.
+            if is_due:
+                self._discard()
 
     def close(self) -> None:
         with self._lock:
@@ -102,18 +132,24 @@ class ByPath:
             roots, path = roots.around(caller, path), str(real(path))
         locator = Locator(self._core, roots)
         with locator.open(caller, locator.locate(caller, parse_path(path))) as source:
+            key = None
             try:
-                return work(cache := self._opened(), self._cached(cache, source))
-            except ArtifactError as error:  # Another process may have dropped it, or someone the whole cache.
-                is_dropped = error.reason is Reason.NOT_FOUND and " artifact " in error.message
+                key = self._cached(cache := self._opened(), source)
+                return work(cache, key)
+            except ArtifactError as error:
                 is_broken = error.reason in (Reason.CORRUPT, Reason.INCOMPATIBLE_STORE) or not self._folder.exists()
-                if not (is_dropped or is_broken):
+                if key and not _holds(cache, key):  # Another call, perhaps of another process, has dropped it.
+                    self._known.clear()
+                elif is_broken:
+                    self._discard()
+                else:
                     raise
-            self._known.clear()
-            if is_broken:
-                self.close()
-                shutil.rmtree(self._folder, ignore_errors=True)
             return work(cache := self._opened(), self._cached(cache, source))
+
+    def _discard(self) -> None:
+        self._known.clear()
+        self.close()
+        shutil.rmtree(self._folder, ignore_errors=True)
 
     def _opened(self) -> CacheStore:
         with self._lock:
@@ -125,7 +161,7 @@ class ByPath:
         found, touched_at = self._known.get(key, ("", 0))
         if now - touched_at < _TOUCH_SECONDS:
             return found
-        limit, name = SizeLimit(self._core.settings.max_cache_bytes, "max_cache_bytes"), clean_name(source.path.name)
+        limit, name = SizeLimit.for_cache(self._core.settings), clean_name(source.path.name)
         SizeLimit.for_file(self._core.settings).check(source.size)
         limit.check(source.size)
         cache.core.ensure_workspace(_KEEPER.workspace)
@@ -149,19 +185,43 @@ class ByPath:
             self._known[key] = found, now
         return found
 
-    def _make_room(self, cache: CacheStore, wanted: int) -> None:
-        with cache.lifecycle.purging(_KEEPER) as purge:
+    def _make_room(self, cache: CacheStore, wanted: int, *, spared: str = "") -> None:
+        def surplus() -> Iterator[str]:
             while True:
                 with cache.core.read() as transaction:
                     used = transaction.value("SELECT COALESCE(SUM(size), 0) FROM blobs")
-                    oldest = transaction.one("SELECT id, updated_at FROM artifacts ORDER BY updated_at LIMIT 1")
+                    sql = "SELECT id, updated_at FROM artifacts WHERE id <> :spared ORDER BY updated_at LIMIT 1"
+                    oldest = transaction.one(sql, spared=spared)
                 fits = used + wanted <= self._core.settings.max_cache_bytes
                 if oldest is None or (fits and oldest["updated_at"] > time.time() - IDLE_SECONDS):
-                    break
-                try:
-                    purge(oldest["id"])
-                except ArtifactError as error:
-                    if error.reason is not Reason.NOT_FOUND:  # or another process was first
-                        raise
+                    return
+                yield oldest["id"]
+
+        _drop(cache, surplus())
+
+    def _empty(self, cache: CacheStore, last_purge: str) -> None:
+        self._known.clear()
+        with cache.core.read() as transaction:
+            keys = transaction.column("SELECT id FROM artifacts")
+        _drop(cache, keys)
+        with cache.core.catalog.write(None, durable=False) as transaction:
+            pairing.set_meta_value(transaction, _EMPTIED_AFTER, last_purge)
+
+
+def _drop(cache: CacheStore, keys: Iterable[str]) -> None:
+    with cache.lifecycle.purging(_KEEPER) as purge:
+        for key in keys:
+            try:
+                purge(key)
+            except ArtifactError as error:
+                if error.reason is not Reason.NOT_FOUND:  # or another process was first
+                    raise
         with cache.core.catalog.write(None, durable=False) as transaction:
             transaction.execute("DELETE FROM events")
+
+
+def _holds(cache: CacheStore, key: str) -> bool:
+    """A cache that cannot tell is broken, which its caller deals with."""
+    with suppress(ArtifactError), cache.core.read() as transaction:
+        return bool(transaction.value("SELECT 1 FROM artifacts WHERE id = :id", id=key))
+    return True

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from artifact_mcp.errors import invalid
+from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.model import Caller
 from artifact_mcp.store.artifacts.details import Artifacts
 from artifact_mcp.store.core import lookup
@@ -54,17 +54,29 @@ class Tables:
     ) -> QueryResult:
         """Run one SELECT, in which `source` is the table `t` and `others` are `t2`, `t3`…; or without, describe them.
 
-        The rows take at most `max_bytes` as JSON. If the files take over `wait` seconds to load, the result is pending.
+        The rows take at most `max_bytes` as JSON, but a statement's first row is always given. If the files take over
+        `wait` seconds to load, the result is pending.
         """
         if len(others) >= MAX_FILES:
             raise invalid(f"One query can use at most {MAX_FILES} files.")
-        started, files = time.monotonic(), list[TablesOfFile]()
-        for each in (source, *others):
-            left = None if wait is None else max(0, started + wait - time.monotonic())
-            if (file := self._load(caller, each, None if files else member, left)) is None:
-                return QueryResult(pending=True, notices=["The file is still being loaded. Call again in a moment."])
-            files.append(file)
-        return self._queries.run(files, sql, sheet, max_bytes or self._core.settings.page_bytes)
+        started = time.monotonic()
+
+        def attempt() -> QueryResult:
+            files: list[TablesOfFile] = []
+            for each in (source, *others):
+                left = None if wait is None else max(0, started + wait - time.monotonic())
+                if (file := self._load(caller, each, None if files else member, left)) is None:
+                    notice = "The file is still being loaded. Call again in a moment."
+                    return QueryResult(pending=True, notices=[notice])
+                files.append(file)
+            return self._queries.run(files, sql, sheet, max_bytes or self._core.settings.page_bytes)
+
+        try:
+            return attempt()
+        except ArtifactError as error:
+            if error.reason is not Reason.CORRUPT:
+                raise
+        return attempt()  # A cache may have dropped a table between its loading and its use.
 
     def _load(self, caller: Caller, source: Source, member: str | None, wait: float | None) -> TablesOfFile | None:
         if isinstance(source, str):

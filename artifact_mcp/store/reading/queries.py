@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import json
-import tempfile
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from artifact_mcp.content import mime_types
@@ -18,11 +16,11 @@ from artifact_mcp.model import Artifact
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived.members import Members
 from artifact_mcp.store.derived.projections import Projections
-from artifact_mcp.store.storage import disk
 from artifact_mcp.store.storage.content_store import Content
 
 MAX_SQL_CHARS = 100_000
 _MAX_NOTICE_CHARS = 3000
+_MAX_NOTED_TABLES = 15  # With more, each notice would be cut too short to say anything.
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,18 +67,7 @@ class Queries:
 
     def load(self, artifact: Artifact, member: str | None, wait: float | None) -> TablesOfFile | None:
         """None if that takes more than `wait` seconds, while the work goes on."""
-        artifact = self._members.open(artifact, member)[0] if member else artifact
-        version = artifact.version
-        if mime_types.standard(version.mime_type) == mime_types.PARQUET:
-            content = self._core.contents.content(version.workspace, version.sha256, version.size)
-            return TablesOfFile(artifact.name, content, [Loaded("", 0, version.size, [])])
-        try:
-            return self._loaded(artifact, wait)
-        except ArtifactError as error:
-            if error.reason is not Reason.CORRUPT:
-                raise
-        self._projections.forget(version, "tables")
-        return self._loaded(artifact, wait)
+        return self._members.using(artifact, member, lambda file: self._tables_of(file, wait))
 
     def run(self, files: Sequence[TablesOfFile], sql: str | None, sheet: str | None, max_bytes: int) -> QueryResult:
         if sql is not None and len(sql := well_formed(sql).replace("\0", " ")) > MAX_SQL_CHARS:
@@ -97,17 +84,9 @@ class Queries:
                         taken.add(fold(own))
                         offered.append(Offered(names, path, table.start, table.size))
                         notes[names[0]] = table.notes + _others(file, table) * (table is chosen and not sheet)
-            with disk.translated_errors():
-                disk.make_folder(self._core.contents.spool_folder)
-                folder = stack.enter_context(tempfile.TemporaryDirectory(dir=self._core.contents.spool_folder))
             try:
-                found = self._projections.table_workers.query(
-                    offered,
-                    sql,
-                    Path(folder).absolute(),
-                    seconds=min(settings.max_query_seconds, settings.max_extract_seconds),
-                    max_bytes=max_bytes,
-                )
+                seconds = min(settings.max_query_seconds, settings.max_extract_seconds)
+                found = self._projections.table_workers.query(offered, sql, seconds=seconds, max_bytes=max_bytes)
             except ArtifactError as error:  # A column that stayed text is often why.
                 about = _notices(notes, error.details.get("tables", ()))
                 raise ArtifactError(error.reason, " ".join([error.message, *about]), **error.details) from None
@@ -131,6 +110,20 @@ class Queries:
             row_count=result.row_count,
             notices=notices + _notices(notes, result.used),
         )
+
+    def _tables_of(self, artifact: Artifact, wait: float | None) -> TablesOfFile | None:
+        version = artifact.version
+        if mime_types.standard(version.mime_type) == mime_types.PARQUET:
+            content = self._core.contents.content(version.workspace, version.sha256, version.size)
+            content.verify_for_parsing()  # here, where a member can still be unpacked again
+            return TablesOfFile(artifact.name, content, [Loaded("", 0, version.size, [])])
+        try:
+            return self._loaded(artifact, wait)
+        except ArtifactError as error:
+            if error.reason is not Reason.CORRUPT:
+                raise
+        self._projections.forget(version, "tables")
+        return self._loaded(artifact, wait)
 
     def _loaded(self, artifact: Artifact, wait: float | None) -> TablesOfFile | None:
         if (projection := self._projections.get(artifact.version, "tables", wait=wait)) is None:
@@ -166,5 +159,9 @@ def _others(file: TablesOfFile, chosen: Loaded) -> list[str]:
 
 def _notices(notes: dict[str, list[str]], used: Sequence[str]) -> list[str]:
     found = [f"Table {name}: {' '.join(notes[name])}" for name in used if notes[name]]
-    room = _MAX_NOTICE_CHARS // (len(found) or 1)
-    return [each if len(each) <= room else each[:room] + "…" for each in found]
+    shown, unshown = found[:_MAX_NOTED_TABLES], found[_MAX_NOTED_TABLES:]
+    room = _MAX_NOTICE_CHARS // (len(shown) or 1)
+    notices = [notice if len(notice) <= room else notice[:room] + "…" for notice in shown]
+    if unshown:
+        notices.append(f"{len(unshown):,} more tables have notes, which a query on one of them gives.")
+    return notices

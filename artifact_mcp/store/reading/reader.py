@@ -26,7 +26,7 @@ from artifact_mcp.store.reading.requests import WAIT_SECONDS, Reading, ReadOptio
 from artifact_mcp.store.reading.scans import Scans, listed
 from artifact_mcp.store.storage import disk
 from artifact_mcp.store.storage.content_store import Content, damaged
-from artifact_mcp.store.storage.incoming import scratch_file
+from artifact_mcp.store.storage.scratch import scratch_file
 
 __all__ = ["MAX_IMAGE_BYTES", "MAX_IMAGE_SIDE", "WAIT_SECONDS", "ReadOptions", "Reader", "Reading"]
 
@@ -51,15 +51,8 @@ class Reader:
     def read(self, caller: Caller, reference: str, options: ReadOptions | None = None) -> Reading:
         options = options or ReadOptions()
         artifact = self._artifacts.get(caller, reference, options.version_id)
-        if not options.member:
-            return self._read(artifact, options)
-        try:
-            reading = self._read(self._members.open(artifact, options.member)[0], options)
-        except ArtifactError as error:
-            if error.reason is not Reason.CORRUPT:
-                raise
-            reading = self._read(self._members.open(artifact, options.member, afresh=True)[0], options)
-        return replace(reading, member=options.member)
+        reading = self._members.using(artifact, options.member, lambda file: self._read(file, options))
+        return replace(reading, member=options.member or None)
 
     def member(
         self, caller: Caller, reference: str, name: str, version_id: str | None = None
@@ -103,10 +96,12 @@ class Reader:
         member: str | None = None,
     ) -> Pictures:
         """An image, upright and in a format that anything can show, or pages of a PDF."""
-        artifact = self._artifacts.get(caller, reference, version_id)
-        version = (self._members.open(artifact, member)[0] if member else artifact).version
-        check(ReadOptions(as_image=True), version, extract.reader_for(version.mime_type))
-        return self._render(version, pages, max_side, max_bytes)
+
+        def render(file: Artifact) -> Pictures:
+            check(ReadOptions(as_image=True), file.version, extract.reader_for(file.version.mime_type))
+            return self._render(file.version, pages, max_side, max_bytes)
+
+        return self._members.using(self._artifacts.get(caller, reference, version_id), member, render)
 
     def tables(self, caller: Caller, reference: str, version_id: str | None = None, *, max_rows: int) -> list[Table]:
         """The first rows of a CSV file, or of each sheet of a workbook."""
@@ -253,7 +248,7 @@ class Reader:
     def _some_pages(self, version: Version, pages: Sequence[int]) -> TextView:
         with (
             self._projections.source_file(version, verified=False) as path,
-            scratch_file(self._core.contents.spool_folder) as output,
+            scratch_file(self._core.contents.workers_folder) as output,
         ):
             info = self._projections.workers.text(projections.source_of(version, path), str(output), pages)
             with disk.translated_errors():

@@ -13,7 +13,8 @@ from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.store.storage import disk
 from artifact_mcp.store.storage.blobs import BlobMissing
 from artifact_mcp.store.storage.blobs.keys import blob_key
-from artifact_mcp.store.storage.incoming import INLINE_BYTES, scratch_file
+from artifact_mcp.store.storage.incoming import INLINE_BYTES
+from artifact_mcp.store.storage.scratch import scratch_file
 
 if TYPE_CHECKING:
     from artifact_mcp.store.storage.content_store import ContentStore

@@ -14,7 +14,7 @@ from typing import TypeVar
 
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import new_id
-from artifact_mcp.store.storage import blob_deletion, disk, pairing, reserve
+from artifact_mcp.store.storage import blob_deletion, disk, pairing, reserve, scratch
 from artifact_mcp.store.storage.blob_deletion import BLOB
 from artifact_mcp.store.storage.blobs import Blobs, RemoteBlobs
 from artifact_mcp.store.storage.blobs.cache import Cache
@@ -72,6 +72,11 @@ class ContentStore:
     @property
     def spool_folder(self) -> Path:
         return self._unchecked_blobs.spool_folder
+
+    @property
+    def workers_folder(self) -> Path:
+        """Parsers write their results below this folder, which holds nothing that is stored or cached."""
+        return self.spool_folder / scratch.WORKERS_FOLDER
 
     def spool(self, chunks: Iterable[bytes], limit: SizeLimit | None = None) -> AbstractContextManager[Spooled]:
         return spool(self.spool_folder, chunks, limit)

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import io
-import secrets
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
@@ -16,6 +15,7 @@ from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import TextForm
 from artifact_mcp.settings import Settings, variable
 from artifact_mcp.store.storage import disk
+from artifact_mcp.store.storage.scratch import scratch_file
 
 INLINE_BYTES = 64 * 1024
 """Blobs up to this size live in the catalog, which makes their write one commit."""
@@ -32,6 +32,10 @@ class SizeLimit(NamedTuple):
     @classmethod
     def for_file(cls, settings: Settings) -> SizeLimit:
         return cls(settings.max_file_bytes, "max_file_bytes")
+
+    @classmethod
+    def for_cache(cls, settings: Settings) -> SizeLimit:
+        return cls(settings.max_cache_bytes, "max_cache_bytes")
 
     def check(self, size: int) -> None:
         if size > self.max_bytes:
@@ -52,7 +56,7 @@ class Spooled:
 
     @classmethod
     def of(cls, digest: Digest, content: bytes | Path) -> Spooled:
-        """`content` is what `digest` has seen. A file must be in the blob store's spool folder."""
+        """`content` is what `digest` has seen. A file must lie below the blob store's spool folder."""
         if isinstance(content, Path) and digest.size <= INLINE_BYTES:
             with disk.translated_errors():
                 content = content.read_bytes()
@@ -68,19 +72,6 @@ class Spooled:
 
     def open(self) -> BinaryIO:
         return io.BytesIO(self.content) if isinstance(self.content, bytes) else self.content.open("rb")
-
-
-@contextmanager
-def scratch_file(folder: Path) -> Iterator[Path]:
-    """An unused path in `folder`, cleared afterwards. What a killed process leaves there, clean-up removes."""
-    with disk.translated_errors():
-        disk.make_folder(folder)
-    path = folder / secrets.token_hex(16)
-    try:
-        yield path
-    finally:
-        with suppress(OSError):
-            path.unlink()
 
 
 @contextmanager

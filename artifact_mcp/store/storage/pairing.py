@@ -12,7 +12,7 @@ from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.store.storage.blobs import BlobMissing, Blobs
 from artifact_mcp.store.storage.blobs.base import OWNER_KEY
 from artifact_mcp.store.storage.blobs.local import LocalBlobs
-from artifact_mcp.store.storage.catalog import Catalog
+from artifact_mcp.store.storage.catalog import Catalog, Transaction
 from artifact_mcp.store.storage.catalog.sqlite import SqliteCatalog
 
 STORE_ID, MARKER, UNFINISHED_COPY, FINISHED_COPY = "store_id", "blob_store", "unfinished_copy_of", "copy_of"
@@ -42,6 +42,10 @@ def meta_value(catalog: Catalog, name: str, proposal: str | None = None) -> str:
     with catalog.write(None) as transaction:
         transaction.insert("meta", name=name, value=proposal or secrets.token_hex(32), on_conflict="DO NOTHING")
         return str(transaction.value("SELECT value FROM meta WHERE name = :name", name=name))
+
+
+def set_meta_value(transaction: Transaction, name: str, value: str) -> None:
+    transaction.insert("meta", name=name, value=value, on_conflict="(name) DO UPDATE SET value = excluded.value")
 
 
 def marker_of(blobs: Blobs) -> str | None:

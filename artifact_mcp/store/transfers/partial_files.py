@@ -7,7 +7,6 @@ each process can keep its own running hash and catch up on what others added.
 from __future__ import annotations
 
 import os
-import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -17,11 +16,11 @@ from typing import BinaryIO
 
 from artifact_mcp.content.digest import Digest
 from artifact_mcp.errors import ArtifactError, Reason
-from artifact_mcp.store.storage import disk
-from artifact_mcp.store.storage.incoming import Spooled, scratch_file
+from artifact_mcp.store.storage import disk, file_locks
+from artifact_mcp.store.storage.incoming import Spooled
+from artifact_mcp.store.storage.scratch import scratch_file
 
 _BYTES, _LOCK = "bytes", "lock"  # two files, since Windows cannot move one that is held open
-_HELD_BY_ANOTHER = (OSError,) if sys.platform == "win32" else (BlockingIOError, PermissionError)
 _MAX_DIGESTS = 4096  # one that is forgotten costs a second reading of the file
 
 
@@ -119,7 +118,6 @@ class Partial:
     def spooled(self) -> Iterator[Spooled]:
         """The bytes under a second name, for the blob store to take: if the commit fails, the upload is still whole."""
         with scratch_file(self._spool_folder) as path:
-            os.utime(self._path)  # or clean-up could take the second name for an abandoned file
             try:
                 os.link(self._path, path)
             except OSError:  # a file system without hard links
@@ -130,29 +128,13 @@ class Partial:
 
 @contextmanager
 def _holding(file: BinaryIO, seconds: float) -> Iterator[None]:
-    """Exclude every other thread and process. The system frees the lock of one that is killed."""
     deadline = time.monotonic() + seconds
-    while True:
-        try:
-            _set_lock(file, held=True)
-            break
-        except _HELD_BY_ANOTHER:
-            if time.monotonic() > deadline:
-                message = "Another connection has been working on this upload for too long. Try again."
-                raise ArtifactError(Reason.STORAGE_UNAVAILABLE, message) from None
-            time.sleep(0.002)
+    while not file_locks.try_to_lock(file):
+        if time.monotonic() > deadline:
+            message = "Another connection has been working on this upload for too long. Try again."
+            raise ArtifactError(Reason.STORAGE_UNAVAILABLE, message)
+        time.sleep(0.002)
     try:
         yield
     finally:
-        _set_lock(file, held=False)
-
-
-def _set_lock(file: BinaryIO, *, held: bool) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK if held else msvcrt.LK_UNLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(file.fileno(), (fcntl.LOCK_EX | fcntl.LOCK_NB) if held else fcntl.LOCK_UN)
+        file_locks.unlock(file)

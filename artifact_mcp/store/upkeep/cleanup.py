@@ -16,12 +16,13 @@ from artifact_mcp.store.artifacts import lifecycle
 from artifact_mcp.store.core import access
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.deliverables.deliveries import Deliverables
+from artifact_mcp.store.derived.cache_limit import CacheLimit
 from artifact_mcp.store.derived.text_index import TextIndex
 from artifact_mcp.store.local_files import staging
 from artifact_mcp.store.local_files.by_path import ByPath
-from artifact_mcp.store.storage import caller_files, reserve
+from artifact_mcp.store.storage import caller_files, reserve, scratch
 from artifact_mcp.store.storage.catalog import UPKEEP_SHARE, Row, Transaction, rest_due, rows
-from artifact_mcp.store.storage.content_store import CLAIM_SECONDS, blob_key
+from artifact_mcp.store.storage.content_store import blob_key
 from artifact_mcp.store.transfers.uploads import Uploads
 
 DAY = 86400
@@ -34,6 +35,7 @@ _FORGET_FOLDER_SECONDS = 7 * DAY  # a folder that is not on this machine is left
 class Cleanup:
     def __init__(self, core: Core, uploads: Uploads, deliverables: Deliverables, files: ByPath) -> None:
         self._files = files
+        self._cache_limit = CacheLimit(core)
         self._core = core
         self._uploads = uploads
         self._deliverables = deliverables
@@ -47,7 +49,7 @@ class Cleanup:
         if not dry_run:
             access.require_write(caller)
             reserve.release_if_full(self._core.settings.home)
-        counts = Counter(filter(None, self.steps(dry_run=dry_run, deleted_for=deleted_for)))
+        counts = Counter(filter(None, self.steps(dry_run=dry_run, deleted_for=deleted_for, is_thorough=True)))
         for workspace, sha256 in self.unnamed_blobs():
             counts["blobs"] += dry_run or self._core.contents.collect(workspace, sha256)
         if not dry_run:
@@ -58,7 +60,9 @@ class Cleanup:
                 time.sleep(rest_due(UPKEEP_SHARE))
         return counts
 
-    def steps(self, *, dry_run: bool = False, deleted_for: float | None = None) -> Iterator[str]:
+    def steps(
+        self, *, dry_run: bool = False, deleted_for: float | None = None, is_thorough: bool = False
+    ) -> Iterator[str]:
         """Clear what the catalog knows to be due, yielding the kind of each thing, or nothing after another step."""
         now = time.time()
         with self._core.catalog.read() as transaction:
@@ -73,17 +77,17 @@ class Cleanup:
         yield from ["uploads"] * self._uploads.clear_expired(dry_run=dry_run)
         for path in self.abandoned_files():
             if not dry_run:
-                with suppress(OSError):
-                    path.unlink()
+                scratch.remove(path)
             yield "temporary_files"
         if not dry_run:
             self._deliverables.clear_expired()
-            with suppress(ArtifactError):  # its next use mends a broken cache
-                self._files.tidy()
+            self._files.tidy()
             with self._core.catalog.write(None, durable=False) as transaction:
                 transaction.execute("DELETE FROM credentials WHERE kind <> 'token' AND expires_at <= :now", now=now)
                 transaction.execute("DELETE FROM shares WHERE expires_at <= :now", now=now)
             yield from ["blobs"] * self._core.contents.collect_released()
+            if is_thorough or self._cache_limit.may_hold_any():
+                self._cache_limit.trim()
             yield from ("" for _ in lifecycle.erase_traces(self._core))
 
     def expire(self, *, dry_run: bool = False) -> Iterator[str]:
@@ -101,13 +105,8 @@ class Cleanup:
             yield from ["expired_artifacts"] * row["expired"]
 
     def abandoned_files(self) -> list[Path]:
-        """Temporary files that no write has touched for so long that none can still be using them."""
-        found = []
-        for path in self._core.contents.spool_folder.glob("*"):
-            with suppress(OSError):
-                if path.is_file() and path.stat().st_mtime < time.time() - CLAIM_SECONDS:
-                    found.append(path)
-        return found
+        """Find the temporary files and folders that no process is using."""
+        return scratch.abandoned(self._core.contents.spool_folder)
 
     def unnamed_blobs(self) -> Iterator[tuple[str, str]]:
         """The workspace and hash of each file in the blob store that no row names and no writer has claimed."""

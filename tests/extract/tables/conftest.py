@@ -31,7 +31,7 @@ def ask(files):
             Offered([*["t"] * (not at), *filter(None, [each.name])], str(out), each.start, each.size)
             for at, each in enumerate(loaded)
         ]
-        (found,) = files.pool.query(offered, sql, files.folder, seconds=seconds, max_bytes=max_bytes)
+        (found,) = files.pool.query(offered, sql, seconds=seconds, max_bytes=max_bytes)
         return SimpleNamespace(**found._asdict(), notice=" ".join(loaded[0].notes))
 
     return ask

@@ -11,7 +11,7 @@ from artifact_mcp.store.storage.blobs import BlobMissing, open_blobs
 from artifact_mcp.store.storage.blobs.local import LocalBlobs
 from artifact_mcp.store.storage.content_store import blob_key
 from artifact_mcp.store.storage.disk import CHUNK_BYTES
-from artifact_mcp.store.storage.incoming import scratch_file
+from artifact_mcp.store.storage.scratch import scratch_file
 from tests.store.helpers import big
 
 KEY, OTHER_KEY = blob_key("w", "a" * 64), blob_key("v", "b" * 64)

@@ -61,7 +61,7 @@ def _samples(job: Job, count: int, out: Output | None = None) -> Iterator[_Sampl
 @contextlib.contextmanager
 def opened(path: str, *, with_views: bool) -> Iterator[tuple[sqlite3.Connection, list[str]]]:
     """A SQLite file, and the names of its tables or views."""
-    with contextlib.closing(sqlite3.connect(f"{Path(path).as_uri()}?immutable=1", uri=True)) as database:
+    with contextlib.closing(sqlite3.connect(f"{Path(path).as_uri()}?mode=ro&immutable=1", uri=True)) as database:
         database.text_factory = lambda data: data.decode(errors="replace")
         try:
             database.execute("PRAGMA trusted_schema = OFF")
@@ -98,11 +98,12 @@ def _of_sqlite(path: str, count: int, out: Output | None) -> Iterator[_Sample]:
 def _of_parquet(job: Job, count: int) -> _Sample:
     import duckdb
 
-    from artifact_mcp.extract.tables import engine
+    from artifact_mcp.extract.tables import engine, read_only_files
 
+    whole = read_only_files.Stretch(job.source.path, 0, Path(job.source.path).stat().st_size)
     try:
-        with engine.connected(job.limits) as database:
-            relation = database.read_parquet(engine.exactly(job.source.path), hive_partitioning=False)
+        with engine.connected(job.limits) as database, read_only_files.mounted(database, [whole]) as (source,):
+            relation = database.sql(f"FROM {source}")
             rows = relation.limit(count).project("COLUMNS(*)::VARCHAR").fetchall()
             columns = list(zip(relation.columns, map(str, relation.types), strict=True))
             return _Sample("data", columns, list(map(_shown, rows)), relation.shape[0])

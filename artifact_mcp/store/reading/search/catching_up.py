@@ -6,6 +6,7 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from artifact_mcp import cancellation
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import Caller
 from artifact_mcp.store.core import access
@@ -75,6 +76,7 @@ class CatchingUp:
             small = [job for job in self._due(workspace, jobs.TEXT) if job["size"] <= _SMALL_BYTES]
             small = [job for job in small if job["version_id"] not in tried and job["version_id"] not in self._slow]
             for job in small:
+                cancellation.check()
                 if (now := time.monotonic()) >= deadline:
                     return
                 tried.add(job["version_id"])
@@ -87,6 +89,7 @@ class CatchingUp:
         hurries_until = time.monotonic() + WAIT_SECONDS  # Or a file of middling size would miss its first search.
 
         def rest() -> None:
+            cancellation.check()
             if (seconds := rest_due(DERIVED_SHARE)) and (now := time.monotonic()) > hurries_until:
                 time.sleep(max(0, min(seconds, deadline - now)))
 

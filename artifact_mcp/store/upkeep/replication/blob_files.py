@@ -19,7 +19,8 @@ from artifact_mcp.store.storage import disk
 from artifact_mcp.store.storage.blobs import BlobMissing, Blobs
 from artifact_mcp.store.storage.blobs.keys import blob_key
 from artifact_mcp.store.storage.catalog import Catalog, Transaction
-from artifact_mcp.store.storage.incoming import INLINE_BYTES, scratch_file
+from artifact_mcp.store.storage.incoming import INLINE_BYTES
+from artifact_mcp.store.storage.scratch import scratch_file
 
 _PAGE_ROWS = 500
 _THREADS = 4

@@ -1,0 +1,150 @@
+"""Checks that a caller's SQL is one query that reads only its own tables.
+
+Only the kinds of node that are listed here may occur, at any depth. So what a later DuckDB adds is refused.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+import string
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import duckdb
+
+from artifact_mcp.errors import ArtifactError, invalid, quoted
+from artifact_mcp.extract.jobs import Offered
+from artifact_mcp.extract.readers.sheets.database import identifier
+
+Node = dict[str, Any]
+
+_QUERIES = {"SELECT_NODE", "SET_OPERATION_NODE", "RECURSIVE_CTE_NODE", "CTE_NODE"}
+_SOURCES = {"BASE_TABLE", "SUBQUERY", "JOIN", "TABLE_FUNCTION", "EXPRESSION_LIST", "EMPTY", "PIVOT", "SHOW_REF"}
+_MODIFIERS = {"DISTINCT_MODIFIER", "LIMIT_MODIFIER", "LIMIT_PERCENT_MODIFIER", "ORDER_MODIFIER"}
+_DIRECTIONS = {"ORDER_DEFAULT", "ASCENDING", "DESCENDING"}
+_CLAUSES = _QUERIES | _SOURCES | _MODIFIERS | _DIRECTIONS
+_EXPRESSIONS = {
+    *("BETWEEN", "CASE", "CAST", "COLLATE", "COLUMN_REF", "COMPARISON", "CONJUNCTION", "CONSTANT", "FUNCTION"),
+    *("LAMBDA", "OPERATOR", "POSITIONAL_REFERENCE", "STAR", "SUBQUERY", "TYPE", "WINDOW"),
+}
+_TABLE_FUNCTIONS = {"range", "generate_series", "unnest", "json_each", "json_tree", "repeat"}
+_REFUSED_FUNCTIONS = re.compile(
+    r"""current_setting | getenv | getvariable  # These read settings,
+    | pg_(?!typeof$).* | format_type | get_block_size | index_key  # these the catalog,
+    | json_serialize_.*  # these take SQL as text, which this check cannot see into,
+    | write_log | sleep.* | nextval | setval | __internal.*  # and these do more than give a value.
+    """,
+    re.VERBOSE,
+)
+_OWN_SCHEMAS: tuple[list[str], ...] = ([], ["main"], ["memory", "main"])
+_BUILT_IN_VIEWS = ("duckdb_", "pg_", "sqlite_", "pragma_")
+_ASCII_LOWER_CASE = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
+_MAX_NAMED_TABLES = 60
+_ONLY_READING = "Give one SELECT statement: a query can change nothing, and reach nothing but its tables."
+
+
+def checked(database: duckdb.DuckDBPyConnection, sql: str, tables: Sequence[Offered]) -> tuple[str, list[Offered]]:
+    """Give the text to run and the tables that it names, or refuse what is more than a query on those."""
+    tree = _parsed(database, sql)
+    statement = _without_semicolon(sql)
+    if statement != sql:  # What is checked must be the very text that runs.
+        tree = _parsed(database, statement)
+    nodes = list(_nodes(tree))
+    for node in nodes:
+        _check_kind(node)
+        _check_function(node)
+    return statement + "\n", _tables_named(nodes, tables)  # The line break ends a last comment.
+
+
+def _parsed(database: duckdb.DuckDBPyConnection, sql: str) -> Node:
+    (serialized,) = database.execute("SELECT json_serialize_sql(?)", [sql]).fetchall()[0]
+    try:
+        tree: Node = json.loads(serialized)
+    except RecursionError:
+        raise invalid("The SQL is nested too deeply. Name some of its parts with WITH.") from None
+    if tree["error"] and tree["error_type"] == "parser":
+        raise invalid(f'The SQL cannot be parsed: {tree["error_message"][:300]}. Put odd names in "double quotes".')
+    is_one_select = not tree["error"] and len(tree["statements"]) == 1
+    if not is_one_select and "pivot" in sql.lower():
+        raise invalid(f"{_ONLY_READING} A PIVOT must list its values with IN.")
+    if not is_one_select:
+        raise invalid(_ONLY_READING)
+    return tree
+
+
+def _without_semicolon(sql: str) -> str:
+    """The statement will stand inside another, which counts or limits its rows."""
+    data = sql.encode()
+    for offset, _ in duckdb.tokenize(sql):
+        if offset and data[offset : offset + 1] == b";":
+            return data[:offset].decode()
+    return sql
+
+
+def _nodes(tree: Node) -> Iterator[Node]:
+    pending: list[Any] = [tree]
+    while pending:
+        value = pending.pop()
+        if isinstance(value, dict):
+            yield value
+            pending.extend(value.values())
+        elif isinstance(value, list):
+            pending.extend(value)
+
+
+def _check_kind(node: Node) -> None:
+    kind = node.get("class", node.get("type"))
+    if not isinstance(kind, str):  # It only groups other nodes.
+        return
+    known = _EXPRESSIONS if "class" in node else _CLAUSES
+    is_type_of_a_value = kind.endswith("_TYPE_INFO")
+    if kind not in known and not is_type_of_a_value:
+        raise _unavailable(kind.removesuffix("_NODE").removesuffix("_QUERY"))
+    if kind == "SHOW_REF" and not node.get("query"):
+        raise invalid("Leave `sql` out to see the tables and their columns.")
+
+
+def _check_function(node: Node) -> None:
+    if node.get("type") == "TABLE_FUNCTION":
+        name = _folded(node["function"].get("function_name", ""))
+        if name not in _TABLE_FUNCTIONS:
+            raise _unavailable(name)
+    name = _folded(node.get("function_name", ""))
+    if _REFUSED_FUNCTIONS.fullmatch(name):
+        raise _unavailable(name)
+
+
+def _tables_named(nodes: Sequence[Node], tables: Sequence[Offered]) -> list[Offered]:
+    offered = {_folded(name): table for table in tables for name in table.names}
+    defined = _names_defined(nodes)
+    used = []
+    for node in nodes:
+        if node.get("type") != "BASE_TABLE":
+            continue
+        path = node["qualified_name"]["path"]
+        *schema, name = map(_folded, path)
+        if name in offered and schema in _OWN_SCHEMAS:
+            used.append(offered[name])
+        elif schema or name not in defined:
+            names = ", ".join(" or ".join(map(identifier, table.names)) for table in tables[:_MAX_NAMED_TABLES])
+            raise invalid(f"There is no table {quoted('.'.join(path), 60)}. The tables are: {names}.")
+    return [table for table in tables if table in used]
+
+
+def _names_defined(nodes: Sequence[Node]) -> set[str]:
+    """Give the names of the WITH clauses, but for those that would mean something else outside their clause.
+
+    There, a name with a dot is a file to DuckDB, and some others are its own views.
+    """
+    names = {_folded(clause["key"]) for node in nodes for clause in node.get("cte_map", {}).get("map", ())}
+    return {name for name in names if "." not in name and not name.startswith(_BUILT_IN_VIEWS)}
+
+
+def _folded(name: str) -> str:
+    """DuckDB ignores the case of ASCII letters alone, and names must match here just where they match there."""
+    return name.translate(_ASCII_LOWER_CASE)
+
+
+def _unavailable(name: str) -> ArtifactError:
+    return invalid(f"{quoted(name, 60)} is not available. {_ONLY_READING}")
