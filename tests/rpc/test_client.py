@@ -10,6 +10,7 @@ from artifact_mcp.rpc import frames
 from artifact_mcp.rpc.client import Client, link
 from tests.rpc.peers import MIB, noise, sha
 from tests.serving import Server
+from tests.store.local_files.test_live_databases import add, open_app
 
 
 def with_client(site, story, token=None):
@@ -46,6 +47,13 @@ def test_a_file_is_uploaded_heard_of_listed_and_downloaded(site, tmp_path):
 
     assert "artifact/created" not in asyncio.run(rest(with_client(site, story)))  # closing the client ends the loop
     assert copy.read_bytes() == data
+
+
+def test_a_database_is_uploaded_with_the_rows_of_its_log(site, tmp_path):
+    with open_app(tmp_path / "app.db") as app:
+        add(app, 99)
+        uploaded = with_client(site, lambda client: client.upload(tmp_path / "app.db"))
+    assert uploaded.sha256 == sha((tmp_path / "app.db").read_bytes())
 
 
 def test_transfers_run_side_by_side_and_lists_span_pages(site, tmp_path):

@@ -14,11 +14,12 @@ import itertools
 import json
 import os
 import secrets
+import tempfile
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO, Self, TypeVar
+from typing import Any, BinaryIO, Self, TypeVar, cast
 
 from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.model import Kind
@@ -27,6 +28,9 @@ from artifact_mcp.rpc.client.link import Link
 from artifact_mcp.rpc.client.transfers import Download, Progress, Upload
 from artifact_mcp.rpc.messages.artifacts import ArtifactListResponse, ArtifactRef, ArtifactSummary
 from artifact_mcp.rpc.messages.notifications import Notification
+from artifact_mcp.settings import MAX_INTEGER
+from artifact_mcp.store.storage import live_databases
+from artifact_mcp.store.storage.incoming import SizeLimit
 
 __all__ = ["ArtifactRef", "ArtifactSummary", "Client", "Notification"]
 
@@ -81,7 +85,7 @@ class Client:
         if isinstance(source, bytes):
             file = io.BytesIO(source)
         else:
-            file, offer["file_name"] = Path(source).open("rb"), name or Path(source).name  # noqa: SIM115 - closed below
+            file, offer["file_name"] = await asyncio.to_thread(_opened, Path(source)), name or Path(source).name
         with file, self._attachment_id(offer) as attachment_id:
             measured = await asyncio.to_thread(_measure, file)
             more = {"client_attachment_id": attachment_id, "source_kind": "api"}
@@ -181,6 +185,19 @@ class Client:
             yield chosen
         finally:
             self._attachment_ids.remove(chosen)
+
+
+def _opened(path: Path) -> BinaryIO:
+    """A SQLite database that an app has open is copied whole, with the rows that lie in its log."""
+    real = Path(os.path.realpath(path))
+    if not live_databases.has_log(str(real)):
+        return path.open("rb")
+    any_size = SizeLimit(MAX_INTEGER, "max_file_bytes")  # The server has the limit.
+    with live_databases.open_whole(real.parent, real, Path(tempfile.gettempdir()), any_size) as source:
+        copy = tempfile.TemporaryFile()  # noqa: SIM115 - the caller closes it
+        copy.writelines(source.chunks())
+    copy.seek(0)
+    return cast("BinaryIO", copy)
 
 
 def _measure(file: BinaryIO) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import secrets
 import time
 from collections.abc import Callable, Iterable
@@ -19,7 +20,6 @@ from artifact_mcp.store.artifacts import bindings, drafts, tasks
 from artifact_mcp.store.core import access, lookup
 from artifact_mcp.store.core.change import Change, quota_exceeded
 from artifact_mcp.store.core.context import Core
-from artifact_mcp.store.storage import caller_files
 from artifact_mcp.store.storage.incoming import SizeLimit, Spooled
 
 Progress = Callable[[int, int], None]
@@ -62,7 +62,8 @@ class Ingest:
     ) -> Artifact:
         """Save any file that this process can read. Only a local caller may: roots do not apply."""
         access.require_operator(caller)
-        with caller_files.open_anywhere(Path(path)) as source:
+        real = Path(os.path.realpath(path))
+        with self._core.open_file(real.parent, real) as source:
             plan = self.plan(caller, replace(draft or Draft(), source_name=Path(path).name), size=source.size)
             with self._core.contents.spool(source.chunks(progress), self.size_limit(caller)) as content:
                 return self.commit(plan, content)

@@ -47,6 +47,15 @@ def require_write(caller: Caller) -> None:
         require_user(caller)
 
 
+def require_paths(caller: Caller) -> None:
+    """The roots belong to no workspace, so a credential must be one that could save their files anyway."""
+    if caller.is_local:
+        return
+    if caller.read_only:
+        raise forbidden("A read-only credential cannot use the server's files by path. Give an artifact's id instead.")
+    require_write(caller)
+
+
 def require_operator(caller: Caller) -> None:
     """For work across workspaces, which only a local process may do."""
     if not caller.is_local or caller.role is not Role.ADMIN:

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
 
 from artifact_mcp.content.names import check_id
 from artifact_mcp.errors import ArtifactError, Reason, quoted
@@ -13,10 +14,12 @@ from artifact_mcp.model import Caller
 from artifact_mcp.settings import Settings
 from artifact_mcp.store.core import access
 from artifact_mcp.store.core.change import Change
+from artifact_mcp.store.storage import live_databases
 from artifact_mcp.store.storage.blobs import open_blobs
+from artifact_mcp.store.storage.caller_files import Source
 from artifact_mcp.store.storage.catalog import Transaction, open_catalog
 from artifact_mcp.store.storage.content_store import ContentStore
-from artifact_mcp.store.storage.incoming import Spooled
+from artifact_mcp.store.storage.incoming import SizeLimit, Spooled
 
 DEFAULT_TENANT = "default"
 
@@ -55,6 +58,10 @@ class Core:
             yield change
             if change.finish():
                 self.catalog.announce(transaction)
+
+    def open_file(self, base: Path, path: Path) -> AbstractContextManager[Source]:
+        """Open a caller's file below `base` for its content, which for a database in use lies in two files."""
+        return live_databases.open_whole(base, path, self.contents.spool_folder, SizeLimit.for_file(self.settings))
 
     def ensure_workspace(self, workspace: str, *, create: bool = True) -> None:
         if workspace in self._known_workspaces:

@@ -21,7 +21,7 @@ from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.local_files import file_links, staging
 from artifact_mcp.store.local_files.file_links import ChangedCopy
 from artifact_mcp.store.local_files.roots import Roots, real
-from artifact_mcp.store.storage import caller_files
+from artifact_mcp.store.storage import live_databases
 from artifact_mcp.store.storage.catalog import Row
 
 MAX_EXPECTED = 100
@@ -124,8 +124,10 @@ class Turns:
             known = {row["path"]: row for row in rows}
             stamps = {row["path"]: f"upload:{row['uploaded_at']}" for row in rows if row["upload_sha256"]}
             for file in staging.files_in(Path(folder)):
+                if live_databases.is_companion(Path(folder), file):
+                    continue
                 with suppress(OSError):
-                    stamps.setdefault(well_formed(str(file)), caller_files.stamp(file.lstat()))
+                    stamps.setdefault(well_formed(str(file)), live_databases.stamp(file, file.lstat()))
             for path, stamp in stamps.items():
                 row = known.get(path)
                 unchanged = row is not None and row["stamp"] == stamp

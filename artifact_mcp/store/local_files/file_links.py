@@ -12,7 +12,7 @@ from artifact_mcp.content.names import well_formed
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.model import Artifact, Caller
 from artifact_mcp.store.core.context import Core
-from artifact_mcp.store.storage import caller_files
+from artifact_mcp.store.storage import live_databases
 from artifact_mcp.store.storage.catalog import Row, Transaction
 
 Purpose = Literal["sync", "copy"]
@@ -112,8 +112,9 @@ def changed_copies(core: Core, caller: Caller) -> Sequence[ChangedCopy]:
     changed = []
     for link in links:
         path = Path(link["path"])
-        with suppress(ArtifactError), caller_files.open_within(Path(path.anchor), path) as source:
-            if caller_files.stamp(source.status) == link["stamp"] or (sha256 := source.sha256()) == link["sha256"]:
+        with suppress(ArtifactError), core.open_file(Path(path.anchor), path) as source:
+            is_untouched = live_databases.stamp(path, source.status) == link["stamp"]
+            if is_untouched or (sha256 := source.sha256()) == link["sha256"]:
                 continue
             with core.read() as transaction:  # It may have been saved by another way.
                 sql = "SELECT 1 FROM versions WHERE artifact_id = :id AND sha256 = :sha256 LIMIT 1"

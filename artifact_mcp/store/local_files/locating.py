@@ -11,6 +11,7 @@ from pathlib import Path
 from artifact_mcp.content.names import well_formed
 from artifact_mcp.errors import ArtifactError, Reason, quoted
 from artifact_mcp.model import Caller
+from artifact_mcp.store.core import access
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.local_files import near_names, staging
 from artifact_mcp.store.local_files.roots import KEY_SNIFF_BYTES, Roots, parse_path, real
@@ -37,7 +38,7 @@ class Locator:
     def open(self, caller: Caller, target: Target) -> Iterator[caller_files.Source]:
         if not os.path.lexists(target.path):
             raise self._absent(caller, target)
-        with caller_files.open_within(target.base, target.path) as source:
+        with self._core.open_file(target.base, target.path) as source:
             if not target.folder:
                 self._roots.check_content(target.path, source.head(KEY_SNIFF_BYTES))
             yield source
@@ -51,6 +52,7 @@ class Locator:
 
     def locate(self, caller: Caller, path: Path) -> Target:
         """The first place that has the file; failing that, the first that the caller may look in."""
+        access.require_paths(caller)
         if path.is_absolute():
             return self._admit(caller, path)
         bases = [*self._roots.of(caller), *self._own_folders(caller)]

@@ -19,7 +19,7 @@ from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.local_files import file_links, staging
 from artifact_mcp.store.local_files.locating import Locator, Target, staged_row
 from artifact_mcp.store.local_files.roots import Roots, parse_path
-from artifact_mcp.store.storage import caller_files
+from artifact_mcp.store.storage import caller_files, live_databases
 from artifact_mcp.store.storage.catalog import Row
 from artifact_mcp.store.storage.incoming import SizeLimit
 
@@ -74,9 +74,9 @@ class Registration:
         self, caller: Caller, draft: Draft, target: Target, settled: list[Target], progress: Progress | None
     ) -> Artifact:
         with self._locator.open(caller, target) as source:
-            stamp = caller_files.stamp(source.status)
+            stamp = live_databases.stamp(target.path, source.status)
             artifact = self._save(caller, draft, source.chunks(progress), source.size, stamp, settled)
-        if target.folder:
+        if target.folder and not live_databases.has_log(str(target.path)):  # An app may still have that one open.
             _remove_if_unchanged(target, stamp)
         return artifact
 

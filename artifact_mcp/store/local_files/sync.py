@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -21,7 +22,7 @@ from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.local_files import file_links, staging, sync_links, walking
 from artifact_mcp.store.local_files.locating import Locator, Target
 from artifact_mcp.store.local_files.roots import Roots, parse_path, real
-from artifact_mcp.store.storage import caller_files
+from artifact_mcp.store.storage import caller_files, live_databases
 from artifact_mcp.store.storage.catalog import Row, Transaction
 from artifact_mcp.store.storage.incoming import SizeLimit, Spooled
 
@@ -146,7 +147,9 @@ class _Job:
         for path, status, why in walking.files_in(target.base, target.path, self._admit_folder):
             if status is None:
                 self._skip(path, why)
-            elif stamps.get(well_formed(path), "") == caller_files.settled_stamp(status):
+            elif live_databases.is_companion(target.base, path):
+                self._skip(path, "")
+            elif _is_as_stamped(path, status, stamps.get(well_formed(path))):
                 self._result.counts["unchanged"] += 1
             else:
                 changed.append((Target(target.base, Path(path)), status.st_size))
@@ -274,6 +277,11 @@ class _Job:
         batch.counts["added" if artifact.version.number == 1 else "updated"] += 1
         if link and is_linked and (warning := file_links.overwritten(change.transaction, link, artifact)):
             batch.warnings.append(f"{quoted(artifact.name)}: {warning}")
+
+
+def _is_as_stamped(path: str, status: os.stat_result, stamp: str | None) -> bool:
+    """A database with a log must be opened, since its own size and times do not show a commit."""
+    return stamp is not None and stamp == caller_files.settled_stamp(status) and not live_databases.has_log(path)
 
 
 def _batches(files: list[tuple[Target, int]]) -> Iterator[tuple[list[Target], int]]:

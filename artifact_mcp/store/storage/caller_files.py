@@ -121,17 +121,27 @@ class Source:
 
     def __init__(self, path: Path, descriptor: int) -> None:
         self.path = path
-        self._descriptor = descriptor
+        self.descriptor = descriptor
         self.status = os.fstat(descriptor)
         _require_regular(path, self.status)
-        self.size = self.status.st_size
         self.settled_stamp = settled_stamp(self.status)
 
+    @property
+    def size(self) -> int:
+        return self.status.st_size
+
     def head(self, length: int) -> bytes:
-        try:
-            return os.read(self._descriptor, length)
-        finally:
-            os.lseek(self._descriptor, 0, os.SEEK_SET)
+        return self.read_at(0, length)
+
+    def read_at(self, offset: int, length: int) -> bytes:
+        with caller_errors(self.path):
+            os.lseek(self.descriptor, offset, os.SEEK_SET)
+            return os.read(self.descriptor, length)
+
+    def has_changed(self) -> bool:
+        """Say whether the file has been written to since it was opened."""
+        with caller_errors(self.path):
+            return stamp(os.fstat(self.descriptor)) != stamp(self.status)
 
     def sha256(self) -> str:
         digest = hashlib.sha256()
@@ -141,15 +151,12 @@ class Source:
 
     def chunks(self, progress: Callable[[int, int], None] | None = None) -> Iterator[bytes]:
         done = 0
-        with caller_errors(self.path):
-            os.lseek(self._descriptor, 0, os.SEEK_SET)
-            while done <= self.size and (chunk := os.read(self._descriptor, disk.CHUNK_BYTES)):
-                done += len(chunk)
-                yield chunk
-                if progress:
-                    progress(min(done, self.size), self.size)
-            after = os.fstat(self._descriptor)
-        if done != self.size or stamp(after) != stamp(self.status):
+        while done <= self.size and (chunk := self.read_at(done, disk.CHUNK_BYTES)):
+            done += len(chunk)
+            yield chunk
+            if progress:
+                progress(min(done, self.size), self.size)
+        if done != self.size or self.has_changed():
             message = f"{quoted(str(self.path))} changed while it was read, so nothing was saved."
             raise ArtifactError(Reason.CONTENT_MISMATCH, f"{message} Wait until it is fully written, then try again.")
 
@@ -170,13 +177,6 @@ def open_within(base: Path, path: Path) -> Iterator[Source]:
         yield Source(path, descriptor)
     finally:
         os.close(descriptor)
-
-
-@contextmanager
-def open_anywhere(path: Path) -> Iterator[Source]:
-    real = Path(os.path.realpath(path))
-    with open_within(real.parent, real) as source:
-        yield source
 
 
 def _require_regular(path: Path, status: os.stat_result) -> None:

@@ -1,12 +1,12 @@
 import shutil
 from dataclasses import replace
 
-from artifact_mcp import ReadOptions
+from artifact_mcp import ReadOptions, Role
 from artifact_mcp.store.local_files import by_path
 from artifact_mcp.store.local_files.tables import InRoot
 from tests import documents
 from tests.platforms import HAS_LINKS, WINDOWS
-from tests.store.helpers import advance_clock, big, names, put, refused
+from tests.store.helpers import advance_clock, big, names, put, refused, user
 
 
 def cached_bytes(home):
@@ -23,6 +23,22 @@ def test_a_file_is_read_searched_and_queried_and_nothing_is_saved(store, admin, 
     assert store.tables.query(reader, InRoot("a.zip"), sql, member="n.csv", others=[labels.id]).rows == [["Bee", 2]]
     assert (names(store, admin), store.search.passages(admin, "walrus").hits) == (["labels.csv"], [])
     assert store.workspaces.get(admin).used_bytes == labels.version.size
+
+
+def test_a_read_only_credential_cannot_reach_the_roots(store, admin, project):
+    (project / "a.csv").write_text("n\n1\n")
+    saved, writer = put(store, admin, "n\n2\n", "b.csv"), user("ann", role=Role.MEMBER)
+    assert store.files.read(writer, "a.csv").text == "n\n1\n"
+    for reader in (replace(writer, read_only=True), replace(writer, read_only=True, workspace="other")):
+        for path in ("a.csv", "absent.csv", "/"):  # Nor does it learn which files there are, or where the roots lie.
+            with refused("forbidden", "read-only"):
+                store.files.read(reader, path)
+        with refused("forbidden"):
+            store.files.passages(reader, "a.csv", "n")
+        with refused("forbidden"):
+            store.tables.query(reader, InRoot("a.csv"))
+    with refused("forbidden"):
+        store.tables.query(replace(writer, read_only=True), saved.id, "FROM t2", others=[InRoot("a.csv")])
 
 
 def test_it_follows_the_file_and_is_under_registers_checks(store, admin, project, tmp_path, home):
