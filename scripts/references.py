@@ -18,7 +18,7 @@ from artifact_mcp.content.names import human_size
 from artifact_mcp.rpc import schemas
 from artifact_mcp.tools import registry
 from artifact_mcp.tools.get import Got
-from artifact_mcp.tools.query import Queried
+from artifact_mcp.tools.query_replies import Queried
 from artifact_mcp.tools.read import Read
 from artifact_mcp.tools.schema import flat_schema
 

@@ -25,7 +25,7 @@ from artifact_mcp.store import Store
 from artifact_mcp.store.artifacts.ingest import Progress
 from artifact_mcp.tools import offer, registry, resources
 from artifact_mcp.tools.client_folders import ClientFolders
-from artifact_mcp.tools.tool import Answer, Call, Tool, encode
+from artifact_mcp.tools.tool import Answer, Call, Tool, encode, shortened
 from artifact_mcp.waiting import WaitingThreads
 
 _T = TypeVar("_T")
@@ -123,7 +123,8 @@ class _Door:
             known = reportable(failure, tool.name)
             if self._folders and (question := self._folders.question(context, request, known)):
                 return question
-            fields = {"error": known.form.tool_error, "reason": known.reason.value, "message": known.message}
+            fields = {"error": known.form.tool_error, "reason": known.reason.value, "message": ""}
+            fields["message"] = shortened(known.message, self._store.settings.page_bytes - len(encode(fields)))
             result = types.CallToolResult(content=[types.TextContent(text=encode(fields))], is_error=True)
             outcome = known.reason.value
         if self._observe:

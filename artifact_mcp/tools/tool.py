@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -81,6 +82,15 @@ class Call:
 
 def encode(fields: dict[str, Any]) -> str:
     return to_json(fields).decode()
+
+
+def shortened(text: str, max_bytes: int) -> str:
+    """Cut a text, and mark the cut, so that as a JSON string it takes at most this many bytes."""
+    if len(to_json(text)) <= max_bytes:
+        return text
+    lengths = range(1, min(len(text), max_bytes))
+    kept = bisect.bisect_right(lengths, max_bytes, key=lambda length: len(to_json(text[:length] + "…")))
+    return text[:kept] + "…"
 
 
 @dataclass(frozen=True, kw_only=True)
