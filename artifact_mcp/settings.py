@@ -225,6 +225,9 @@ class Settings:
     max_query_seconds: int = _setting(
         30, _positive, "The time that one SQL query may take, once its tables are loaded."
     )
+    max_edit_work_bytes: int = _setting(
+        10 * GIB, parse_size, "The work that one call to edit may do: about the text's size times the number of edits."
+    )
     max_cache_bytes: int = _setting(
         2 * GIB, parse_size, "The room for files that are read by `path`, and the largest one."
     )

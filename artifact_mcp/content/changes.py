@@ -1,18 +1,20 @@
-"""Changing a text as it is shown, while the rest of its bytes stay as they are."""
+"""Changing a text as it is shown, while the rest of it stays as it is stored."""
 
 from __future__ import annotations
 
-import difflib
 import re
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from artifact_mcp.content import words
+from artifact_mcp.content import alignment, edit_budget, line_ends
 from artifact_mcp.content.differences import brief_diff
+from artifact_mcp.content.edit_budget import EditBudget
+from artifact_mcp.content.nearest import nearest_start
 from artifact_mcp.errors import ArtifactError, invalid, quoted
 
-_LINE_END = r"(?:\r\n|\n|\r(?!\n))"
-_STRAYS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
+_STRAY = re.compile("[\ud800-\udfff]")
+_STRAYS_AS_READ = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
+_NEAREST_CHARS = 400
 
 
 class Replacement(NamedTuple):
@@ -22,101 +24,154 @@ class Replacement(NamedTuple):
 
 
 class EditedText:
-    """It keeps its byte-order mark, its line ends, and any bytes that its charset cannot decode."""
+    """Edits are matched against the text as a reader sees it: with LF line ends, and stray bytes as characters.
 
-    def __init__(self, data: bytes, charset: str, max_chars: int) -> None:
-        self._charset, self._max_chars = charset, max_chars
-        self._errors = "surrogatepass" if charset.startswith(("utf-16", "utf-32")) else "surrogateescape"
-        try:
-            text = data.decode(charset, self._errors)
-            is_faithful = charset == "utf-8" or text.encode(charset, self._errors) == data
-        except UnicodeError:
-            is_faithful = False
-        if not is_faithful:
-            raise invalid(
-                f"Some of its bytes would not survive an edit as {charset}. Check it out and change the copy."
-            )
-        self._mark, self._text = ("\ufeff", text[1:]) if text.startswith("\ufeff") else ("", text)
-        self._original, self._line_end = self._text, "\n"
-        if "\r" in text:
-            both = text.count("\r\n")
-            counts = {"\r\n": both, "\n": text.count("\n") - both, "\r": text.count("\r") - both}
-            self._line_end = max(counts, key=counts.__getitem__)
+    Most files have one kind of line end and no stray bytes, and are restored from that text alone. For the others a
+    record is kept in step with it, so that what an edit only repeats stays as it was.
+    """
+
+    def __init__(self, text: str, max_chars: int, budget: EditBudget, *, is_table: bool) -> None:
+        self._max_chars, self._budget = max_chars, budget
+        self._habit = line_ends.habit_of(text, is_table=is_table)
+        self._ends = line_ends.mixed_ends(text)
+        self._shown = line_ends.with_lf(text)
+        self._with_strays: str | None = None
+        if _has_strays(text):
+            self._with_strays = self._shown
+            self._shown = _STRAY.sub(lambda stray: _STRAYS_AS_READ.get(ord(stray[0]), "\ufffd"), self._shown)
+        self._original = self._shown
+
+    def expect(self, edit_count: int) -> None:
+        """Refuse at once if the budget will not last for so many more edits."""
+        cause = f"going over {len(self._shown):,} characters for each of {edit_count:,} more edits"
+        self._budget.require(edit_count * self._cost_of_a_pass(), cause)
 
     def replace(self, change: Replacement, label: str) -> None:
-        old, new = _with_lf(change.old_text), self._as_stored(change.new_text)
+        old, new = line_ends.with_lf(change.old_text), _new_text(change.new_text)
         if not old:
             raise invalid(f"{label} is empty. Give the text to replace, or use `append`.")
-        shown = _shown(self._text, keep_line_ends=True)
-        find = _finder(old, shown)
-        if not (span := find(0)):
-            raise _not_found(old, _with_lf(shown), label)
-        is_unique = not find(span[0] + 1 + shown.startswith("\r\n", span[0]))
+        self._budget.spend(self._cost_of_a_pass(), f"going over {len(self._shown):,} characters")
+        first = self._shown.find(old)
+        if first < 0:
+            raise _not_found(old, self._shown, label)
+        is_unique = self._shown.find(old, first + 1) < 0
+        count = 1 if is_unique else self._shown.count(old)
         if not (is_unique or change.replace_all):
-            count = max(2, _with_lf(shown).count(old))
-            raise invalid(f"{label} occurs {count:,} times. Give more of the text around it, or set replaceAll.")
-        pieces, position, size = [], 0, len(shown)
-        while span:
-            pieces.append(self._text[position : span[0]])
-            position, size = span[1], size + len(new) - (span[1] - span[0])
-            span = None if is_unique else find(position)
-        if size > self._max_chars:
+            raise invalid(
+                f"{label} occurs {max(2, count):,} times. Give more of the text around it, or set replaceAll."
+            )
+        if len(self._shown) + count * (len(new) - len(old)) > self._max_chars:
             raise invalid(f"{label} would make the text longer than ARTIFACT_MCP_MAX_UPLOAD_BYTES allows.")
-        self._text = new.join([*pieces, self._text[position:]])
+        cause = f"replacing {count:,} places more"
+        self._budget.spend(count * edit_budget.PLACE, cause)
+        self._keep_records_in_step(old, new, count, cause)
+        self._budget.places += count
+        if is_unique:
+            self._shown = "".join([self._shown[:first], new, self._shown[first + len(old) :]])
+        else:
+            self._shown = self._shown.replace(old, new)
 
     def append(self, text: str) -> None:
-        self._text += self._as_stored(text)
+        new = _new_text(text)
+        if self._ends is not None:
+            starts_quoted = self._shown.count('"') % 2 == 1
+            self._ends += bytes(self._new_end(starts_quoted != flipped) for flipped in _quoting_at_line_ends(new))
+        if self._with_strays is not None:
+            self._with_strays += new
+        self._shown += new
 
-    def encoded(self) -> bytes:
-        return (self._mark + self._text).encode(self._charset, self._errors)
+    def as_stored(self) -> str:
+        text = self._shown if self._with_strays is None else self._with_strays
+        if self._ends is None:
+            return line_ends.with_end(text, self._habit.usual)
+        return line_ends.with_ends(text, self._ends)
 
     def diff(self, max_bytes: int) -> str:
-        return brief_diff(_shown(self._original), _shown(self._text), max_bytes)
+        return brief_diff(self._original, self._shown, max_bytes)
 
-    def _as_stored(self, text: str) -> str:
-        try:
-            text.encode(self._charset)
-        except UnicodeEncodeError as error:
-            raise invalid(
-                f"The file is in {self._charset}, which has no {quoted(text[error.start])}. "
-                "Spell it otherwise, or save the whole text anew, which makes it UTF-8."
-            ) from None
-        return _with_lf(text).replace("\n", self._line_end)
+    def _cost_of_a_pass(self) -> int:
+        copies = 1 + (self._ends is not None) + (self._with_strays is not None)
+        return copies * len(self._shown)
+
+    def _keep_records_in_step(self, old: str, new: str, count: int, cause: str) -> None:
+        line_count = old.count("\n") + new.count("\n")
+        moves_ends = self._ends is not None and line_count > 0
+        if not moves_ends and self._with_strays is None:
+            return
+        self._budget.spend(line_count * edit_budget.ALIGNED_LINE, f"comparing {line_count:,} lines of old and new text")
+        pieces = alignment.pieces_of(old, new)
+        self._budget.spend(count * (1 + len(pieces) + line_count) * edit_budget.PIECE, cause)
+        if self._ends is not None and moves_ends:
+            self._ends = self._ends_after(self._ends, old, new, pieces)
+        if self._with_strays is not None:
+            self._with_strays = self._strays_after(self._with_strays, old, pieces)
+
+    def _strays_after(self, text: str, old: str, pieces: list[alignment.Piece]) -> str:
+        parts, position = [], 0
+        for start in self._occurrences(old):
+            parts.append(text[position:start])
+            for piece in pieces:
+                parts.append(piece if isinstance(piece, str) else text[start + piece.start : start + piece.stop])
+            position = start + len(old)
+        return "".join([*parts, text[position:]])
+
+    def _ends_after(self, ends: bytes, old: str, new: str, pieces: list[alignment.Piece]) -> bytes:
+        sources = alignment.line_end_sources(old, pieces)
+        old_quoting, new_quoting = _quoting_at_line_ends(old), _quoting_at_line_ends(new)
+        quotes_matter = self._habit.usual != self._habit.within_quotes
+        if quotes_matter and old.count('"') % 2 == new.count('"') % 2:
+            # What ended a line within a cell cannot go on to end a row, nor the other way round.
+            for number, source in enumerate(sources):
+                if source is not None and old_quoting[source] != new_quoting[number]:
+                    sources[number] = None
+        result, position, copied, quotes = bytearray(), 0, 0, 0
+        quotes_in_new = new.count('"')
+        for start in self._occurrences(old):
+            first = copied + self._shown.count("\n", position, start)
+            quotes += self._shown.count('"', position, start)
+            starts_quoted = quotes % 2 == 1
+            result += ends[copied:first]
+            for source, flipped in zip(sources, new_quoting, strict=True):
+                result.append(self._new_end(starts_quoted != flipped) if source is None else ends[first + source])
+            position, copied = start + len(old), first + len(old_quoting)
+            quotes += quotes_in_new
+        return bytes(result + ends[copied:])
+
+    def _new_end(self, is_quoted: bool) -> int:
+        return self._habit.within_quotes if is_quoted else self._habit.usual
+
+    def _occurrences(self, old: str) -> Iterator[int]:
+        start = self._shown.find(old)
+        while start >= 0:
+            yield start
+            start = self._shown.find(old, start + len(old))
 
 
-def _finder(needle: str, text: str) -> Callable[[int], tuple[int, int] | None]:
-    """Gives the span of the next occurrence. A line end in `needle` matches one of any kind."""
-    if "\n" in needle and "\r" in text:
-        pattern = re.compile(_LINE_END.join(map(re.escape, needle.split("\n"))))
-        return lambda start: found.span() if (found := pattern.search(text, start)) else None
-    return lambda start: (at, at + len(needle)) if (at := text.find(needle, start)) >= 0 else None
+def _has_strays(text: str) -> bool:
+    return not text.isascii() and _STRAY.search(text) is not None
 
 
-def _with_lf(text: str) -> str:
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+def _new_text(text: str) -> str:
+    if stray := _STRAY.search(text):
+        raise invalid(f"The new text holds {quoted(stray[0])}, which is half of a character. Send the whole one.")
+    return line_ends.with_lf(text)
 
 
-def _shown(text: str, *, keep_line_ends: bool = False) -> str:
-    if not text.isascii() and re.search("[\ud800-\udfff]", text):
-        text = re.sub("[\ud800-\udfff]", lambda stray: _STRAYS.get(ord(stray[0]), "\ufffd"), text)
-    return text if keep_line_ends else _with_lf(text)
+def _quoting_at_line_ends(text: str) -> list[bool]:
+    """For each line end, whether an odd number of quotation marks comes before it."""
+    quoting, quotes = [], 0
+    for line in text.split("\n")[:-1]:
+        quotes += line.count('"')
+        quoting.append(quotes % 2 == 1)
+    return quoting
 
 
 def _not_found(old: str, text: str, label: str) -> ArtifactError:
-    if loose := words.literal_pattern(old[:500]).search(words.flatten(text)):
-        start = loose.start()
-    else:
-        wanted = max(old.split("\n"), key=len).strip()[:200]
-        telling = sorted(re.findall(r"\w+", wanted), key=len, reverse=True)[:5]
-        places = (
-            found.start() for word in telling for _, found in zip(range(200), re.finditer(word, text), strict=False)
-        )
-        starts = (max(text.rfind("\n", max(0, at - 150), at) + 1, at - 150) for at in places)
-        lines = {text[at : at + 300].partition("\n")[0]: at for at in starts}
-        near = difflib.get_close_matches(wanted, lines, n=1, cutoff=0.3)
-        start = lines[near[0]] if near else -1
-    if start < 0:
+    start = nearest_start(old, text)
+    if start is None:
         return invalid(f"{label} does not occur, nor anything like it. Read the text again.")
-    end = text.find("\n", start + min(len(old), 400) - 5) % (len(text) + 1)
+    # To the end of the line on which the text would end. It may be a few characters shorter than what was given.
+    end = text.find("\n", start + max(1, min(len(old), _NEAREST_CHARS) - 5))
+    nearest = text[start:] if end < 0 else text[start:end]
     line = text.count("\n", 0, start) + 1
-    return invalid(f"{label} does not occur. The nearest text, on line {line:,}, is {quoted(text[start:end], 500)}.")
+    return invalid(f"{label} does not occur. The nearest text, on line {line:,}, is {quoted(nearest, 500)}.")

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import codecs
 import contextlib
+import io
 import re
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO, NamedTuple
 
+from artifact_mcp.content import declarations
 from artifact_mcp.errors import ArtifactError, invalid, quoted
 
 UTF8 = "utf-8"
@@ -34,6 +36,14 @@ _LABELS = {
     "utf-8-sig": UTF8,
     "utf8mb4": UTF8,
     "ucs-2": "utf-16",
+    # As Emacs and LaTeX spell them.
+    "iso-latin-1": "iso8859-1",
+    "iso-latin-2": "iso8859-2",
+    "iso-latin-9": "iso8859-15",
+    "latin-2": "iso8859-2",
+    "latin-9": "iso8859-15",
+    "ansinew": "cp1252",
+    "applemac": "mac-roman",
 }
 # Files that carry the label on the left are, in practice, written in the superset on the right.
 _SUPERSETS = {
@@ -46,9 +56,6 @@ _SUPERSETS = {
     "euc_kr": "cp949",
     "big5": "cp950",
 }
-_SELF_DECLARED = rb"""(?ix) \A<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.:-]+)
-                          | <meta\s[^>]{0,200}?charset\s*=\s*["']?([\w.:-]+)
-                          | \A(?:[^\n]*\n)?\#[^\n]{0,80}?coding[:=]\s*([\w.-]+)"""
 
 
 class Charset(NamedTuple):
@@ -67,6 +74,19 @@ def canonical(name: str) -> str:
     if found is None or found in _NOT_CHARSETS:
         raise invalid(f"The charset {quoted(name)} is not known. Use a name such as utf-8, utf-16, cp1252 or gbk.")
     return UTF8 if found == "utf-8-sig" else found
+
+
+def known(label: str | None) -> str | None:
+    """Python's name for a charset that a file names, or None if there is no such charset."""
+    try:
+        return canonical(label) if label else None
+    except ArtifactError:
+        return None
+
+
+def superset(name: str) -> str:
+    """The charset in which files labelled `name` are, in practice, written."""
+    return _SUPERSETS.get(name, name)
 
 
 def is_utf8(chunks: Iterable[bytes]) -> bool:
@@ -130,7 +150,7 @@ def detect(file: BinaryIO, declared: str | None = None, *, hint: str | None = No
         return Charset("iso2022_jp_ext", guessed=True)
     if is_utf8(chunks_of(file)):
         return Charset(UTF8)
-    if (stated := _stated_charset(head, hint)) and _decodes(chunks_of(file), stated := _widened(file, stated)):
+    if (stated := _stated_charset(file, hint)) and _decodes(chunks_of(file), stated := _widened(file, stated)):
         return Charset(stated)
 
     from artifact_mcp.content.charset_guess import guess
@@ -242,12 +262,14 @@ def _widened(file: BinaryIO, name: str) -> str:
     return wider if wider and _decodes(chunks_of(file), wider) else name
 
 
-def _stated_charset(head: bytes, hint: str | None) -> str | None:
-    if not hint and (match := re.search(_SELF_DECLARED, head)):
-        hint = match[match.lastindex or 0].decode()
-    try:
-        name = canonical(hint) if hint else None
-    except ArtifactError:
-        return None
+def _stated_charset(file: BinaryIO, hint: str | None) -> str | None:
+    name = known(hint or _declared_label(file))
     # A declaration that could be read as ASCII was not written in UTF-16.
     return None if name is None or name.startswith("utf") else name
+
+
+def _declared_label(file: BinaryIO) -> str | None:
+    file.seek(0)
+    head = file.read(declarations.HEAD_CHARS)
+    file.seek(max(0, file.seek(0, io.SEEK_END) - declarations.TAIL_CHARS))
+    return declarations.declared_label(head.decode("latin-1"), file.read().decode("latin-1"))

@@ -6,13 +6,18 @@ import io
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from difflib import SequenceMatcher
-from itertools import pairwise
+from difflib import Match, SequenceMatcher
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 _EXACT_CELLS = 250_000
 """difflib is quadratic at best, so it is given only stretches whose sides multiply to less than this."""
-_EXACT_BUDGET = 8_000_000
+_EXACT_STEPS = 8_000_000
+"""The most that difflib does for one comparison. It is a second or two."""
+_MAX_SPLITS = 4
+"""How often, on average, a line may be looked at for splitting. Real texts need one or two rounds."""
+_MAX_BRIEF_LINES = 1_000_000
+"""A brief diff compares no more lines than this, since each takes some hundred bytes of memory."""
 _CONTEXT = 3
 _STRIDE = 8192
 _MAX_BRIEF_LINE_CHARS = 240
@@ -25,20 +30,46 @@ class Change(NamedTuple):
     new: range
 
 
-def changes(before: Sequence[str], after: Sequence[str]) -> list[Change]:
-    """Small stretches are compared exactly. Large ones are first split at lines that occur once on each side."""
+class _Matcher(SequenceMatcher[str]):
+    """It finds nothing more once its steps are used up. On lines that repeat, difflib's cost is cubic."""
+
+    def __init__(self, left: Sequence[str], right: Sequence[str], steps: int) -> None:
+        super().__init__(None, left, right)
+        self.steps_left = steps
+        in_right = Counter(right)
+        self._steps_up_to = [0, *accumulate(1 + in_right[line] for line in left)]
+
+    def find_longest_match(self, alo: int = 0, ahi: int | None = None, blo: int = 0, bhi: int | None = None) -> Match:
+        self.steps_left -= self._steps_up_to[-1 if ahi is None else ahi] - self._steps_up_to[alo]
+        if self.steps_left < 0:
+            return Match(alo, blo, 0)
+        return super().find_longest_match(alo, ahi, blo, bhi)
+
+
+def changes(before: Sequence[str], after: Sequence[str], *, max_steps: int = _EXACT_STEPS) -> list[Change]:
+    """Small stretches are compared exactly. Large ones are first split at lines that occur once on each side.
+
+    A stretch that would cost too much counts as one change, which is true though not the least.
+    """
     found: list[Change] = []
-    budget, waiting = _EXACT_BUDGET, [Change(range(len(before)), range(len(after)))]
+    waiting = [Change(range(len(before)), range(len(after)))]
+    steps_left, lines_to_split = min(max_steps, _EXACT_STEPS), _MAX_SPLITS * (len(before) + len(after))
     while waiting:
         old, new = _trimmed(before, after, *waiting.pop())
         left, right = before[old.start : old.stop], after[new.start : new.stop]
         if not (old and new):
             found += [Change(old, new)] if old or new else []
-        elif len(old) * len(new) <= min(_EXACT_CELLS, budget):
-            budget -= len(old) * len(new)
-            opcodes = SequenceMatcher(None, left, right).get_opcodes()
-            found += [Change(old[a:b], new[c:d]) for tag, a, b, c, d in opcodes if tag != "equal"]
-        elif anchors := _anchors(left, right):
+            continue
+        if set(left).isdisjoint(right):
+            found.append(Change(old, new))
+            continue
+        if len(old) * len(new) <= _EXACT_CELLS and steps_left > 0:
+            matcher = _Matcher(left, right, steps_left)
+            found += [Change(old[a:b], new[c:d]) for tag, a, b, c, d in matcher.get_opcodes() if tag != "equal"]
+            steps_left = matcher.steps_left
+            continue
+        lines_to_split -= len(old) + len(new)
+        if lines_to_split >= 0 and (anchors := _anchors(left, right)):
             stops = [(-1, -1), *anchors, (len(old), len(new))]
             for (a, c), (b, d) in reversed(list(pairwise(stops))):
                 if b - a > 1 or d - c > 1:
@@ -51,6 +82,22 @@ def changes(before: Sequence[str], after: Sequence[str]) -> list[Change]:
 def lines_of(text: str) -> list[str]:
     """With their ends."""
     return io.StringIO(text, newline="\n").readlines()
+
+
+def common_start(one: str, other: str) -> int:
+    """How many characters the two have in common at their start. It halves its stride, to compare them in bulk."""
+    length, most, stride = 0, min(len(one), len(other)), _STRIDE
+    while stride and length < most:
+        stride = min(stride, most - length)
+        if one.startswith(other[length : length + stride], length):
+            length += stride
+        else:
+            stride //= 2
+    return length
+
+
+def common_end(one: str, other: str) -> int:
+    return common_start(one[::-1], other[::-1])
 
 
 def _trimmed(before: Sequence[str], after: Sequence[str], old: range, new: range) -> tuple[range, range]:
@@ -84,10 +131,15 @@ def _anchors(left: Sequence[str], right: Sequence[str]) -> list[tuple[int, int]]
 def unified(old: str, new: str, *, is_brief: bool = False) -> Iterator[str]:
     """The lines of a unified diff. If it `is_brief`, a long line shows only the part around its change."""
     head, tail = _same_ends(old, new)
-    before, after = (lines_of(text[head : len(text) - tail]) for text in (old, new))
+    most_lines = _MAX_BRIEF_LINES if is_brief else None
+    before, old_is_cut = _first_lines(old[head : len(old) - tail], most_lines)
+    after, new_is_cut = _first_lines(new[head : len(new) - tail], most_lines)
+    found, is_cut = changes(before, after), old_is_cut or new_is_cut
+    if is_cut and len(found) > 1:  # The last change may be only the cut itself.
+        found.pop()
     skipped = old.count("\n", 0, head)
     hunks: list[list[Change]] = []
-    for change in changes(before, after):
+    for change in found:
         if hunks and change.old.start - hunks[-1][-1].old.stop <= 2 * _CONTEXT:
             hunks[-1].append(change)
         else:
@@ -104,13 +156,21 @@ def unified(old: str, new: str, *, is_brief: bool = False) -> Iterator[str]:
         yield "@@ -{} +{} @@".format(*(f"{skipped + start + (end > start)},{end - start}" for start, end in sides))
         position = sides[0][0]
         for gone, come in hunk:
-            pairs = zip(before[gone.start], after[come.start], strict=False) if is_brief and gone and come else ()
-            column = next((at for at, (one, other) in enumerate(pairs) if one != other), 0)
+            column = common_start(before[gone.start], after[come.start]) if is_brief and gone and come else 0
             yield from shown(" ", before[position : gone.start])
             yield from shown("-", before[gone.start : gone.stop], column)
             yield from shown("+", after[come.start : come.stop], column)
             position = gone.stop
         yield from shown(" ", before[position : sides[0][1]])
+    if is_cut:
+        yield "…"
+
+
+def _first_lines(text: str, most: int | None) -> tuple[list[str], bool]:
+    """The lines with their ends, and whether there are more."""
+    if most is None or text.count("\n") < most:
+        return lines_of(text), False
+    return [line + "\n" for line in text.split("\n", most)[:most]], True
 
 
 def _same_ends(old: str, new: str) -> tuple[int, int]:

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import io
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from weakref import WeakValueDictionary
 
-from artifact_mcp.content import charset, mime
+from artifact_mcp.content import charset, mime, mime_types
 from artifact_mcp.content.changes import EditedText, Replacement
 from artifact_mcp.content.differences import brief_diff
+from artifact_mcp.content.edit_budget import EditBudget
 from artifact_mcp.content.names import split_suffix
+from artifact_mcp.content.recoding import Recoding
 from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.model import Artifact, Caller, Draft, Version
 from artifact_mcp.store.artifacts import drafts, ingest, tasks
@@ -37,6 +41,8 @@ class Editor:
         self._core = core
         self._artifacts = artifacts
         self._ingest = saving
+        self._turns = WeakValueDictionary[str, threading.Lock]()
+        self._turns_lock = threading.Lock()
 
     def edit(
         self,
@@ -61,19 +67,33 @@ class Editor:
         told = drafts.checked(Draft(name=name, description=description), self._core.settings)
         if name is not None and not told.name:
             raise invalid("displayName must be a file name, such as report.md.")
-        while True:
-            current, content = self._artifacts.open(caller, reference)
-            draft = replace(told, artifact_id=current.id, expected_version_id=expected_version_id or current.version.id)
-            try:
-                ingest.check_may_version(caller, draft, current)
-                if revert_to:
-                    edited = self._revert(caller, current, content, revert_to, draft)
-                else:
-                    edited = self._change(caller, current, content, edits, append, draft) if edits or append else None
-                return edited or Edited(self._relabel(caller, current, draft), is_new_version=False)
-            except ArtifactError as error:  # Edits that race are applied one after the other.
-                if error.reason is not Reason.VERSION_CONFLICT or expected_version_id:
-                    raise
+        artifact = self._artifacts.get(caller, reference)
+        access.require_creator(caller, artifact)
+        budget = EditBudget(self._core.settings.max_edit_work_bytes)
+        with self._turn_at(artifact.id):
+            while True:
+                current, content = self._artifacts.open(caller, artifact.id)
+                expected, left_before = expected_version_id or current.version.id, budget.left
+                draft = replace(told, artifact_id=current.id, expected_version_id=expected)
+                try:
+                    ingest.check_may_version(caller, draft, current)
+                    edited = None
+                    if revert_to:
+                        edited = self._revert(caller, current, content, revert_to, draft)
+                    elif edits or append:
+                        edited = self._change(caller, current, content, edits, append, draft, budget)
+                    return edited or Edited(self._relabel(caller, current, draft), is_new_version=False)
+                except ArtifactError as error:  # Another writer came first, so the edits are applied to its version.
+                    if error.reason is not Reason.VERSION_CONFLICT or expected_version_id:
+                        raise
+                    if not budget.allows_retry(left_before, current.version.size):
+                        message = f"{current.id} kept changing while it was edited, so nothing was saved. Try again."
+                        raise ArtifactError(Reason.VERSION_CONFLICT, message, **error.details) from None
+
+    def _turn_at(self, artifact_id: str) -> threading.Lock:
+        """Within a process, edits of one artifact wait for each other. In a race, all but one would be done again."""
+        with self._turns_lock:
+            return self._turns.setdefault(artifact_id, threading.Lock())
 
     def _change(
         self,
@@ -83,6 +103,7 @@ class Editor:
         edits: Sequence[Replacement],
         append: str | None,
         draft: Draft,
+        budget: EditBudget,
     ) -> Edited | None:
         version, limit = current.version, SizeLimit.for_upload(self._core.settings)
         if not mime.is_textual(version.mime_type):
@@ -91,21 +112,18 @@ class Editor:
                 "Check it out, change the copy, and register that with artifactId."
             )
         limit.check(version.size)
-        found = _charset_of(before := content.read(), version)
-        text = EditedText(before, found, limit.max_bytes)
-        for number, each in enumerate(edits, 1):
-            try:
-                text.replace(Replacement(*each), f"The oldText of edit {number}" if len(edits) > 1 else "oldText")
-            except ArtifactError as error:
-                is_markup = version.mime_type.endswith(("html", "html+xml", "ipynb+json", "rtf"))
-                hint = " Edits apply to its source, which artifact_get gives." * is_markup
-                raise invalid(f"{error.message}{hint} Nothing was changed.") from None
-        text.append(append or "")
-        if (after := text.encoded()) == before:
+        before = content.read()
+        recoding = Recoding(before, version.mime_type, version.charset)
+        text = EditedText(recoding.text, limit.max_bytes, budget, is_table=version.mime_type in mime_types.SEPARATORS)
+        try:
+            _replace_each(text, edits, version.mime_type)
+            text.append(append or "")
+            after, label = recoding.encode(text.as_stored())
+        except ArtifactError as error:
+            raise ArtifactError(error.reason, f"{error.message} Nothing was changed.") from None
+        if after == before:
             return None
-        # A guess could come out otherwise for the new text.
-        is_declared = version.charset or (found != charset.UTF8 and charset.detect(io.BytesIO(after)).name != found)
-        draft = replace(draft, mime_type=_declared(version.mime_type, found if is_declared else None))
+        draft = replace(draft, mime_type=_declared(version.mime_type, label))
         return Edited(self._ingest.put_stream(caller, [after], draft, limit=limit), True, text.diff(_DIFF_BYTES))
 
     def _revert(self, caller: Caller, current: Artifact, now: Content, version_id: str, draft: Draft) -> Edited | None:
@@ -145,10 +163,16 @@ class Editor:
         return artifact
 
 
-def _charset_of(data: bytes, version: Version) -> str:
-    if version.text_form == "clean" and not version.charset:
-        return charset.UTF8
-    return charset.detect(io.BytesIO(data), version.charset).name
+def _replace_each(text: EditedText, edits: Sequence[Replacement], mime_type: str) -> None:
+    for number, each in enumerate(edits, 1):
+        try:
+            text.replace(Replacement(*each), f"The oldText of edit {number}" if len(edits) > 1 else "oldText")
+        except ArtifactError as error:
+            is_markup = mime_type.endswith(("html", "html+xml", "ipynb+json", "rtf"))
+            if is_markup and error.reason is Reason.INVALID_ARGUMENT:
+                raise invalid(f"{error.message} Edits apply to its source, which artifact_get gives.") from None
+            raise
+        text.expect(len(edits) - number)
 
 
 def _declared(mime_type: str, name: str | None) -> str:

@@ -1,0 +1,70 @@
+"""The charset that a text file says it is in."""
+
+from __future__ import annotations
+
+import re
+
+HEAD_CHARS = 65_536
+"""A page's `<meta>` can follow a long licence or script."""
+TAIL_CHARS = 3000
+"""As far from the end as Emacs looks for a list of local variables."""
+_MODELINE_LINES = 5
+"""Vim looks for its settings in so many lines at either end."""
+
+_HTML_TYPES = ("text/html", "application/xhtml+xml", "text/x-php")
+_HTML_START = re.compile(r"(?i)\s*<(?:!doctype html|html)\b")
+_HTML_COMMENT = re.compile(r"(?s)<!--.*?(?:-->|\Z)")
+_META_TAG = re.compile(r"(?i)<meta\s[^<>]*")
+_META_CONTENT = re.compile(r"""(?i)\bcontent\s*=\s*(?:"[^"]*"|'[^']*')""")
+_META_IS_CONTENT_TYPE = re.compile(r"""(?i)http-equiv\s*=\s*["']?content-type""")
+_META_CHARSET = re.compile(r"""(?ai)\bcharset\s*=\s*["']?\s*([\w.:-]+)""")
+
+_XML = re.compile(r"""(?ai)<\?xml\s[^>]{0,200}?encoding\s*=\s*["']([\w.:-]+)""")
+_CSS = re.compile(r"""(?ai)@charset\s+["']([\w.:-]+)""")
+_JSP = re.compile(r"""(?a)(?:<%@[^%]{0,200}%>\s*){0,20}<%@\s*page\s[^%]{0,500}?pageEncoding\s*=\s*["']([\w.:-]+)""")
+_CODING_COMMENT = re.compile(r"(?ai)(?:.*\n)??[ \t\f]*#.{0,200}?coding ?[:=][ \t]*([\w.-]+)")
+_EMACS_FIRST_LINES = re.compile(r"(?ai)(?:.*\n)??.{0,200}?-\*-.{0,200}?coding:[ \t]*([\w.-]+)")
+_EMACS_VARIABLES = re.compile(r"(?ai)Local Variables:.*(?:\n.*){0,50}?\bcoding:[ \t]*([\w.-]+)")
+_EMACS_LINE_END = re.compile(r"(?i)-(?:unix|dos|mac)$")
+_VIM = re.compile(r"(?a)\b(?:vim?|ex):.{0,200}?\b(?:fileencoding|fenc)=([\w.-]+)")
+_LATEX = re.compile(r"(?am)^[ \t]*\\usepackage\[([\w-]+)\]\{inputenc\}")
+_GETTEXT = re.compile(r'(?am)^"Content-Type: text/plain; charset=([\w.:-]+)\\n"')
+
+
+def is_html(head: str, mime_type: str | None) -> bool:
+    return mime_type in _HTML_TYPES or bool(_HTML_START.match(head))
+
+
+def declared_label(head: str, tail: str, mime_type: str | None = None) -> str | None:
+    """The name as the file spells it, from its first `HEAD_CHARS` and its last `TAIL_CHARS`.
+
+    With a `mime_type`, a form counts only where it has effect: Markdown that quotes a `<meta>` declares nothing.
+    """
+    head, tail = (part.replace("\r\n", "\n").replace("\r", "\n") for part in (head, tail))
+    xml = _XML.match(head)
+    in_meta = _in_meta(head) if mime_type is None or is_html(head, mime_type) else None
+    # A browser goes by the meta tag, and an XML parser by the first line.
+    if in_meta and (xml is None or mime_type == "text/html"):
+        return in_meta
+    found = xml or _CSS.match(head) or _JSP.match(head)
+    if not found and mime_type != "text/markdown":  # There, "#" starts a heading, and code is only quoted.
+        found = _CODING_COMMENT.match(head) or _GETTEXT.search(head)
+    if not found and mime_type in (None, "text/x-tex"):
+        found = _LATEX.search(head)
+    found = found or _for_an_editor(head, tail)
+    return _EMACS_LINE_END.sub("", found[1]) if found else None
+
+
+def _in_meta(head: str) -> str | None:
+    for tag in _META_TAG.findall(_HTML_COMMENT.sub("", head)):
+        attributes = tag if _META_IS_CONTENT_TYPE.search(tag) else _META_CONTENT.sub("", tag)
+        if found := _META_CHARSET.search(attributes):
+            return found[1]
+    return None
+
+
+def _for_an_editor(head: str, tail: str) -> re.Match[str] | None:
+    first_lines = head.split("\n")[:_MODELINE_LINES]
+    last_lines = tail.removesuffix("\n").split("\n")[-_MODELINE_LINES:]
+    modelines = "\n".join(first_lines + last_lines)
+    return _EMACS_FIRST_LINES.match(head) or _EMACS_VARIABLES.search(tail) or _VIM.search(modelines)

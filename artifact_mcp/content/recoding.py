@@ -1,0 +1,127 @@
+"""From a file's bytes to its text and back, in the charset in which its readers will expect it."""
+
+from __future__ import annotations
+
+import io
+from typing import NamedTuple
+
+from artifact_mcp.content import charset, declarations
+from artifact_mcp.errors import ArtifactError, invalid, quoted
+
+_MARK = "\ufeff"
+_WIDE = ("utf-16", "utf-32")
+_PLAIN_SAMPLE = "".join(map(chr, range(0x20, 0x7F))) + "\t\r\n"
+
+
+class Encoded(NamedTuple):
+    data: bytes
+    label: str | None
+    """The charset to save with the bytes. None if they will be read rightly without one."""
+
+
+class Recoding:
+    """A byte that the charset cannot decode is a lone surrogate in `text`, and is written back as it was."""
+
+    def __init__(self, data: bytes, mime_type: str, label: str | None) -> None:
+        """`label` is the charset that was given when the bytes were saved."""
+        self._mime_type, self._label = mime_type, label
+        self._found = charset.detect(io.BytesIO(data), label)
+        text = _decoded(data, self._found.name)
+        if text is None or not _gives_back(text, data, self._found.name):
+            raise invalid(
+                f"Some of its bytes would not survive an edit as {self._found.name}. Check it out and change the copy."
+            )
+        self._mark = _MARK if text.startswith(_MARK) else ""
+        self.text = text.removeprefix(_MARK)
+        self._is_ascii = text.isascii() and len(text) == len(data)
+        self._is_html = declarations.is_html(text[: declarations.HEAD_CHARS], mime_type)
+        self._declared = self._declared_in(text)
+        self._declaration_is_true = self._declared is not None and _decoded(data, self._declared) == text
+
+    def encode(self, text: str) -> Encoded:
+        """Refuses a character that would not be read back as itself."""
+        declared = self._declared_in(text)
+        name = self._charset_for(declared)
+        text = self._mark + text
+        data = _encoded_without_loss(text, name, keeps_strays=name == self._found.name)
+        if data is None:
+            raise self._refusal(text, name)
+        return Encoded(data, self._label_for(data, text, name, declared))
+
+    def _declared_in(self, text: str) -> str | None:
+        if self._mark or self._found.name.startswith(_WIDE):  # These outrank whatever the text says.
+            return None
+        head, tail = text[: declarations.HEAD_CHARS], text[-declarations.TAIL_CHARS :]
+        name = charset.known(declarations.declared_label(head, tail, self._mime_type))
+        # A declaration that could be read as ASCII is wrong if it names UTF-16, say, or EBCDIC.
+        if name is None or _decoded(_PLAIN_SAMPLE.encode(), name) != _PLAIN_SAMPLE:
+            return None
+        return name
+
+    def _charset_for(self, declared: str | None) -> str:
+        """A file follows its declaration, unless its bytes already belie that, as UTF-8 that claims Latin-1 does."""
+        if declared is None:
+            return self._found.name
+        # Where the charset was a guess, a new declaration may be there to correct the guess, so the bytes must stay.
+        is_redeclared = declared != self._declared and not self._found.guessed
+        if not (self._is_ascii or self._declaration_is_true or is_redeclared):
+            return self._found.name
+        if self._is_html:  # Browsers take Latin-1 for Windows-1252. XML parsers and Python do not.
+            wider = charset.superset(declared)
+            return wider if _encoded_without_loss(self.text, wider, keeps_strays=False) is not None else declared
+        return declared
+
+    def _label_for(self, data: bytes, text: str, name: str, declared: str | None) -> str | None:
+        if self._label:
+            as_labelled = _decoded(data, charset.canonical(self._label)) or ""
+            is_still_true = as_labelled.removeprefix(_MARK) == text.removeprefix(_MARK)
+            return self._label if is_still_true else name
+        if declared and text.isascii():
+            return None
+        # A guess could come out otherwise for the new bytes, and a code page's bytes can happen to be valid UTF-8.
+        read_as = charset.detect(io.BytesIO(data)).name
+        if read_as == name or (declared and _decoded(data, read_as) == text):
+            return None
+        return name
+
+    def _refusal(self, text: str, name: str) -> ArtifactError:
+        for character in dict.fromkeys(text):
+            is_stray = "\ud800" <= character <= "\udfff"
+            if is_stray or _encoded_without_loss(character, name, keeps_strays=False) is not None:
+                continue
+            is_markup = self._is_html or self._mime_type.endswith("xml")
+            spelling = f"Write it as &#{ord(character)};" if is_markup else "Spell it otherwise"
+            if self._declared_in(text):
+                otherwise = "make the file declare UTF-8 in the same call, which converts it"
+            else:
+                otherwise = "save the whole text anew, which makes it UTF-8"
+            return invalid(f"The file is in {name}, which has no {quoted(character)}. {spelling}, or {otherwise}.")
+        return invalid(f"Some of its bytes would not survive this edit as {name}. Check it out and change the copy.")
+
+
+def _errors(name: str) -> str:
+    return "surrogatepass" if name.startswith(_WIDE) else "surrogateescape"
+
+
+def _decoded(data: bytes, name: str) -> str | None:
+    try:
+        return data.decode(name, _errors(name))
+    except UnicodeError:
+        return None
+
+
+def _gives_back(text: str, data: bytes, name: str) -> bool:
+    """Some charsets have two codes for one character, and would write the other."""
+    try:
+        return name == charset.UTF8 or text.encode(name, _errors(name)) == data
+    except UnicodeError:
+        return False
+
+
+def _encoded_without_loss(text: str, name: str, *, keeps_strays: bool) -> bytes | None:
+    """Some codecs write a likeness rather than fail, such as a backslash for "¥", so the bytes are read back."""
+    try:
+        data = text.encode(name, _errors(name) if keeps_strays else "strict")
+    except UnicodeError:
+        return None
+    return data if _decoded(data, name) == text else None
