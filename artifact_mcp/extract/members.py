@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import difflib
 import io
 import os
 from collections.abc import Callable, Iterator
@@ -12,16 +11,14 @@ from pathlib import Path
 from typing import BinaryIO
 
 from artifact_mcp.content import mime
-from artifact_mcp.errors import ArtifactError, Reason, quoted
-from artifact_mcp.extract import failures, structure
+from artifact_mcp.errors import ArtifactError, Reason
+from artifact_mcp.extract import failures, member_names, structure
 from artifact_mcp.extract.confinement import page_in_hand, timer
 from artifact_mcp.extract.jobs import Job, Section, Source, TextInfo, Unpacked
 from artifact_mcp.extract.output import Member, Output, Visitor
 from artifact_mcp.extract.registry import MAX_NESTING, reader_for
 
 Extract = Callable[[Job, Output], None]
-
-_DEEPER = "!/"
 
 
 class _Done(BaseException):
@@ -67,9 +64,10 @@ def unpack(job: Job, extract: Extract, wanted: str, out_path: str) -> Unpacked:
     for depth in range(MAX_NESTING):
         name, source = _unpack_one(job, extract, rest, allowance, f"{out_path}.{depth}")
         taken.append(name)
-        if not (rest := rest[len(name) + len(_DEEPER) :] if rest.startswith(name + _DEEPER) else ""):
+        rest = member_names.rest_after(name, rest)
+        if not rest:
             Path(source.path).replace(out_path)
-            return Unpacked(_DEEPER.join(taken), source.mime_type)
+            return Unpacked(member_names.DEEPER.join(taken), source.mime_type)
         job = Job(source, job.limits)
     raise ArtifactError(
         Reason.LIMIT_EXCEEDED, f"A member can lie at most {MAX_NESTING} levels deep. Check out the one around it."
@@ -77,16 +75,31 @@ def unpack(job: Job, extract: Extract, wanted: str, out_path: str) -> Unpacked:
 
 
 def _unpack_one(job: Job, extract: Extract, wanted: str, allowance: _Allowance, path: str) -> tuple[str, Source]:
+    """A member can be opened only as the reader passes it, so a name that is not exact takes a second pass."""
     names: list[str] = []
+
+    def is_exact(name: str) -> bool:
+        allowance.count()
+        names.append(name)
+        return member_names.is_exactly(name, wanted)
+
+    found = _unpack_first(job, extract, is_exact, allowance, path)
+    if found is None:
+        meant = member_names.closest(wanted, names)
+        found = _unpack_first(job, extract, lambda name: name == meant, allowance, path)
+    if found is None:
+        raise failures.damaged("member")
+    return found
+
+
+def _unpack_first(
+    job: Job, extract: Extract, is_wanted: Callable[[str], bool], allowance: _Allowance, path: str
+) -> tuple[str, Source] | None:
     found: list[tuple[str, Source] | ArtifactError] = []
 
     def visit(member: Member) -> None:
         try:
-            allowance.count()
-            names.append(member.name)
-            if not (
-                wanted.startswith(member.name + _DEEPER) or wanted.removeprefix("./") == member.name.removeprefix("./")
-            ):
+            if not is_wanted(member.name):
                 return
             found.append((member.name, allowance.unpack(member, path)))
         except ArtifactError as error:
@@ -96,26 +109,10 @@ def _unpack_one(job: Job, extract: Extract, wanted: str, allowance: _Allowance, 
     with contextlib.suppress(_Done), Path(os.devnull).open("wb") as nowhere:
         extract(job, Output(nowhere, job.limits, visitor=visit))
     if not found:
-        raise _not_found(wanted, names)
+        return None
     if isinstance(found[0], ArtifactError):
         raise found[0]
     return found[0]
-
-
-def _not_found(wanted: str, names: list[str]) -> ArtifactError:
-    if not names:
-        return ArtifactError(
-            Reason.NOT_FOUND, f"There is no member {quoted(wanted)}: the file that should hold it has no members."
-        )
-    last = wanted.partition(_DEEPER)[0].rpartition("/")[2].casefold()
-    alike = [name for name in names if name.casefold().endswith(last)] or difflib.get_close_matches(
-        wanted[:200], names[:5000]
-    )
-    listed = ", ".join(quoted(name, 200) for name in (alike or names)[:8])
-    return ArtifactError(
-        Reason.NOT_FOUND,
-        f"There is no member {quoted(wanted)}. {'Near it are' if alike else 'The first are'}: {listed}.",
-    )
 
 
 class Inside:
@@ -162,7 +159,7 @@ class Inside:
         if reader_for(source.mime_type) in (None, "image"):
             return
         limits = replace(self._job.limits, expanded_bytes=self._allowance.bytes_left)
-        out = Output(text := io.BytesIO(), limits, visitor=self._visitor(name + _DEEPER, depth + 1))
+        out = Output(text := io.BytesIO(), limits, visitor=self._visitor(name + member_names.DEEPER, depth + 1))
         self._extract(Job(source, limits), out)
         info, start, size = out.info(), self._file.tell(), text.tell()
         self._file.write(text.getbuffer())

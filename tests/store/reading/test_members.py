@@ -139,3 +139,38 @@ def test_purging_a_container_erases_all_that_came_of_its_members(store, admin, r
         assert [
             transaction.value(f"SELECT COUNT(*) FROM {each}") for each in ("projections", "blobs", "search_chunks")
         ] == [0] * 3
+
+
+COMPOSED, DECOMPOSED = "r\u00e9sum\u00e9", "re\u0301sume\u0301"
+HOLDERS = {
+    "a.zip": lambda name, data: zipped({name: data}),
+    "a.tgz": lambda name, data: tarred(f"./{name}", data),
+    "a.eml": mailed,
+    "a.pdf": attached_to_pdf,
+}
+
+
+@pytest.mark.parametrize("holder", HOLDERS)
+def test_a_member_is_found_in_either_unicode_form_at_every_level(store, admin, read, holder):
+    inner = zipped({f"{COMPOSED}.csv": "n\n1\n2\n"})
+    container = put(store, admin, HOLDERS[holder](f"{DECOMPOSED}.zip", inner), holder)
+    member = f"{COMPOSED}.zip!/{DECOMPOSED}.csv"
+    assert read(container, member=member).text == "n\n1\n2\n"
+    assert store.tables.query(admin, container.id, "SELECT sum(n) FROM t", member=member).rows == [[3]]
+    assert store.checkout.copy(admin, container.id, member=f"{COMPOSED}.zip")[1].read_bytes() == inner
+
+
+def test_the_closest_spelling_of_a_member_wins_and_a_tie_is_refused(store, admin, read):
+    names = [f"{DECOMPOSED}.txt", f"{COMPOSED}.txt", f"{COMPOSED.upper()}.md", f"{DECOMPOSED}.md", "9\u202fAM.txt"]
+    container = put(store, admin, zipped({name: f"{number}" for number, name in enumerate(names)}), "a.zip")
+    assert [read(container, member=name).text for name in names] == ["0", "1", "2", "3", "4"]
+    assert read(container, member=f"{COMPOSED}.md").text == "3"
+    assert read(container, member="9 am.txt").text == "4"
+    with pytest.raises(ArtifactError, match=r"several members.*re\\u0301sume"):
+        read(container, member="r\u00e9sume\u0301.txt")
+
+
+def test_looking_twice_for_a_member_counts_the_members_once(open_store, admin):
+    store = open_store(max_archive_members=3)
+    container = put(store, admin, zipped({"a": "", "b": "", f"{DECOMPOSED}.txt": "found"}), "a.zip")
+    assert store.reader.read(admin, container.id, ReadOptions(member=f"{COMPOSED}.txt")).text == "found"
