@@ -78,8 +78,8 @@ class Arguments(BaseModel):
 
 class WriteOptions(Arguments):
     artifact_id: str | None = Field(None, description="Save as a new version of this artifact.")
-    expected_version_id: str | None = Field(None, description="Fail if this is no longer current.")
-    derived_from: References = Field([], description="Ids of its source artifacts.")
+    expected_version_id: str | None = Field(None, description="Fail unless it is current.")
+    derived_from: References = Field([], description="Ids of its sources.")
     ttl_seconds: float | None = Field(None, description="Delete it at this age. Default: keep.")
 
     def draft(self, **described: Any) -> Draft:
@@ -135,5 +135,5 @@ def _explained(error: Any) -> str:
     return f"{name}: {error['msg'].removeprefix('Value error, ')}."
 
 
-MEMBER = 'A file inside this one, by name; "a.eml!/b.pdf" goes deeper.'
+MEMBER = 'A file inside this one; "a.eml!/b.pdf" goes deeper.'
 NO_EXACT_MATCH = "Nothing has exactly these words. artifact_search matches any of them, in any order and inflection."

@@ -53,9 +53,8 @@ def checkout(call: Call, given: CheckoutArguments) -> Answer:
 CHECKOUT = Tool(
     name="artifact_checkout",
     title="Copy an artifact to disk",
-    description="Get a copy of an artifact on disk (path), or from a remote server a downloadUrl, for shell "
-    "tools. For the user to keep, give toDir. Never overwrites. To save edits, "
-    "artifact_register the copy with artifactId.",
+    description="Copy an artifact to disk (path; from a remote server, downloadUrl) for shell tools. "
+    "For the user to keep, give toDir. Never overwrites. To save edits, artifact_register the copy with artifactId.",
     arguments=CheckoutArguments,
     handler=checkout,
     may_wait=True,

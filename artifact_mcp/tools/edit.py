@@ -10,6 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from pydantic.alias_generators import to_camel
 
 from artifact_mcp.content.changes import Replacement
+from artifact_mcp.errors import invalid
 from artifact_mcp.tools.arguments import AnyText, ArtifactArguments
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
@@ -46,7 +47,9 @@ class EditArguments(ArtifactArguments):
     revert_to: str | None = Field(None, description="A versionId to go back to.")
     display_name: str | None = Field(None, description="A new name.")
     description: str | None = Field(None, description="A new description.")
-    expected_version_id: str | None = Field(None, description="Fail if this is no longer current.")
+    # An empty description cannot mean this: clients in strict mode send "" for every text that they leave out.
+    clear_description: bool = Field(False, description="Remove the description.")
+    expected_version_id: str | None = Field(None, description="Fail unless it is current.")
 
 
 class Edited(Reply):
@@ -62,6 +65,8 @@ class Edited(Reply):
 
 
 def edit(call: Call, given: EditArguments) -> Answer:
+    if given.clear_description and given.description:
+        raise invalid("Give description or clearDescription, not both.")
     edited = call.store.editor.edit(
         call.caller,
         given.artifact_id,
@@ -69,7 +74,7 @@ def edit(call: Call, given: EditArguments) -> Answer:
         append=given.append,
         revert_to=given.revert_to,
         name=given.display_name,
-        description=given.description,
+        description="" if given.clear_description else given.description,
         expected_version_id=given.expected_version_id,
     )
     artifact = edited.artifact

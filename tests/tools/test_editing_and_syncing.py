@@ -25,3 +25,22 @@ def test_sync_warns_before_it_names_skips_and_counts_what_does_not_fit(start_mcp
     assert notice.count("had moved on") + more_warnings == 12
     assert notice.count("Skipped:") + int(more_skips) == 11
     assert (more_warnings > 0) == (page_bytes == 2000)
+
+
+def test_a_description_is_cleared_only_on_purpose(mcp):
+    saved = mcp.call("artifact_put", content="a", description="about a dugong")["artifactId"]
+
+    def is_described():
+        return saved in [each["artifactId"] for each in mcp.call("artifact_list", query="dugong")["artifacts"]]
+
+    (tool,) = [each for each in mcp.tools() if each["name"] == "artifact_edit"]
+    blanks = {"string": "", "array": [], "boolean": False}
+    left_out = {name: blanks[schema["type"]] for name, schema in tool["inputSchema"]["properties"].items()}
+    mcp.call("artifact_edit", **left_out | {"artifactId": saved, "append": "b"})
+    assert is_described()
+    assert "clearDescription" in mcp.refusal("artifact_edit", artifactId=saved, description="")["message"]
+    assert (
+        "not both" in mcp.refusal("artifact_edit", artifactId=saved, description="x", clearDescription=True)["message"]
+    )
+    mcp.call("artifact_edit", **left_out | {"artifactId": saved, "clearDescription": True})
+    assert not is_described()

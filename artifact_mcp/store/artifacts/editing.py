@@ -61,7 +61,7 @@ class Editor:
         if revert_to and (edits or append):
             raise invalid("revertTo cannot go with edits or append. Revert first, then edit.")
         if not (edits or append or revert_to) and name is None and description is None:
-            raise invalid("Nothing to do. Give edits, append, revertTo, displayName or description.")
+            raise invalid("Nothing to do. Give edits, append, revertTo, displayName, description or clearDescription.")
         if len(edits) > MAX_EDITS:
             raise invalid(f"One call can make at most {MAX_EDITS} edits.")
         told = drafts.checked(Draft(name=name, description=description), self._core.settings)
