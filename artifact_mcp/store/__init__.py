@@ -91,7 +91,7 @@ class Store:
     staging: Part[Staging] = Part("local_files.staging.Staging", "_core", "ingest")
     registration: Part[Registration] = Part("local_files.registration.Registration", "_core", "ingest", "roots")
     sync: Part[Sync] = Part("local_files.sync.Sync", "_core", "ingest", "roots")
-    export: Part[Export] = Part("local_files.export.Export", "artifacts", "listing")
+    export: Part[Export] = Part("local_files.export.Export", "artifacts", "listing", "roots")
     files: Part[ByPath] = Part("local_files.by_path.ByPath", "_core", "roots", "_open_cache")
     _queries: Part[Queries] = Part("reading.queries.Queries", "_core", "_projections")
     tables: Part[Tables] = Part("local_files.tables.Tables", "_core", "artifacts", "_queries", "files")
