@@ -95,3 +95,38 @@ def test_sync_warns_of_a_replaced_edit_before_it_names_skips(cli, store, admin, 
     (warning,) = json.loads(done.stdout)["warnings"]
     assert edited.version.id in warning
     assert done.stderr.splitlines()[0] == warning
+
+
+def test_export_names_what_deny_made_it_skip(cli, store, admin, project):
+    for name in (".env", ".git/config", "a.txt"):
+        put(store, admin, "x", name)
+    done = cli("export", ".")
+    assert (done.returncode, tree(project)) == (0, {"a.txt": "x"})
+    assert [line.split()[0] for line in done.stderr.splitlines()] == ["Skipped", "Skipped"]
+    assert ".git/ in ARTIFACT_MCP_DENY" in done.stderr
+    skipped = cli.json("export", ".")["skipped"]
+    assert [(each["filename"], each["reason"]) for each in skipped] == [
+        (".env", "sensitive_file"),
+        (".git/config", "sensitive_file"),
+    ]
+
+
+def test_get_writes_a_denied_name_only_where_it_is_typed_out(cli, store, admin, project):
+    env, hook, other = (put(store, admin, "x", name).id for name in (".env", ".git/config", "app/config"))
+    failures = cli.json("get", env, hook, other, status=1)["failures"]
+    assert [(each["argument"], each["reason"]) for each in failures] == [
+        (env, "sensitive_file"),
+        (hook, "sensitive_file"),
+    ]
+    assert tree(project) == {"app/config": "x"}
+    assert cli("get", env, "-o", ".env").returncode == 0
+    assert (project / ".env").read_text() == "x"
+
+
+@pytest.mark.skipif(not HAS_LINKS, reason="needs symbolic links")
+def test_get_follows_no_link_to_a_denied_path(cli, store, admin, project, tmp_path):
+    (tmp_path / ".ssh").mkdir()
+    (project / "keys").symlink_to(tmp_path / ".ssh")
+    saved = [put(store, admin, "x", name).id for name in ("keys/config", "app/config")]
+    assert "sensitive_file" in cli("get", *saved, status=1).stderr
+    assert not tree(tmp_path / ".ssh")

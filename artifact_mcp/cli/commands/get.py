@@ -22,6 +22,7 @@ from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
 from artifact_mcp.model import Artifact
 
 if TYPE_CHECKING:
+    from artifact_mcp.store import Store
     from artifact_mcp.store.storage.content_store import Content
 
 
@@ -71,11 +72,19 @@ def get(references: tuple[str, ...], output: str, force: bool, version: str | No
                 raise ArtifactError(Reason.CONFLICT, f"{quoted(str(path))} has just been written from {written[path]}.")
             with file_errors("write", path):
                 if is_folder:
+                    _check_stored_name(store, Path(output), path)
                     path.parent.mkdir(parents=True, exist_ok=True)
                 _to_file(path, content, force=force, named=not is_folder)
             written[path] = artifact.id
             batch.done(artifact, str(path), path=str(path.absolute()))
     batch.finish()
+
+
+def _check_stored_name(store: Store, folder: Path, path: Path) -> None:
+    try:
+        store.roots.check_stored_name(folder, path)
+    except ArtifactError as error:
+        raise ArtifactError(error.reason, f"{error.message} To write it, give a file name as --output.") from None
 
 
 def _to_stdout(artifact: Artifact, content: Content) -> None:

@@ -17,7 +17,7 @@ from artifact_mcp.store.artifacts.details import Artifacts
 from artifact_mcp.store.artifacts.ingest import Progress
 from artifact_mcp.store.artifacts.listing import Listing
 from artifact_mcp.store.core import access, cursors
-from artifact_mcp.store.local_files.roots import real
+from artifact_mcp.store.local_files.roots import Roots, real
 from artifact_mcp.store.storage import caller_files
 
 
@@ -25,9 +25,15 @@ class Exported(NamedTuple):
     artifact: Artifact
     outcome: Path | ArtifactError
 
+    @property
+    def is_skipped(self) -> bool:
+        """It was left out on purpose: DENY covers its path, or that lies among the store's own files."""
+        return isinstance(self.outcome, ArtifactError) and self.outcome.reason is Reason.SENSITIVE_FILE
+
 
 class Export:
-    def __init__(self, artifacts: Artifacts, listing: Listing) -> None:
+    def __init__(self, artifacts: Artifacts, listing: Listing, roots: Roots) -> None:
+        self._roots = roots
         self._artifacts = artifacts
         self._listing = listing
 
@@ -62,7 +68,9 @@ class Export:
                 progress(done, total)
 
     def _write(self, caller: Caller, artifact: Artifact, path: PurePosixPath, names: _Names) -> Path:
+        self._roots.check_stored_name(names.base, names.base / path)
         target = names.free(path, lambda existing: _holds(names.base, existing, artifact))
+        self._roots.check_stored_name(names.base, target)  # Numbering may have led to another denied name.
         if os.path.lexists(target):
             return target
         _, content = self._artifacts.open(caller, artifact.id, artifact.version.id)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import fnmatch
 import os
 import re
 import tempfile
@@ -16,6 +15,7 @@ from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
 from artifact_mcp.model import Caller
 from artifact_mcp.settings import Settings, is_placeholder
 from artifact_mcp.store.core import access
+from artifact_mcp.store.local_files import denying
 from artifact_mcp.store.storage.caller_files import symlink_refused
 from artifact_mcp.store.storage.catalog import CATALOG_FILE
 
@@ -120,9 +120,25 @@ class Roots:
         ]
         for spelling in spellings:
             parts = (root.name, *spelling.parts)
-            if pattern := self._denying(parts if is_folder else parts[:-1], None if is_folder else parts[-1]):
+            folders, name = (parts, None) if is_folder else (parts[:-1], parts[-1])
+            if pattern := denying.pattern_for(self._settings.deny, folders, name):
                 raise _sensitive(path, f"matches {pattern} in ARTIFACT_MCP_DENY")
         return root, resolved
+
+    def check_stored_name(self, folder: Path, path: Path) -> None:
+        """Refuse to write `path`, whose part below `folder` is a stored name, and so may be any caller's choice."""
+        base, resolved = real(folder), real(path)
+        if self._is_the_stores(resolved) and not self._is_the_stores(base):
+            raise _not_written(path, "lies among the store's own files")
+        # Both spellings count: the name's own, and that of where links lead it.
+        spellings = [(base.name, *path.relative_to(folder).parts)]
+        if resolved.is_relative_to(base):
+            spellings.append((base.name, *resolved.relative_to(base).parts))
+        else:
+            spellings.append(resolved.parts)
+        for *folders, name in spellings:
+            if folders and (pattern := denying.pattern_for_new_file(self._settings.deny, folders, name)):
+                raise _not_written(path, f"matches {pattern} in ARTIFACT_MCP_DENY")
 
     def check_content(self, path: Path, head: bytes) -> None:
         """Private keys go by any name, so they are known by their first lines."""
@@ -153,22 +169,10 @@ class Roots:
         # Lower case, for the file systems that ignore it.
         return tuple(f"{real(each)}{os.sep}".lower() for each in own)
 
-    def _denying(self, folders: Sequence[str], name: str | None) -> str | None:
-        def matches(pattern: str) -> bool:
-            if "/" in pattern.rstrip("/"):
-                whole = "/".join(("", *folders, name or ""))
-                return fnmatch.fnmatchcase(
-                    whole.lower(), "*/" + pattern.lower().lstrip("/") + "*" * pattern.endswith("/")
-                )
-            # The root's own name is the operator's choice, unless a folder pattern names it.
-            parts = [*folders] if pattern.endswith("/") else [*folders[1:], *filter(None, [name])]
-            return any(fnmatch.fnmatchcase(part.lower().rstrip(". "), pattern.lower().rstrip("/")) for part in parts)
-
-        deny = self._settings.deny
-        excepted = name and any(fnmatch.fnmatchcase(name.lower(), each[1:].lower()) for each in deny if each[0] == "!")
-        name = None if excepted else name
-        return next((pattern for pattern in deny if pattern[0] != "!" and matches(pattern)), None)
-
 
 def _sensitive(path: Path, why: str) -> ArtifactError:
     return ArtifactError(Reason.SENSITIVE_FILE, f"{quoted(str(path))} {why}, so it is off limits. Use another path.")
+
+
+def _not_written(path: Path, why: str) -> ArtifactError:
+    return ArtifactError(Reason.SENSITIVE_FILE, f"{quoted(str(path))} {why}, so it was not written.")
