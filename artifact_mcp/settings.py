@@ -226,10 +226,12 @@ class Settings:
         30, _positive, "The time that one SQL query may take, once its tables are loaded."
     )
     max_edit_work_bytes: int = _setting(
-        10 * GIB, parse_size, "The work that one call to edit may do: about the text's size times the number of edits."
+        5 * GIB, parse_size, "The work that one call to edit may do: about the text's size times the number of edits."
     )
     max_cache_bytes: int = _setting(
-        2 * GIB, parse_size, "The room for files that are read by `path`, and the largest one."
+        2 * GIB,
+        parse_size,
+        "The room for files that are read by `path`, and the largest one. Unpacked members have as much again.",
     )
     max_index_bytes: int = _setting(64 * MIB, parse_size, "How much of one file's text search covers; `find` has all.")
     max_bodies_bytes: int = _setting(

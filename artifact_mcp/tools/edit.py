@@ -101,6 +101,7 @@ EDIT = Tool(
     "Also renames, describes or reverts an artifact of any type.",
     arguments=EditArguments,
     handler=edit,
+    may_wait=True,
     has_card=True,
     output=Edited,
 )

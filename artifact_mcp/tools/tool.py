@@ -106,7 +106,7 @@ class Tool(Generic[_A]):
     destructive: bool = False
     idempotent: bool = False
     may_wait: bool = False
-    """On a parser, or on a long copy."""
+    """On a parser, a long copy or another edit. Such a call stops when it is cancelled."""
     always_loaded: bool = False
     """Claude Code shows it to the model from the start, not after a search for tools."""
     has_card: bool = False

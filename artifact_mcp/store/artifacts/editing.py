@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from weakref import WeakValueDictionary
 
+from artifact_mcp import cancellation
 from artifact_mcp.content import charset, mime, mime_types
 from artifact_mcp.content.changes import EditedText, Replacement
 from artifact_mcp.content.differences import brief_diff
@@ -165,6 +166,7 @@ class Editor:
 
 def _replace_each(text: EditedText, edits: Sequence[Replacement], mime_type: str) -> None:
     for number, each in enumerate(edits, 1):
+        cancellation.check()
         try:
             text.replace(Replacement(*each), f"The oldText of edit {number}" if len(edits) > 1 else "oldText")
         except ArtifactError as error:
