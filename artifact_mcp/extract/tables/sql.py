@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import decimal
 import json
@@ -25,6 +26,7 @@ _LEAST_CHARS = 40  # A value that is cut shorter can hardly be recognised.
 _BYTES_PER_OTHER_CHARACTER = 3
 _SHORTEST_ROW_BYTES = len("[1],")
 _EXPLAINED_TABLES, _EXPLAINED_COLUMNS = 6, 100
+_INTERRUPT_AGAIN_SECONDS = 0.1
 _FETCHED_AS_TEXT = re.compile("TIME ZONE|INTERVAL")
 
 
@@ -58,14 +60,13 @@ def run(job: Job, tables: Sequence[Offered], sql: str | None, *, seconds: float,
 def _answer(
     database: duckdb.DuckDBPyConnection, tables: Sequence[Offered], sql: str | None, seconds: float, max_bytes: int
 ) -> list[Selected]:
-    timer = threading.Timer(seconds, database.interrupt)
-    timer.start()
     try:
-        if sql is None:
-            return [_described(database, table, max_bytes // len(tables)) for table in tables]
-        most_rows = max(1, max_bytes // _SHORTEST_ROW_BYTES)
-        room = _Room(least_rows=1, most_rows=most_rows, row_bytes=max_bytes, value_chars=max_bytes // 2)
-        return [_selected(database.sql(sql), room, [table.names[0] for table in tables])]
+        with _interrupted_after(database, seconds):
+            if sql is None:
+                return [_described(database, table, max_bytes // len(tables)) for table in tables]
+            most_rows = max(1, max_bytes // _SHORTEST_ROW_BYTES)
+            room = _Room(least_rows=1, most_rows=most_rows, row_bytes=max_bytes, value_chars=max_bytes // 2)
+            return [_selected(database.sql(sql), room, [table.names[0] for table in tables])]
     except duckdb.InterruptException:
         message = f"The query was stopped at the limit of {seconds:g} s. Narrow it, or look for a missing join"
         raise ArtifactError(Reason.LIMIT_EXCEEDED, f"{message}; or raise ARTIFACT_MCP_MAX_QUERY_SECONDS.") from None
@@ -73,8 +74,25 @@ def _answer(
         raise
     except duckdb.Error as error:
         raise _explained(error, database, tables) from None
+
+
+@contextlib.contextmanager
+def _interrupted_after(database: duckdb.DuckDBPyConnection, seconds: float) -> Iterator[None]:
+    """DuckDB forgets an interrupt that comes between two statements, so it is repeated."""
+    is_over = threading.Event()
+
+    def interrupt() -> None:
+        pause = seconds
+        while not is_over.wait(pause):
+            database.interrupt()
+            pause = _INTERRUPT_AGAIN_SECONDS
+
+    (thread := threading.Thread(target=interrupt, daemon=True)).start()
+    try:
+        yield
     finally:
-        timer.cancel()
+        is_over.set()
+        thread.join()
 
 
 def _create_views(database: duckdb.DuckDBPyConnection, table: Offered, source: str) -> None:

@@ -42,6 +42,11 @@ def test_a_long_result_is_cut_and_counted(ask):
     assert (found.rows[0][0], len(found.rows), found.row_count, found.has_cut_values) == (99999, 1, 100_000, True)
 
 
+def test_a_limit_that_is_reached_before_the_statement_starts_still_stops_it(ask):
+    with pytest.raises(ArtifactError, match="query was stopped"):
+        ask("a.csv", TABLE, "SELECT sum(hash(range)) FROM range(10000000000000)", seconds=0)
+
+
 def test_a_wrong_name_is_answered_with_the_real_ones(ask):
     with pytest.raises(ArtifactError, match=r'price.* "name" VARCHAR, "Unit price" DECIMAL'):
         ask("a.csv", TABLE, "SELECT price FROM t")
