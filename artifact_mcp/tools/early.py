@@ -37,7 +37,7 @@ class EarlyAnswers:
         offer.names(settings)  # refuses a misspelt tool before anything is answered
         self._waiting: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._is_relieved = self._is_drained = self._owes_replay = False
-        self._opening: Fields | None = None
+        self._handshake: Fields | None = None
         threading.Thread(target=self._serve, name="early-answers", daemon=True).start()
 
     def read(self) -> str:
@@ -61,7 +61,7 @@ class EarlyAnswers:
                 is_ordinary = 0 < len(line) < _MAX_LINE_CHARS
                 if self._is_relieved or not is_ordinary or not self._answer(line):
                     self._waiting.put(line)
-                    if not is_ordinary or self._opening is None:  # The first request decides the protocol's era.
+                    if not is_ordinary:
                         break
         finally:
             self._waiting.put(None)
@@ -76,32 +76,46 @@ class EarlyAnswers:
             return False
         if result is None:
             return False
-        if self._opening is None:  # The SDK must hear it too, to know the client. Its reply is dropped.
-            self._opening, self._owes_replay = request, True
+        if request["method"] == "initialize":  # The SDK must hear it too, to know the client. Its reply is dropped.
+            self._handshake, self._owes_replay = request["params"], True
             self._waiting.put(json.dumps(request | {"id": _REPLAYED}) + "\n")
         self._wire.reply(request["id"], result=result)
         return True
 
     def _result(self, method: str, params: Fields) -> Fields | None:
-        known, meta = offer.generated(), params.pop("_meta", {})
-        greeting = {"capabilities": _CAPABILITIES, "instructions": offer.instructions(self._settings.tool_names)}
+        """Each request is answered in its own era, whatever came before it."""
+        meta = params.pop("_meta", {})
         if method == "initialize":
-            version = params["protocolVersion"]
-            is_plain = version in known["handshake_versions"] and _is_client(
-                params["clientInfo"], params["capabilities"]
-            )
-            is_due = is_plain and self._opening is None
-            return greeting | {"protocolVersion": version, "serverInfo": _SERVER} if is_due else None
+            return self._handshake_result(params)
         if params:
             return None
-        if self._opening and self._opening["method"] == "initialize":
-            results = {"ping": {}, "tools/list": self._listed(self._opening["params"]["capabilities"])}
-            return None if f"{_OWN}protocolVersion" in meta else results.get(method)
-        client = meta.get(f"{_OWN}clientInfo", _SERVER), meta[f"{_OWN}clientCapabilities"]
-        if meta[f"{_OWN}protocolVersion"] not in known["modern_versions"] or not _is_client(*client):
+        if f"{_OWN}protocolVersion" in meta:
+            return self._modern_result(method, meta)
+        if self._handshake is None:
             return None
-        discovery = greeting | {"supportedVersions": known["modern_versions"]}
-        return {"server/discover": discovery, "tools/list": self._listed(client[1])}[method] | _MODERN
+        return {"ping": {}, "tools/list": self._listed(self._handshake["capabilities"])}.get(method)
+
+    def _handshake_result(self, params: Fields) -> Fields | None:
+        version = params["protocolVersion"]
+        if self._handshake is not None or version not in offer.generated()["handshake_versions"]:
+            return None
+        if not _is_client(params["clientInfo"], params["capabilities"]):
+            return None
+        return self._greeting() | {"protocolVersion": version, "serverInfo": _SERVER}
+
+    def _modern_result(self, method: str, meta: Fields) -> Fields | None:
+        versions = offer.generated()["modern_versions"]
+        info, capabilities = meta.get(f"{_OWN}clientInfo", _SERVER), meta[f"{_OWN}clientCapabilities"]
+        if meta[f"{_OWN}protocolVersion"] not in versions or not _is_client(info, capabilities):
+            return None
+        if method == "server/discover":
+            return self._greeting() | {"supportedVersions": versions} | _MODERN
+        if method == "tools/list":
+            return self._listed(capabilities) | _MODERN
+        return None
+
+    def _greeting(self) -> Fields:
+        return {"capabilities": _CAPABILITIES, "instructions": offer.instructions(self._settings.tool_names)}
 
     def _listed(self, capabilities: Fields) -> Fields:
         return {"tools": offer.listing(self._settings, with_views=offer.shows_views(capabilities))}

@@ -2,54 +2,87 @@
 
 from __future__ import annotations
 
+from collections.abc import AsyncIterable, AsyncIterator
 from dataclasses import replace
 from typing import cast
 
 import anyio
 import anyio.to_thread
+import mcp_types as types
 from mcp.server.stdio import stdio_server
+from mcp.shared.message import SessionMessage
 
 from artifact_mcp.model import Place, new_id
 from artifact_mcp.settings import Settings
 from artifact_mcp.store import Store
 from artifact_mcp.tools.client_folders import ClientFolders
 from artifact_mcp.tools.early import EarlyAnswers
+from artifact_mcp.tools.routing import Router
 from artifact_mcp.tools.server import Peer, create_server
+from artifact_mcp.tools.wire import Wire
+
+# Once stdin has ended, this is about how long work goes on for a client that has closed stdout too.
+_READER_CHECK_SECONDS = 0.25
 
 
 class _Stream:
     """The lines, as the SDK wants a file."""
 
-    def __init__(self, lines: EarlyAnswers) -> None:
+    def __init__(self, lines: EarlyAnswers, wire: Wire) -> None:
         self._lines = lines
+        self._wire = wire
+        # One thread reads and one writes. Neither may queue behind the calls, which can be waiting for a write.
+        self._threads = anyio.CapacityLimiter(2)
+        self._is_ending = anyio.Event()
 
     def __aiter__(self) -> _Stream:
         return self
 
     async def __anext__(self) -> str:
-        if line := await anyio.to_thread.run_sync(self._lines.read):
+        if line := await anyio.to_thread.run_sync(self._lines.read, limiter=self._threads, abandon_on_cancel=True):
             return line
+        self._is_ending.set()
         raise StopAsyncIteration
 
     async def write(self, text: str) -> None:
         """Writes and flushes a reply in one trip to a thread. The SDK's two are a tenth of a small call's time."""
-        await anyio.to_thread.run_sync(self._lines.send, text)
+        await anyio.to_thread.run_sync(self._lines.send, text, limiter=self._threads)
+        if self._wire.write_failure:
+            self._is_ending.set()
 
     async def flush(self) -> None:
         """`write` has done it."""
 
+    async def cancel_when_nobody_reads(self, scope: anyio.CancelScope) -> None:
+        await self._is_ending.wait()
+        while self._wire.has_reader():
+            await anyio.sleep(_READER_CHECK_SECONDS)
+        scope.cancel()
 
-def run(settings: Settings, lines: EarlyAnswers) -> None:
+
+def run(settings: Settings, lines: EarlyAnswers, wire: Wire) -> None:
     """Storage is not reached before a call, so its failures get to the model as errors."""
-    stream = cast("anyio.AsyncFile[str]", _Stream(lines))
     with Store(settings) as store:
-        place = Place(thread_id=settings.thread or new_id("thr"), turn_id=settings.turn or new_id("trn"))
-        peer = Peer(replace(store.local_caller(), kind="agent", place=place))
-        server = create_server(store, lambda _: peer, folders=ClientFolders() if settings.roots is None else None)
-
-        async def serve() -> None:
-            async with stdio_server(stdin=stream, stdout=stream) as (incoming, outgoing):
-                await server.run(incoming, outgoing, server.create_initialization_options())
-
         store.start_background()
-        anyio.run(serve)
+        anyio.run(_serve, store, lines, wire)
+
+
+async def _serve(store: Store, lines: EarlyAnswers, wire: Wire) -> None:
+    settings = store.settings
+    place = Place(thread_id=settings.thread or new_id("thr"), turn_id=settings.turn or new_id("trn"))
+    peer = Peer(replace(store.local_caller(), kind="agent", place=place))
+    stream = _Stream(lines, wire)
+    file = cast("anyio.AsyncFile[str]", stream)
+    async with anyio.create_task_group() as background:
+        background.start_soon(stream.cancel_when_nobody_reads, background.cancel_scope)
+        folders = ClientFolders() if settings.roots is None else None
+        server = create_server(store, lambda _: peer, folders=folders)
+        async with stdio_server(stdin=file, stdout=file) as (incoming, outgoing), incoming, outgoing:
+            await Router(server, outgoing.send).run(_messages(incoming))
+        background.cancel_scope.cancel()
+
+
+async def _messages(incoming: AsyncIterable[SessionMessage | Exception]) -> AsyncIterator[types.JSONRPCMessage]:
+    async for item in incoming:
+        if isinstance(item, SessionMessage):  # The SDK has already answered a malformed line, if it could.
+            yield item.message

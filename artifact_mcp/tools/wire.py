@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import json
 import re
+import select
+import sys
 import threading
+from contextlib import suppress
 from typing import Any
 
 from artifact_mcp.content.lines import Overlong, next_line
@@ -19,8 +22,10 @@ _INVALID_REQUEST = -32600
 class Wire:
     def __init__(self, settings: Settings) -> None:
         self._input, self._output = take_stdin(), take_stdout()
+        self._output_descriptor = self._output.fileno()
         self._settings = settings
         self._writing = threading.Lock()
+        self.write_failure: OSError | None = None
 
     def read(self) -> str:
         """Empty at the end. A line past the limit is refused here."""
@@ -29,9 +34,27 @@ class Wire:
         return line.decode(errors="replace")
 
     def send(self, text: str) -> None:
+        """Once a write has failed, `write_failure` says why, and nothing more is written."""
         with self._writing:
-            self._output.write(text.encode())
-            self._output.flush()
+            if self.write_failure:
+                return
+            try:
+                self._output.write(text.encode())
+                self._output.flush()
+            except OSError as error:
+                self.write_failure = error
+                with suppress(OSError):  # Left open, it would try its buffer again at the exit.
+                    self._output.close()
+
+    def has_reader(self) -> bool:
+        """Whether a reply could still reach anyone. Windows cannot tell before a write fails."""
+        if self.write_failure:
+            return False
+        if sys.platform == "win32":
+            return True
+        watcher = select.poll()
+        watcher.register(self._output_descriptor, select.POLLOUT)
+        return not any(events & (select.POLLERR | select.POLLHUP) for _, events in watcher.poll(0))
 
     def reply(self, request_id: object, **outcome: Any) -> None:
         self.send(json.dumps({"jsonrpc": "2.0", "id": request_id, **outcome}, separators=(",", ":")) + "\n")
