@@ -4,14 +4,10 @@ from __future__ import annotations
 
 import asyncio
 import os
-import queue
 import sys
-import threading
-from collections.abc import Callable
-from concurrent.futures import Future
-from typing import Any, TypeVar
 
 from artifact_mcp.content.lines import next_line
+from artifact_mcp.daemon_thread import DaemonThread
 from artifact_mcp.errors import ArtifactError, Reason, invalid, is_closed_pipe
 from artifact_mcp.own_streams import take_stdin
 from artifact_mcp.rpc import jsonrpc
@@ -19,8 +15,6 @@ from artifact_mcp.rpc.hub import Hub
 from artifact_mcp.rpc.limits import MAX_MESSAGE_BYTES
 from artifact_mcp.rpc.session import Ended, Ending, Session
 from artifact_mcp.store import Store
-
-_T = TypeVar("_T")
 
 
 def serve(store: Store) -> None:
@@ -43,7 +37,7 @@ class _Lines:
         self._input = take_stdin()
         self.failure: OSError | None = None
         self._output = sys.stdout.fileno()
-        self._reader, self._writer = _Daemon("stdin"), _Daemon("stdout")
+        self._reader, self._writer = DaemonThread("stdin"), DaemonThread("stdout")
 
     async def open(self) -> None:
         pass
@@ -73,25 +67,3 @@ class _Lines:
         except OSError as error:
             self.failure = None if is_closed_pipe(error) else error  # a reader may leave when it likes
             raise Ended from None
-
-
-class _Daemon:
-    """A thread for calls that may block for good. The interpreter would wait for a pool's thread before it exits."""
-
-    def __init__(self, name: str) -> None:
-        self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
-        threading.Thread(target=self._work, name=name, daemon=True).start()
-
-    async def run(self, function: Callable[[], _T]) -> _T:
-        future: Future[_T] = Future()
-        self._jobs.put((function, future))
-        return await asyncio.wrap_future(future)
-
-    def _work(self) -> None:
-        while True:
-            function, future = self._jobs.get()
-            if future.set_running_or_notify_cancel():
-                try:
-                    future.set_result(function())
-                except Exception as error:
-                    future.set_exception(error)

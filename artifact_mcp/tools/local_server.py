@@ -12,6 +12,7 @@ import mcp_types as types
 from mcp.server.stdio import stdio_server
 from mcp.shared.message import SessionMessage
 
+from artifact_mcp.daemon_thread import DaemonThread
 from artifact_mcp.model import Place, new_id
 from artifact_mcp.settings import Settings
 from artifact_mcp.store import Store
@@ -31,22 +32,23 @@ class _Stream:
     def __init__(self, lines: EarlyAnswers, wire: Wire) -> None:
         self._lines = lines
         self._wire = wire
-        # One thread reads and one writes. Neither may queue behind the calls, which can be waiting for a write.
-        self._threads = anyio.CapacityLimiter(2)
+        self._reader = DaemonThread("stdin")
+        # A write may not queue for a thread behind the calls, since they can be waiting for a write.
+        self._writer_limit = anyio.CapacityLimiter(1)
         self._is_ending = anyio.Event()
 
     def __aiter__(self) -> _Stream:
         return self
 
     async def __anext__(self) -> str:
-        if line := await anyio.to_thread.run_sync(self._lines.read, limiter=self._threads, abandon_on_cancel=True):
+        if line := await self._reader.run(self._lines.read):
             return line
         self._is_ending.set()
         raise StopAsyncIteration
 
     async def write(self, text: str) -> None:
         """Writes and flushes a reply in one trip to a thread. The SDK's two are a tenth of a small call's time."""
-        await anyio.to_thread.run_sync(self._lines.send, text, limiter=self._threads)
+        await anyio.to_thread.run_sync(self._lines.send, text, limiter=self._writer_limit)
         if self._wire.write_failure:
             self._is_ending.set()
 

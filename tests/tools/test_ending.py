@@ -113,10 +113,11 @@ def test_a_call_goes_on_when_stdin_ends_after_our_question(start, project, answe
         assert result["reason"] == "outside_allowed_roots"
 
 
-def test_it_ends_quietly_when_a_reply_finds_no_reader(start):
+@pytest.mark.parametrize("message", [hello(1), *puts([1], MODERN)], ids=["an early answer", "the SDK's answer"])
+def test_it_ends_quietly_when_a_reply_finds_no_reader_though_stdin_is_open(start, message):
     server = start(COMMAND)
     server.stdout.close()
-    server.stdin.write(lines(hello(0), *puts([1, 2])))
+    server.stdin.write(lines(message))
     assert (server.wait(60), server.stderr.read()) == (0, b"")
 
 
