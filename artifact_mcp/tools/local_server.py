@@ -16,7 +16,7 @@ from artifact_mcp.daemon_thread import DaemonThread
 from artifact_mcp.model import Place, new_id
 from artifact_mcp.settings import Settings
 from artifact_mcp.store import Store
-from artifact_mcp.tools.client_folders import ClientFolders
+from artifact_mcp.tools.client_folders import ClientFolders, drop_unusable_roots
 from artifact_mcp.tools.early import EarlyAnswers
 from artifact_mcp.tools.routing import Router
 from artifact_mcp.tools.server import Peer, create_server
@@ -77,7 +77,7 @@ async def _serve(store: Store, lines: EarlyAnswers, wire: Wire) -> None:
     file = cast("anyio.AsyncFile[str]", stream)
     async with anyio.create_task_group() as background:
         background.start_soon(stream.cancel_when_nobody_reads, background.cancel_scope)
-        folders = ClientFolders() if settings.roots is None else None
+        folders = ClientFolders(background) if settings.roots is None else None
         server = create_server(store, lambda _: peer, folders=folders)
         async with stdio_server(stdin=file, stdout=file) as (incoming, outgoing), incoming, outgoing:
             await Router(server, outgoing.send).run(_messages(incoming))
@@ -87,4 +87,5 @@ async def _serve(store: Store, lines: EarlyAnswers, wire: Wire) -> None:
 async def _messages(incoming: AsyncIterable[SessionMessage | Exception]) -> AsyncIterator[types.JSONRPCMessage]:
     async for item in incoming:
         if isinstance(item, SessionMessage):  # The SDK has already answered a malformed line, if it could.
+            drop_unusable_roots(item.message)
             yield item.message
