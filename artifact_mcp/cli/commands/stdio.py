@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 
 from artifact_mcp.cli import allocator, options
+from artifact_mcp.cli.clients.bundle_variables import fill_in
 from artifact_mcp.cli.output import is_terminal
 
 
@@ -27,6 +28,7 @@ def stdio(folders: tuple[Path, ...]) -> None:
 def serve() -> None:
     from artifact_mcp.tools import stdio
 
+    options.remember("roots", tuple(map(fill_in, options.flags().get("roots", ()))))
     settings = options.settings()
     if is_terminal(sys.stdin):
         end = "Ctrl-Z and Enter" if sys.platform == "win32" else "Ctrl-D"
