@@ -19,7 +19,7 @@ SVG = b'<?xml version="1.0"?>\n<!-- logo -->\n<svg xmlns="http://www.w3.org/2000
 @pytest.fixture(params=["with libmagic", "without libmagic"])
 def _either_way(request, monkeypatch):
     if request.param == "without libmagic":
-        monkeypatch.setattr(libmagic, "library", lambda: None)
+        monkeypatch.setattr(libmagic, "python_magic", lambda: None)
 
 
 def detected(data, name="", declared=None, fallback=None):
