@@ -16,11 +16,16 @@ def package_of(requirement):
     return re.sub(r"[-_.]", "-", re.match(r"[\w.-]+", requirement)[0]).lower()
 
 
+def at_its_lowest(requirement):
+    """The cap and the marker stay, so that nothing is installed where it does not belong."""
+    return requirement.replace(">=", "==", 1)
+
+
 @pytest.mark.external
 @pytest.mark.timeout(900)
 def test_the_demo_and_the_viewer_run(env, store, tmp_path, monkeypatch):
     project = tomllib.loads((REPOSITORY / "pyproject.toml").read_text())["project"]
-    lowest = [each.partition(",")[0].replace(">=", "==") for each in project["dependencies"] if ">=" in each]
+    lowest = [at_its_lowest(each) for each in project["dependencies"] if ">=" in each]
     pins = re.findall(r"^\w.*", (REPOSITORY / "constraints.txt").read_text(), re.MULTILINE)
     direct = {*map(package_of, lowest), "pydantic-core", "mcp-types"}  # Those two are pinned by their own libraries.
     (tmp_path / "others.txt").write_text("\n".join(each for each in pins if package_of(each) not in direct))

@@ -1,5 +1,6 @@
 """The ways to install it: wheels for each system, Claude Desktop's bundle, the plugin and the extension."""
 
+import itertools
 import json
 import shutil
 import subprocess
@@ -9,6 +10,9 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+from packaging.version import Version
 from uv import find_uv_bin
 
 from artifact_mcp import __version__
@@ -25,6 +29,12 @@ EXTRAS = {
     "x86_64-pc-windows-msvc": "heic ocr postgres s3",
     "aarch64-pc-windows-msvc": "heic s3",
 }
+SYSTEMS_AND_PYTHONS = list(itertools.product(EXTRAS, ["3.11", "3.13", "3.15"]))
+SYSTEMS_AND_PYTHONS.remove(("aarch64-pc-windows-msvc", "3.15"))  # python-calamine has no wheel there.
+# These decide what a file shows, what a search finds, or what a caller may do.
+CAPPED = """compressed-rtf duckdb latex2mathml linkify-it-py markdown-it-py mcp mdit-py-plugins mmdr nh3 office-oxide
+    olefile pathspec pydantic pyjwt pypdfium2 pyspellchecker pystemmer python-calamine python-magic snowballstemmer
+    xlfmt xlrd"""
 
 
 def start(entry, env, cwd, **filled):
@@ -45,14 +55,29 @@ def start(entry, env, cwd, **filled):
 
 
 @pytest.mark.external
-@pytest.mark.parametrize("python", ["3.11", "3.13"])
-@pytest.mark.parametrize("system", EXTRAS)
+@pytest.mark.parametrize(("system", "python"), SYSTEMS_AND_PYTHONS)
 def test_the_pins_have_wheels(system, python):
     extras = [f"--extra={each}" for each in EXTRAS[system].split()]
     options = [f"--python-platform={system}", f"--python-version={python}", "--only-binary=:all:", *extras]
+    options.append("--no-python-downloads")  # Choosing wheels for a version of Python does not need that Python.
     command = [find_uv_bin(), "pip", "compile", "pyproject.toml", "--constraint=constraints.txt", *options]
     done = subprocess.run(command, cwd=REPOSITORY, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def requirements(lines):
+    return {canonicalize_name(each.name): each for each in map(Requirement, lines)}
+
+
+@pytest.mark.parametrize("name", CAPPED.split())
+def test_a_library_that_decides_what_we_show_or_allow_is_capped(name):
+    project = tomllib.loads((REPOSITORY / "pyproject.toml").read_text())["project"]
+    accepted = requirements(project["dependencies"])[name].specifier
+    (pin,) = requirements((REPOSITORY / "constraints.txt").read_text().splitlines())[name].specifier
+    pinned = Version(pin.version)
+    next_breaking = f"{pinned.major + 1}.0" if pinned.major else f"0.{pinned.minor + 1}"
+    assert pinned in accepted
+    assert next_breaking not in accepted
 
 
 @pytest.mark.parametrize("name", MANIFESTS)

@@ -116,12 +116,18 @@ def _stems(word: str, language: str) -> frozenset[str]:
     spellings = [word, *(re.sub(ending, other, word) for ending, other in _RESPELLINGS.get(language, ()))]
     if language == ENGLISH:
         spellings += _FAMILIES.get(word, [])[:1]
+    distinct_spellings = list(set(spellings))  # Most rules change nothing, and the stemmer may be a slow one.
     with _stemming:
-        return frozenset(_stemmer(language).stemWords(spellings))
+        return frozenset(_stemmer(language).stemWords(distinct_spellings))
 
 
 @cache
 def _stemmer(language: str) -> Any:
-    import Stemmer
+    """PyStemmer is faster, but has no wheel for the newest Python. snowballstemmer gives the same stems."""
+    try:
+        import Stemmer
+    except ImportError:
+        import snowballstemmer
 
+        return snowballstemmer.stemmer(language)
     return Stemmer.Stemmer(language, 0)
