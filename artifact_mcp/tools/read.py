@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
+from pydantic_core import to_json
 
 from artifact_mcp.content.names import well_formed
 from artifact_mcp.errors import invalid
@@ -18,6 +22,7 @@ from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 _USUAL_HEADER_BYTES = 500
 _PAGING_FIELDS_BYTES = 24  # `nextOffset` may yet turn from null into a number
+_NAMES_SHARE = 5  # The names of columns get one such part of a reply at most, and so do those of sheets.
 _MAX_SHEET_NAMES = 40
 _LONG_TABLE = "To sum, count, filter or sort its rows, use artifact_query rather than read them all."
 
@@ -94,8 +99,10 @@ def read(call: Call, given: ReadArguments) -> Answer:
 
     def fetch(options: ReadOptions) -> Reading:
         if given.path:
-            return call.store.files.read(call.caller, given.path, options)
-        return call.store.reader.read(call.caller, given.artifact_id or "", options)
+            reading = call.store.files.read(call.caller, given.path, options)
+        else:
+            reading = call.store.reader.read(call.caller, given.artifact_id or "", options)
+        return _with_names_cut(reading, call.page_bytes // _NAMES_SHARE)
 
     room = call.page_bytes - _USUAL_HEADER_BYTES
     options = ReadOptions(
@@ -126,6 +133,26 @@ def read(call: Call, given: ReadArguments) -> Answer:
             break
         header = _header(reading, given.path)
     return Answer(header, reading.text, reading.images)
+
+
+def _with_names_cut(reading: Reading, max_bytes: int) -> Reading:
+    """The names of columns and of sheets must leave the text its room."""
+    columns = _first_within(reading.columns, max_bytes)
+    notices = list(reading.notices)
+    if len(columns) < reading.column_count:
+        notices.append(f"`columns` names only the first {len(columns)} of {reading.column_count:,}.")
+    return replace(
+        reading,
+        columns=columns,
+        column_letters=reading.column_letters[: len(columns)],
+        sheets=_first_within(reading.sheets, max_bytes),
+        notices=notices,
+    )
+
+
+def _first_within(names: Sequence[str], max_bytes: int) -> Sequence[str]:
+    sizes = list(accumulate(len(to_json(name)) + len(",") for name in names))
+    return names[: bisect_right(sizes, max_bytes)]
 
 
 def _header(reading: Reading, path: str | None) -> Read:

@@ -60,7 +60,8 @@ def test_a_variable_that_was_not_filled_in_is_no_root(start_mcp, folders, monkey
     assert [each.call("artifact_read", path="a.txt").text for each in (by_default, by_variable)] == ["one", "two é"]
 
 
-def test_zeros_and_sister_spellings(mcp, project):
+def test_zeros_and_sister_spellings(start_mcp, project):
+    mcp = start_mcp()  # It counts what the store holds.
     saved = mcp.call("artifact_put", content="a,b", displayName="x", mimeType="text/csv", ttlSeconds=0)
     assert (saved["filename"], saved["contentType"]) == ("x", "text/csv")
     assert mcp.call("artifact_put", content="# a", kind=" Markdown\n")["filename"] == "content.md"

@@ -37,6 +37,10 @@ def test_a_wide_table(start_mcp, page_bytes):
 
     assert mcp.refusal("artifact_query", artifactId=wide, sql="SELECT nothing FROM t").text_bytes <= page_bytes
 
+    later_page = mcp.call("artifact_read", artifactId=wide, offset=70_000)
+    assert later_page.text_bytes <= page_bytes
+    assert f"the first {len(later_page['columns'])} of 800" in later_page["notice"]
+
 
 def test_one_name_type_or_value_that_fills_a_reply(mcp):
     nested = save(mcp, json.dumps([{"é" * 20_000: 1, "deep": dict.fromkeys(NAMES, 1)}]), "a.json")

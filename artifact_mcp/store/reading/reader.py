@@ -231,6 +231,7 @@ class Reader:
             text=_decoded(data),
             columns=columns.names,
             column_letters=columns.letters,
+            column_count=columns.total,
             offset=offset,
             next_offset=end if end < view.size else None,
             total_size=view.size,

@@ -17,6 +17,8 @@ class Columns(NamedTuple):
     names: list[str]
     letters: list[str]
     """A sheet's own, one for each name."""
+    total: int = 0
+    """The table has so many columns, of which only the first may be named."""
 
 
 def is_delimited(mime_type: str) -> bool:
@@ -68,4 +70,4 @@ def _head(view: TextView, start: int, end: int) -> list[str]:
 
 def _brief(names: list[str], letters: list[str]) -> Columns:
     shown = [name if len(name) <= _MAX_NAME_CHARS else name[: _MAX_NAME_CHARS - 1] + "…" for name in names]
-    return Columns(shown[:_MAX_COLUMNS], letters[:_MAX_COLUMNS])
+    return Columns(shown[:_MAX_COLUMNS], letters[:_MAX_COLUMNS], len(names))
