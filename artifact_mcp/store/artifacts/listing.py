@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
+from dataclasses import dataclass, replace
 
-from artifact_mcp.content.names import MAX_NAME_CHARS, fold
+from artifact_mcp.content.names import MAX_NAME_CHARS, clean_name, fold
 from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
 from artifact_mcp.model import Artifact, Caller, Filter, Order, Page, Place
 from artifact_mcp.store.artifacts import filters
@@ -19,6 +20,15 @@ _ORDERS = {
 }
 _MAX_NAMES = 20_000
 _CLIMBS = re.compile(r"\./|\\|\x00|^/|(^|/)\.\.?$")
+
+
+@dataclass(frozen=True, slots=True)
+class Namesake:
+    """An artifact that a file of the same name could become a new version of."""
+
+    artifact: Artifact
+    has_other_readers: bool
+    """Whether a thread or task lets another user read it, and so would let them read the new version."""
 
 
 class Listing:
@@ -104,6 +114,28 @@ class Listing:
                 **chosen.parameters,
             )
             return rows.artifacts_by_seq(transaction, caller.workspace, seqs), total
+
+    def own_namesake(self, caller: Caller, name: str, where: Filter | None = None) -> Namesake | None:
+        """The newest artifact of this name within `where` that the caller's own user created.
+
+        Another's is never given, even to an admin who may change it: its creator could read what was saved there.
+        What was saved without a user belongs to the callers that name none.
+        """
+        cleaned = clean_name(name)
+        if caller.read_only or not cleaned:
+            return None
+        chosen = filters.select(caller, replace(where or Filter(), name=cleaned))
+        is_own = "a.created_by = :user" if caller.user else "a.created_by IS NULL"
+        with self._core.read() as transaction:
+            seq = transaction.value(
+                f"SELECT a.seq FROM artifacts a WHERE {chosen.holds} AND {is_own} ORDER BY a.seq DESC LIMIT 1",
+                **chosen.parameters,
+            )
+            if seq is None:
+                return None
+            (artifact,) = rows.artifacts_by_seq(transaction, caller.workspace, [seq])
+            readers = transaction.column(access.READERS_OF_ARTIFACT, artifact=artifact.id)
+        return Namesake(artifact, has_other_readers=any(reader != caller.user for reader in readers))
 
     def newest_named(self, caller: Caller, user: str, thread_id: str, path: str) -> Artifact:
         """The newest artifact named `path` in a thread of `user`, who must be the caller whatever its role."""

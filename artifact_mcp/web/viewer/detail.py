@@ -10,10 +10,9 @@ from typing import Annotated, Any
 from fastapi import Query, Request, Response
 from fastapi.responses import JSONResponse
 
-from artifact_mcp.content.names import clean_name
 from artifact_mcp.display.previews import MAX_COPY_BYTES, Choice, Preview
 from artifact_mcp.errors import ArtifactError
-from artifact_mcp.model import Artifact, Caller, Filter
+from artifact_mcp.model import Artifact, Caller, Filter, Place
 from artifact_mcp.store import Store
 from artifact_mcp.store.transfers.links import SHARE_SECONDS
 from artifact_mcp.web.context import SHARE_KEY, CallerDep, StoreDep, base_url
@@ -92,10 +91,22 @@ def share(
 
 
 @router.get("/named")
-def named(store: StoreDep, caller: CallerDep, name: str) -> Response:
-    """The artifact that a file of this name would be a new version of."""
-    found = store.listing.page(caller, Filter(name=clean_name(name) or "/"), limit=_KIN).items
-    return JSONResponse({"id": next((each.id for each in found if pages.may_change(caller, each)), None)})
+def named(store: StoreDep, caller: CallerDep, name: str, thread: str = "", project: str = "") -> Response:
+    """The artifact to offer a file of this name as a new version of, in the thread and project that are in view."""
+    in_view = Filter(place=Place(thread_id=thread or None), folder=project or None)
+    namesake = store.listing.own_namesake(caller, name, in_view)
+    if namesake is None:
+        return JSONResponse({"id": None})
+    artifact = namesake.artifact
+    return JSONResponse(
+        {
+            "id": artifact.id,
+            "created_by": artifact.created_by,
+            "created_by_kind": artifact.created_by_kind,
+            "updated_at": artifact.updated_at,
+            "has_other_readers": namesake.has_other_readers,
+        }
+    )
 
 
 def _kin(store: Store, caller: Caller, ids: list[str]) -> list[Artifact]:

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from artifact_mcp import Attachment, Filter, Place
-from tests.store.helpers import names, put, refused
+from artifact_mcp import Attachment, Filter, Place, Role
+from tests.store.helpers import names, put, refused, user
 
 
 def test_a_cursor_is_stable_under_writes(store, admin):
@@ -52,3 +52,34 @@ def test_a_name_filter_is_a_plain_substring(store, admin, part, expected):
 def test_a_bad_cursor_or_limit_is_named(store, admin, options):
     with refused("invalid_argument", *options):
         store.listing.page(admin, **options)
+
+
+def test_a_namesake_is_the_callers_own_within_the_filter(store, admin):
+    ada = user("ada", role=Role.ADMIN)
+    nobodys = put(store, admin, name="plan.txt")
+    in_thread = put(store, user("ada", "talk"), name="Plan.txt", folder="/shop")
+    newest = put(store, ada, name="plan.txt")
+    store.lifecycle.delete(ada, put(store, ada, name="plan.txt").id)
+    put(store, user("eve"), name="plan.txt")
+
+    def found(caller, name="plan.txt", **where):
+        namesake = store.listing.own_namesake(caller, name, Filter(**where))
+        return namesake and namesake.artifact.id
+
+    assert found(ada) == found(user("ada")) == found(ada, "../PLAN.txt") == newest.id
+    assert found(ada, place=Place(thread_id="talk")) == found(ada, folder="/shop") == in_thread.id
+    assert found(admin) == nobodys.id
+    assert found(user("bob", role=Role.ADMIN)) is None
+    assert found(ada, place=Place(thread_id="other")) is None
+    assert found(ada, "..") is None
+    assert found(replace(ada, read_only=True)) is None
+
+
+@pytest.mark.parametrize("name", ["ada", None])
+def test_a_namesake_says_whether_another_user_can_read_it(store, admin, name):
+    owner = replace(admin, user=name)
+    saved = put(store, owner, name="plan.txt")
+    assert not store.listing.own_namesake(owner, "plan.txt").has_other_readers
+    put(store, user("eve", "eves"))
+    store.bindings.bind(owner, saved.id, Attachment(place=Place(thread_id="eves")))
+    assert store.listing.own_namesake(owner, "plan.txt").has_other_readers

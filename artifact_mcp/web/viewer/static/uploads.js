@@ -1,6 +1,7 @@
 // Uploads by picker, drop or paste, with progress.
 import { refresh } from "./live.js";
-import { UNREACHABLE, all, element, failureIn, icon, on, one, request as ask, root, signInAgain, size } from "./ui.js";
+import { askAboutNamesake, findNamesake } from "./namesakes.js";
+import { UNREACHABLE, all, element, failureIn, icon, on, one, root, signInAgain, size } from "./ui.js";
 
 const AT_ONCE = 3;
 const picker = one("#picker");
@@ -8,13 +9,19 @@ const tray = one("#uploads");
 const waiting = [];
 let running = 0;
 
-async function add(file, ownName = file.name) {
-  const folder = one("#filters [name=folder]")?.value;
+/** Taken when the files are chosen: the person may look at another thread while they wait to be sent. */
+function placeInView() {
+  const filter = (name) => one(`#filters [name=${name}]`)?.value ?? "";
+  return { folder: filter("folder"), thread: filter("thread"), project: filter("project") };
+}
+
+async function add(file, place = placeInView(), ownName = file.name) {
+  const { folder } = place;
   const name = folder ? `${folder}/${ownName}` : ownName;
   const cancel = element("button", { type: "button", className: "text-button", ariaLabel: `Cancel ${name}` }, "Cancel");
   const progress = element("progress", { max: 1, value: 0, ariaLabel: name });
   const row = element("li", {}, element("bdi", {}, name), cancel, progress);
-  const upload = { file, name, row, progress, artifact: picker.dataset.artifact, request: new XMLHttpRequest() };
+  const upload = { file, name, place, row, progress, artifact: picker.dataset.artifact, request: new XMLHttpRequest() };
   row.dataset.state = "busy";
   cancel.onclick = () => {
     upload.request.abort();
@@ -31,21 +38,12 @@ async function add(file, ownName = file.name) {
   advance();
 }
 
-/** If an artifact has this name already, the person says whether this is a new version of it. */
-async function earlierVersion({ name, row, progress }) {
-  const { id } = await ask(`${root}/named?${new URLSearchParams({ name })}`).then((reply) => reply.json(), () => ({}));
-  if (!id || row.dataset.state !== "busy") return undefined;
-  const question = element("div", { className: "actions" }, element("p", { className: "muted" }, "A file of this name is here already."));
-  return new Promise((answer) => {
-    for (const [label, artifact] of [["New version", id], ["Keep both", undefined]]) {
-      const onclick = () => {
-        question.replaceWith(progress);
-        answer(artifact);
-      };
-      question.append(element("button", { type: "button", className: artifact ? "button small primary" : "button small", onclick }, label));
-    }
-    progress.replaceWith(question);
-  });
+/** If the person has an artifact of this name already, they say whether this is a new version of it. */
+async function earlierVersion({ name, place, row, progress }) {
+  const namesake = await findNamesake(name, place);
+  if (!namesake || row.dataset.state !== "busy") return undefined;
+  const isNewVersion = await askAboutNamesake(namesake, progress);
+  return isNewVersion ? namesake.id : undefined;
 }
 
 function advance() {
@@ -67,8 +65,7 @@ function send(upload) {
   const body = new FormData();
   if (upload.artifact) body.set("artifact_id", upload.artifact);
   else body.set("name", upload.name);
-  const thread = one("#threads select")?.value;
-  if (thread) body.set("thread_id", thread);
+  if (upload.place.thread) body.set("thread_id", upload.place.thread);
   body.set("file", upload.file);
   request.upload.onprogress = (event) => (progress.value = event.total ? event.loaded / event.total : 0);
   request.onerror = () => end(upload, UNREACHABLE);
@@ -96,11 +93,11 @@ function end({ row }, failure) {
 }
 
 /** A dropped folder's files keep their paths. Hidden ones, such as .git and .env, stay behind. */
-async function addEntry(entry) {
-  if (entry.isFile) return add(await new Promise((...ends) => entry.file(...ends)), entry.fullPath.slice(1));
+async function addEntry(entry, place) {
+  if (entry.isFile) return add(await new Promise((...ends) => entry.file(...ends)), place, entry.fullPath.slice(1));
   const reader = entry.createReader();
   for (let batch; (batch = await new Promise((...ends) => reader.readEntries(...ends))).length; ) {
-    for (const child of batch) if (!child.name.startsWith(".")) await addEntry(child);
+    for (const child of batch) if (!child.name.startsWith(".")) await addEntry(child, place);
   }
 }
 
@@ -117,7 +114,7 @@ function takeDrops(overlay) {
     [depth, overlay.hidden] = [0, true];
     for (const item of event.dataTransfer.items) {
       const entry = item.webkitGetAsEntry();
-      if (entry?.isDirectory) addEntry(entry);
+      if (entry?.isDirectory) addEntry(entry, placeInView());
       else if (item.kind === "file") add(item.getAsFile());
     }
   });
