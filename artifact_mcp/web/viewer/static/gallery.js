@@ -9,7 +9,7 @@ function apply() {
   clearTimeout(typing);
   const query = new URLSearchParams([...new FormData(form)].filter(([, value]) => value.trim())).toString();
   if (query === location.search.slice(1)) return;
-  history.replaceState(null, "", form.action + (query && `?${query}`));
+  history.replaceState(history.state, "", form.action + (query && `?${query}`));
   one("#results").ariaBusy = "true";
   refresh().catch((error) => {
     one("#results").removeAttribute("aria-busy");
