@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from artifact_mcp.content.inline import check_depth
 from artifact_mcp.errors import ArtifactError, invalid
+from artifact_mcp.rpc.limits import MAX_BRACKETS
 from artifact_mcp.rpc.messages.base import Message
 from artifact_mcp.rpc.messages.notifications import Notification
 
@@ -27,6 +28,8 @@ class Request(NamedTuple):
 
 
 def parse(text: str, max_depth: int) -> Any:
+    if text.count("[") + text.count("{") > MAX_BRACKETS:
+        raise invalid(f"A message can have at most {MAX_BRACKETS:,} opening brackets and braces. Send fewer calls.")
     try:
         value = json.loads(text.removeprefix("\ufeff"), parse_constant=_refuse_constant)
     except RecursionError:

@@ -13,6 +13,8 @@ MAX_PAGE_ITEMS = 200
 MAX_MESSAGE_BYTES = 8 * MIB
 """Well above a legal frame, so that a chunk that is merely too large is refused without ending the connection."""
 MAX_BATCH_CALLS = 1000
+MAX_BRACKETS = 200 * MAX_BATCH_CALLS
+"""Far more than calls have. A whole message of arrays and objects would take 400 MiB once it was parsed."""
 MAX_BATCH_REPLY_BYTES = 32 * MIB
 MAX_BACKLOG_BYTES = 8 * MIB
 """Of notifications that a client has yet to read."""

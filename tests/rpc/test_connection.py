@@ -175,3 +175,9 @@ def test_the_schemas_are_valid_and_cover_the_protocol():
     assert sum(method.name.startswith("artifact/") for method in schemas.METHODS) == 17
     assert {"ArtifactSummary", "ArtifactListForThreadParams", "ArtifactDownloadChunkHeader"} <= set(published)
     assert published["ArtifactListForThreadParams"]["required"] == ["workspace_id", "thread_id"]
+
+
+def test_a_message_of_countless_arrays_and_objects_is_refused_unparsed(peer):
+    peer.write(json.dumps(peer.envelope("artifact/list", kinds=[[], {}] * 100_001)))
+    error = peer.reply(None)["error"]
+    assert (error["code"], "200,000 opening brackets" in error["message"]) == (-32700, True)
