@@ -1,9 +1,10 @@
-"""One client's side of the protocol, free of I/O: a message goes in, and what to send comes out."""
+"""One client's side of the protocol, apart from any transport: a message goes in, and what to send comes out."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 from artifact_mcp.content.inline import decode_base64
@@ -13,6 +14,7 @@ from artifact_mcp.rpc import frames, jsonrpc, limits, schemas
 from artifact_mcp.rpc.messages.base import Message
 from artifact_mcp.rpc.messages.notifications import Notification
 from artifact_mcp.rpc.methods import Methods, Slow
+from artifact_mcp.rpc.spool import Spool
 from artifact_mcp.rpc.transfers import Transfers
 from artifact_mcp.store import Store
 from artifact_mcp.store.core import access
@@ -22,16 +24,20 @@ _BATCH = re.compile(r"\ufeff?\s*\[")
 
 LateReply = Callable[[], str]
 """Blocks until a reply is made. It never raises, and may run beside later messages."""
-Outgoing = str | bytes | LateReply
+Outgoing = str | bytes | Spool | LateReply
 
 
 class Connection:
-    """Give it one message at a time, in order. It calls the store, so keep it off the event loop."""
+    """Give it one message at a time, in order. It calls the store, so keep it off the event loop.
 
-    def __init__(self, store: Store, caller: Caller) -> None:
+    Given a `spool_folder`, it hands back large replies in spools, which their taker must close.
+    """
+
+    def __init__(self, store: Store, caller: Caller, spool_folder: Path | None = None) -> None:
         self._caller = caller
+        self._spool_folder = spool_folder
         self._max_depth = store.settings.max_json_depth
-        self._following: list[str | bytes] = []
+        self._following = Spool(spool_folder)
         self._refusal: ArtifactError | None = None
         self._transfers = transfers = Transfers(store, caller, self._emit)
         methods = Methods(store, caller)
@@ -62,13 +68,21 @@ class Connection:
 
         With a `refusal`, nothing is done, and each call or frame gets that as its answer.
         """
-        self._following, self._refusal = [], refusal
-        reply = None
+        self._refusal = refusal
+        replies: Sequence[Outgoing] = []
         if isinstance(message, str):
-            reply = self._text(message)
+            replies = self._text(message)
         else:
             self._frame(lambda: message)
-        return [*([reply] if reply else []), *self._following]
+        following = self._following.outgoing()
+        self._following = Spool(self._spool_folder)
+        return [*replies, *following]
+
+    def spooled(self, reply: str) -> list[str | bytes | Spool]:
+        """The reply as it should wait for the client. Any reply may be large, since it repeats its request's id."""
+        spool = Spool(self._spool_folder)
+        spool.add(reply)
+        return spool.outgoing()
 
     @staticmethod
     def may_wait(message: str | bytes) -> bool:
@@ -76,27 +90,33 @@ class Connection:
         return isinstance(message, str) and _BATCH.match(message) is not None
 
     def _emit(self, item: Notification | bytes) -> None:
-        self._following.append(item if isinstance(item, bytes) else jsonrpc.notification(item))
+        self._following.add(item if isinstance(item, bytes) else jsonrpc.notification(item))
 
-    def _text(self, text: str) -> str | LateReply | None:
+    def _text(self, text: str) -> Sequence[Outgoing]:
         try:
             value = jsonrpc.parse(text, self._max_depth)
         except ArtifactError as error:
-            return jsonrpc.failure(None, error, jsonrpc.PARSE_ERROR)
-        return self._batch(value) if isinstance(value, list) else self._call(value)
+            return [jsonrpc.failure(None, error, jsonrpc.PARSE_ERROR)]
+        if isinstance(value, list):
+            return self._batch(value)
+        reply = self._call(value)
+        if isinstance(reply, str):
+            return self.spooled(reply)
+        return [reply] if reply else []
 
-    def _batch(self, calls: list[object]) -> str | None:
+    def _batch(self, calls: list[object]) -> Sequence[Outgoing]:
         if not 1 <= len(calls) <= limits.MAX_BATCH_CALLS:
             error = invalid(f"A batch holds from 1 to {limits.MAX_BATCH_CALLS:,} calls, not {len(calls):,}.")
-            return jsonrpc.failure(None, error, jsonrpc.INVALID_REQUEST)
-        replies, size = [], 0
+            return [jsonrpc.failure(None, error, jsonrpc.INVALID_REQUEST)]
+        replies = Spool(self._spool_folder)
         for call in calls:
-            counted = len(self._following)
-            if reply := self._call(call, has_room=size < limits.MAX_BATCH_REPLY_BYTES):
-                replies.append(reply if isinstance(reply, str) else reply())
-                size += len(replies[-1])
-            size += sum(map(len, self._following[counted:]))
-        return f"[{','.join(replies)}]" if replies else None
+            has_room = replies.size + self._following.size < limits.MAX_BATCH_REPLY_BYTES
+            if reply := self._call(call, has_room=has_room):
+                replies.add("," if replies.size else "[", has_more=True)
+                replies.add(reply if isinstance(reply, str) else reply(), has_more=True)
+        if replies.size:
+            replies.add("]")
+        return replies.outgoing()
 
     def _call(self, value: object, *, has_room: bool = True) -> str | LateReply | None:
         try:

@@ -8,6 +8,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from typing import NoReturn
 
 from artifact_mcp.rpc import limits
+from artifact_mcp.rpc.spool import Spool
 
 _REPLY_BYTES = 2 * limits.MAX_CHUNK_BYTES  # lets the next chunk be read while one is on the wire
 
@@ -16,15 +17,15 @@ class Outbox:
     """Replies are bounded by making the next request wait. Changes cannot wait, so too many of them are refused."""
 
     def __init__(self) -> None:
-        self._queue: deque[tuple[str | bytes, bool]] = deque()
+        self._queue: deque[tuple[str | bytes | Spool, bool]] = deque()
         self._reply_bytes = 0
         self._change_bytes = 0
         self._added = asyncio.Event()
         self._sent = asyncio.Event()
 
-    def add_reply(self, message: str | bytes) -> None:
+    def add_reply(self, message: str | bytes | Spool) -> None:
         self._queue.append((message, True))
-        self._reply_bytes += len(message)
+        self._reply_bytes += _size(message)
         self._added.set()
 
     def add_changes(self, messages: Sequence[str]) -> bool:
@@ -42,7 +43,7 @@ class Outbox:
     async def emptied(self) -> None:
         await self._until(lambda: not self._queue)
 
-    async def drain_into(self, send: Callable[[str | bytes], Awaitable[None]]) -> NoReturn:
+    async def drain_into(self, send: Callable[[str | bytes | Spool], Awaitable[None]]) -> NoReturn:
         while True:
             await self._added.wait()
             self._added.clear()
@@ -51,12 +52,21 @@ class Outbox:
                 await send(message)
                 self._queue.popleft()
                 if is_reply:
-                    self._reply_bytes -= len(message)
+                    self._reply_bytes -= _size(message)
                 else:
-                    self._change_bytes -= len(message)
+                    self._change_bytes -= _size(message)
                 self._sent.set()
+
+    def close(self) -> None:
+        for message, _ in self._queue:
+            if isinstance(message, Spool):
+                message.close()
 
     async def _until(self, holds: Callable[[], bool]) -> None:
         while not holds():
             self._sent.clear()
             await self._sent.wait()
+
+
+def _size(message: str | bytes | Spool) -> int:
+    return message.size if isinstance(message, Spool) else len(message)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import asyncio
+import logging
 import time
 from collections.abc import Awaitable, Callable, Sequence
-from contextlib import suppress
+from contextlib import AbstractAsyncContextManager, closing, suppress
 from enum import Enum
 from functools import partial
-from typing import Protocol, TypeVar
+from pathlib import Path
+from typing import NamedTuple, Protocol, TypeVar
 
 import anyio
 import anyio.abc
@@ -20,11 +22,13 @@ from artifact_mcp.rpc import jsonrpc
 from artifact_mcp.rpc.connection import Connection, LateReply, Outgoing
 from artifact_mcp.rpc.hub import Hub, Listener
 from artifact_mcp.rpc.outbox import Outbox
+from artifact_mcp.rpc.spool import Piece, Spool, SpoolFailed
 
 _READ_AHEAD = 3  # messages: keeps the wire busy during a call
 _MAX_LATE_REPLIES = 256
 _LATE_THREADS = 4
 _T = TypeVar("_T")
+logger = logging.getLogger(__name__)
 
 
 class Ending(Enum):
@@ -34,6 +38,7 @@ class Ending(Enum):
     REVOKED = "The credential is expired or revoked."
     TOO_SLOW = "The client read too slowly. Connect again, and list what was missed."
     STOPPING = "The server is stopping."
+    NO_ROOM = "The server's disk could not hold a large message. Connect again later."
 
 
 class Ended(Exception):
@@ -43,23 +48,39 @@ class Ended(Exception):
         self.ending = ending
 
 
+class Held(Protocol):
+    """A large message, which a transport keeps until the server has the memory to work on it."""
+
+    def in_its_turn(self) -> AbstractAsyncContextManager[str | bytes]: ...
+
+
+class Overflow(NamedTuple):
+    """Where large replies wait for their client, and how they are sent from there."""
+
+    folder: Path
+    send_piece: Callable[[Piece], Awaitable[None]]
+
+
 class Transport(Protocol):
     async def open(self) -> None:
         """Called once the session listens, so that a client hears of all that follows its connecting."""
 
-    async def receive(self) -> str | bytes | ArtifactError | None:
+    async def receive(self) -> str | bytes | Held | ArtifactError | None:
         """The next message, or why it could not be read. None once the client has no more to say, but still reads."""
 
     async def send(self, message: str | bytes) -> None: ...
 
 
 class Session:
-    def __init__(self, hub: Hub, caller: Caller, transport: Transport) -> None:
+    def __init__(self, hub: Hub, caller: Caller, transport: Transport, overflow: Overflow | None = None) -> None:
         self._hub = hub
         self._caller = caller
         self._transport = transport
-        self._connection = Connection(hub.store, caller)
-        self._inbox: asyncio.Queue[str | bytes | ArtifactError | Ended | None] = asyncio.Queue(_READ_AHEAD)
+        self._overflow = overflow
+        self._connection = Connection(hub.store, caller, overflow.folder if overflow else None)
+        self._inbox: asyncio.Queue[str | bytes | Held | ArtifactError | Ended | SpoolFailed | None] = asyncio.Queue(
+            _READ_AHEAD
+        )
         self._outbox = Outbox()
         self._late_places = asyncio.Semaphore(_MAX_LATE_REPLIES)
         self._late_threads = asyncio.Semaphore(_LATE_THREADS)
@@ -70,7 +91,7 @@ class Session:
         listener = Listener(self._caller, self._hear, partial(self._end, Ending.REVOKED))
         async with self._hub.listening(listener):
             await self._transport.open()
-            with self._scope:
+            with self._scope, closing(self._outbox):
                 async with anyio.create_task_group() as tasks:
                     tasks.start_soon(self._read)
                     tasks.start_soon(self._end_after, self._serve, Ending.CLOSED)
@@ -87,6 +108,9 @@ class Session:
             await work()
         except* Ended as group:
             ending = next(each.ending for each in group.exceptions if isinstance(each, Ended))
+        except* SpoolFailed as group:
+            logger.error("could not keep a large message on the disk", exc_info=group)
+            ending = Ending.NO_ROOM
         self._end(ending)
 
     def _end(self, ending: Ending) -> None:
@@ -102,26 +126,50 @@ class Session:
             while (message := await self._transport.receive()) is not None:
                 await self._inbox.put(message)
             await self._inbox.put(None)
-        except Ended as end:  # in its turn, so that what a client sent before it left is still done
+        except (Ended, SpoolFailed) as end:  # in its turn, so that what the client sent before is still done
             await self._inbox.put(end)
 
     async def _write(self) -> None:
-        await self._outbox.drain_into(self._transport.send)
+        await self._outbox.drain_into(self._send)
+
+    async def _send(self, message: str | bytes | Spool) -> None:
+        if not isinstance(message, Spool):
+            await self._transport.send(message)
+            return
+        assert self._overflow is not None
+        with closing(message):
+            pieces = message.pieces()
+            while piece := await anyio.to_thread.run_sync(next, pieces, None):
+                await self._overflow.send_piece(piece)
 
     async def _serve(self) -> None:
         async with anyio.create_task_group() as late:
             while (message := await self._inbox.get()) is not None:
-                if isinstance(message, Ended):
+                if isinstance(message, Ended | SpoolFailed):
                     raise message
                 if isinstance(message, ArtifactError):
                     self._outbox.add_reply(jsonrpc.failure(None, message, jsonrpc.PARSE_ERROR))
+                elif isinstance(message, str | bytes):
+                    await self._queue(await self._work_on(message), late)
                 else:
-                    run = _in_own_thread if Connection.may_wait(message) else self._hub.call
-                    await self._queue(await run(partial(self._answer, message)), late)
+                    await self._serve_held(message)
                 await self._outbox.room_for_replies()
         with suppress(ArtifactError):
             await self._hub.catch_up()
         await self._outbox.emptied()
+
+    async def _serve_held(self, message: Held) -> None:
+        """Nothing here waits for the client, so one that does not read holds no share of the memory."""
+        async with message.in_its_turn() as content:
+            for item in await self._work_on(content):
+                if callable(item):  # it refers to the message, and so may not outlast the message's turn
+                    await self._make_reply(item)
+                else:
+                    self._outbox.add_reply(item)
+
+    async def _work_on(self, message: str | bytes) -> list[Outgoing]:
+        run = _in_own_thread if Connection.may_wait(message) else self._hub.call
+        return await run(partial(self._answer, message))
 
     def _answer(self, message: str | bytes) -> list[Outgoing]:
         try:
@@ -142,8 +190,12 @@ class Session:
     async def _reply_late(self, make: LateReply) -> None:
         async with self._late_threads:
             await self._outbox.room_for_replies()
-            self._outbox.add_reply(await _in_own_thread(make))
+            await self._make_reply(make)
         self._late_places.release()
+
+    async def _make_reply(self, make: LateReply) -> None:
+        for reply in await _in_own_thread(lambda: self._connection.spooled(make())):
+            self._outbox.add_reply(reply)
 
 
 async def _in_own_thread(function: Callable[[], _T]) -> _T:

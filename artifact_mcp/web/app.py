@@ -46,7 +46,7 @@ def create_app(store: Store) -> FastAPI:
     )
     app.state.node = node
     failures.install(app, error_page)
-    app.add_middleware(Limits, settings=store.settings)
+    app.add_middleware(Limits, settings=store.settings, budget=node.budget)
     app.add_middleware(Guard, store=store, sites=Sites(store.settings), public=PUBLIC_PATHS, error_page=error_page)
     app.add_middleware(Journal, metrics=node.metrics)
     for path in (mcp.PATH, mcp.PATH + "/"):

@@ -37,10 +37,10 @@ def allow_body(connection: HTTPConnection, max_bytes: int) -> None:
 class Limits:
     """Holds every request to its size, and its client to keeping up."""
 
-    def __init__(self, app: ASGIApp, settings: Settings) -> None:
+    def __init__(self, app: ASGIApp, settings: Settings, budget: Budget) -> None:
         self._app = app
         self._settings = settings
-        self._budget = Budget(settings)
+        self._budget = budget
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":

@@ -1,4 +1,4 @@
-"""A bound on the bodies that are in memory at once.
+"""A bound on the HTTP bodies and WebSocket messages that are in memory at once.
 
 A large body goes to a temporary file as it arrives, and only then waits for its share. A slow sender holds none.
 """
@@ -17,8 +17,26 @@ from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.settings import KIB, MIB, Settings, variable
 from artifact_mcp.store.storage import disk
 
-_FREE_BYTES = 128 * KIB
-"""A body this small needs no share."""
+FREE_BYTES = 128 * KIB
+"""A body or message this small needs no share."""
+_WAITING_ROOM_PART = 0.25
+"""Of the budget's size. By default that holds the chunks that several uploads at full speed send ahead."""
+
+
+class WaitingRoom:
+    """Memory for WebSocket messages that have no share yet. It only saves them the disk, so nobody waits for it."""
+
+    def __init__(self, size: int) -> None:
+        self._free = size
+
+    def enter(self, size: int) -> bool:
+        if size > self._free:
+            return False
+        self._free -= size
+        return True
+
+    def leave(self, size: int) -> None:
+        self._free += size
 
 
 class Budget:
@@ -26,29 +44,48 @@ class Budget:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._used = 0
+        self.used = 0
         self._waiting: deque[tuple[int, asyncio.Event]] = deque()
+        self.waiting_room = WaitingRoom(int(settings.max_bodies_bytes * _WAITING_ROOM_PART))
+
+    def count_waiting(self) -> int:
+        return len(self._waiting)
 
     async def take(self, size: int) -> None:
-        self._waiting.append(turn := (size, asyncio.Event()))
-        self.give_back(0)
+        """Wait for a share, and refuse the request if none comes within the idle time."""
         try:
             async with asyncio.timeout(self._settings.max_idle_seconds):
-                await turn[1].wait()
-        except BaseException as error:
-            if not turn[1].is_set():
-                self._waiting.remove(turn)
-            self.give_back(size * turn[1].is_set())
-            if not isinstance(error, TimeoutError):
-                raise
+                await self.wait_for(size)
+        except TimeoutError:
             message = f"The server is busy with other large requests ({variable('max_bodies_bytes')}). Try again."
             raise ArtifactError(Reason.LIMIT_EXCEEDED, message) from None
 
+    async def wait_for(self, size: int) -> None:
+        granted = asyncio.Event()
+        self._waiting.append((size, granted))
+        self._grant()
+        try:
+            await granted.wait()
+        except BaseException:
+            if granted.is_set():
+                self.used -= size
+            else:
+                self._waiting.remove((size, granted))
+            self._grant()
+            raise
+
     def give_back(self, size: int) -> None:
-        self._used -= size
-        while self._waiting and (not self._used or self._used + self._waiting[0][0] <= self._settings.max_bodies_bytes):
-            wanted, granted = self._waiting.popleft()
-            self._used += wanted
+        self.used -= size
+        self._grant()
+
+    def _grant(self) -> None:
+        while self._waiting:
+            wanted, granted = self._waiting[0]
+            fits = self.used + wanted <= self._settings.max_bodies_bytes
+            if self.used and not fits:
+                return
+            self._waiting.popleft()
+            self.used += wanted
             granted.set()
 
 
@@ -86,9 +123,9 @@ class HeldBody:
         while (message := await self._receive())["type"] == "http.request":
             pending += (chunk := message.get("body", b""))
             size, is_last = size + len(chunk), not message.get("more_body", False)
-            if is_last and size == len(pending) <= _FREE_BYTES:
+            if is_last and size == len(pending) <= FREE_BYTES:
                 return {"type": "http.request", "body": bytes(pending)}
-            if is_last or len(pending) > _FREE_BYTES:
+            if is_last or len(pending) > FREE_BYTES:
                 await anyio.to_thread.run_sync(self._keep, pending, is_last)
                 pending.clear()
             if is_last:

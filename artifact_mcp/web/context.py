@@ -18,6 +18,7 @@ from artifact_mcp.rpc.hub import Hub
 from artifact_mcp.settings import variable
 from artifact_mcp.store import Store
 from artifact_mcp.waiting import WaitingThreads
+from artifact_mcp.web.body_budget import Budget
 from artifact_mcp.web.metrics import Metrics
 
 COOKIE_NAME = "artifact_mcp_session"
@@ -34,6 +35,9 @@ class Node:
     def __init__(self, store: Store) -> None:
         self.store = store
         self.metrics = Metrics()
+        self.budget = Budget(store.settings)
+        self.metrics.budget_used.set_function(lambda: self.budget.used)
+        self.metrics.budget_waiting.set_function(self.budget.count_waiting)
         self.hub = Hub(store)
         self.stopping = anyio.Event()
         self.health_threads = anyio.CapacityLimiter(2)  # a busy server is not an unhealthy one

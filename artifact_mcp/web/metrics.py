@@ -33,6 +33,8 @@ class Metrics:
         )
         self.dropped = counter("dropped_connections", "Connections that sent no whole request head in time.")
         self.uploads = gauge("open_uploads", "HTTP uploads that are arriving.")
+        self.budget_used = gauge("budget_used_bytes", "The shares of the large bodies and messages being worked on.")
+        self.budget_waiting = gauge("budget_waiting", "Large bodies and messages that wait for a share.")
         self._tool_calls = counter(
             "tool_calls", "MCP tool calls, by `ok` or the reason they failed.", "tool", "outcome"
         )

@@ -21,6 +21,7 @@ from artifact_mcp.store import Store
 from artifact_mcp.web import idle
 from artifact_mcp.web.app import create_app
 from artifact_mcp.web.context import Node
+from artifact_mcp.web.socket_protocol import PiecewiseProtocol
 
 GRACE_SECONDS = 5
 """How long requests that are under way get to finish, once the server is asked to stop."""
@@ -34,11 +35,12 @@ def serve(store: Store, host: str, port: int, ready: Callable[[str], None]) -> N
     config = uvicorn.Config(
         app,
         http=idle.protocol_for(app.state.node),
+        ws=PiecewiseProtocol,
         lifespan="on",
         log_config=None,
         access_log=False,
         server_header=False,
-        ws_per_message_deflate=False,  # it costs most of the throughput, and files seldom compress
+        ws_per_message_deflate=False,  # it costs most of the throughput, and a compressed frame cannot be cut
         ws_max_size=MAX_MESSAGE_BYTES,
         timeout_keep_alive=75,  # longer than proxies keep an idle connection, or they would reuse a closed one
         timeout_graceful_shutdown=GRACE_SECONDS + 2,
