@@ -13,7 +13,7 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
-from benchmarks import calls, crowd, files, pages, questions, scale, sheets, sizing, stalls, transfers, work
+from benchmarks import calls, crowd, files, pages, questions, scale, sheets, sizing, sockets, stalls, transfers, work
 from benchmarks.figures import Figure
 from benchmarks.servers import HERE, Bench
 
@@ -32,6 +32,7 @@ GROUPS = {
         work.query,
         work.work,
         stalls.bodies,
+        sockets.sockets,
         stalls.upkeep,
         scale.scale,
         questions.questions,
