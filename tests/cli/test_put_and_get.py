@@ -11,7 +11,7 @@ from artifact_mcp.cli.files import write_whole
 from tests.documents import pdf_bytes
 from tests.platforms import WINDOWS, needs_links, posix_only
 from tests.processes import eventually
-from tests.store.helpers import big, overwrite_blob, put
+from tests.store.helpers import big, overwrite_blob, put, user
 
 
 def test_files_go_in_and_come_out_whole(cli, project, tmp_path):
@@ -69,6 +69,17 @@ def test_versions_and_lineage(cli, store, admin):
     assert [each["version"] for each in cli.json("ls", "--versions", first.key)["versions"]] == [2, 1]
     assert cli("get", first.id, "--version-id", first.version.id, "-o", "-").stdout == "one"
     assert store.artifacts.lineage(admin, first.id).derived_from == [source.id]
+
+
+def test_a_name_alone_does_not_version_another_users_file(cli, store, admin):
+    put(store, admin)
+    theirs = put(store, user("ann"), "hers", "plan.txt")
+    refusal = cli("put", "--version-of", "plan.txt", input="confidential", status=1).stderr
+    assert "'ann'" in refusal
+    assert f"--version-of {theirs.id}" in refusal
+    cli("put", "--version-of", theirs.id, input="meant for her")
+    cli("put", "--version-of", "plan.txt", input="her own", env={"ARTIFACT_MCP_USER": "ann"})
+    assert store.artifacts.get(admin, theirs.id).version.number == 3
 
 
 def test_ttl(cli, store, admin):

@@ -20,6 +20,7 @@ from artifact_mcp.cli.records import Batch
 from artifact_mcp.cli.references import Reference, resolve
 from artifact_mcp.cli.streams import counted, progress_if_slow
 from artifact_mcp.content.names import human_size
+from artifact_mcp.errors import invalid, quoted
 from artifact_mcp.model import Artifact, Caller, Draft, Place
 
 if TYPE_CHECKING:
@@ -86,7 +87,7 @@ def put(
         mime_type=mime_type,
         namespace=namespace or UPLOAD_NAMESPACE,
         ttl_seconds=ttl,
-        artifact_id=None if version_of is None else resolve(store, version_of).id,
+        artifact_id=None if version_of is None else _to_version(store, version_of).id,
         expected_version_id=expect_version,
         derived_from=[resolve(store, each).id for each in derived_from],
         folder=store.roots.project(caller),
@@ -107,6 +108,20 @@ def put(
         batch.finish(**{outcome: counts[outcome] for outcome in _OUTCOMES}, warnings=warnings)
     else:
         batch.finish()
+
+
+def _to_version(store: Store, reference: str) -> Artifact:
+    """A name alone never leads to another user's artifact, since that user could then read the new version."""
+    from artifact_mcp.store.core.lookup import is_reference
+
+    artifact, caller = resolve(store, reference), store.local_caller()
+    is_another_users = artifact.created_by not in (None, caller.user)
+    if is_another_users and not is_reference(reference):
+        raise invalid(
+            f"{quoted(artifact.name)} was saved by the user {quoted(str(artifact.created_by))}, who could read the new "
+            f"version. If that is what you want, give its id: --version-of {artifact.id}"
+        )
+    return artifact
 
 
 def _matching(file: str) -> list[str]:
