@@ -237,7 +237,8 @@ class Settings:
     max_bodies_bytes: int = _setting(
         96 * MIB,
         parse_size,
-        "The JSON requests that a server works on at once. They take some five times this in memory.",
+        "The JSON requests and large WebSocket messages that a server works on at once. They take some five times "
+        "this in memory.",
     )
     max_open_uploads: int = _setting(128, _positive, "Unfinished uploads that one caller may hold.")
     max_connections: int = _setting(
