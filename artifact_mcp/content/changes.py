@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -32,8 +33,7 @@ class EditedText:
 
     def __init__(self, text: str, max_chars: int, budget: EditBudget, *, is_table: bool) -> None:
         self._max_chars, self._budget = max_chars, budget
-        self._habit = line_ends.habit_of(text, is_table=is_table)
-        self._ends = line_ends.mixed_ends(text)
+        self._ends = line_ends.LineEnds(text, is_table=is_table)
         self._shown = line_ends.with_lf(text)
         self._with_strays: str | None = None
         if _has_strays(text):
@@ -73,36 +73,33 @@ class EditedText:
 
     def append(self, text: str) -> None:
         new = _new_text(text)
-        if self._ends is not None:
-            starts_quoted = self._shown.count('"') % 2 == 1
-            self._ends += bytes(self._new_end(starts_quoted != flipped) for flipped in _quoting_at_line_ends(new))
+        if self._ends.record is not None:
+            self._ends.record += bytes([line_ends.NEW]) * new.count("\n")
         if self._with_strays is not None:
             self._with_strays += new
         self._shown += new
 
     def as_stored(self) -> str:
-        text = self._shown if self._with_strays is None else self._with_strays
-        if self._ends is None:
-            return line_ends.with_end(text, self._habit.usual)
-        return line_ends.with_ends(text, self._ends)
+        return self._ends.put_back(self._shown if self._with_strays is None else self._with_strays)
 
     def diff(self, max_bytes: int) -> str:
         return brief_diff(self._original, self._shown, max_bytes)
 
     def _cost_of_a_pass(self) -> int:
-        copies = 1 + (self._ends is not None) + (self._with_strays is not None)
-        return copies * len(self._shown)
+        """Python keeps every character of a text as wide as its widest, so its size in memory is what counts."""
+        records = [record for record in (self._ends.record, self._with_strays) if record is not None]
+        return (1 + len(records)) * sys.getsizeof(self._shown)
 
     def _keep_records_in_step(self, old: str, new: str, count: int, cause: str) -> None:
         line_count = old.count("\n") + new.count("\n")
-        moves_ends = self._ends is not None and line_count > 0
+        moves_ends = self._ends.record is not None and line_count > 0
         if not moves_ends and self._with_strays is None:
             return
         self._budget.spend(line_count * edit_budget.ALIGNED_LINE, f"comparing {line_count:,} lines of old and new text")
         pieces = alignment.pieces_of(old, new)
         self._budget.spend(count * (1 + len(pieces) + line_count) * edit_budget.PIECE, cause)
-        if self._ends is not None and moves_ends:
-            self._ends = self._ends_after(self._ends, old, new, pieces)
+        if self._ends.record is not None and moves_ends:
+            self._ends.record = self._ends_after(self._ends.record, old, pieces)
         if self._with_strays is not None:
             self._with_strays = self._strays_after(self._with_strays, old, pieces)
 
@@ -115,30 +112,16 @@ class EditedText:
             position = start + len(old)
         return "".join([*parts, text[position:]])
 
-    def _ends_after(self, ends: bytes, old: str, new: str, pieces: list[alignment.Piece]) -> bytes:
-        sources = alignment.line_end_sources(old, pieces)
-        old_quoting, new_quoting = _quoting_at_line_ends(old), _quoting_at_line_ends(new)
-        quotes_matter = self._habit.usual != self._habit.within_quotes
-        if quotes_matter and old.count('"') % 2 == new.count('"') % 2:
-            # What ended a line within a cell cannot go on to end a row, nor the other way round.
-            for number, source in enumerate(sources):
-                if source is not None and old_quoting[source] != new_quoting[number]:
-                    sources[number] = None
-        result, position, copied, quotes = bytearray(), 0, 0, 0
-        quotes_in_new = new.count('"')
+    def _ends_after(self, record: bytes, old: str, pieces: list[alignment.Piece]) -> bytes:
+        sources, ends_in_old = alignment.line_end_sources(old, pieces), old.count("\n")
+        result, position, copied = bytearray(), 0, 0
         for start in self._occurrences(old):
             first = copied + self._shown.count("\n", position, start)
-            quotes += self._shown.count('"', position, start)
-            starts_quoted = quotes % 2 == 1
-            result += ends[copied:first]
-            for source, flipped in zip(sources, new_quoting, strict=True):
-                result.append(self._new_end(starts_quoted != flipped) if source is None else ends[first + source])
-            position, copied = start + len(old), first + len(old_quoting)
-            quotes += quotes_in_new
-        return bytes(result + ends[copied:])
-
-    def _new_end(self, is_quoted: bool) -> int:
-        return self._habit.within_quotes if is_quoted else self._habit.usual
+            result += record[copied:first]
+            for source in sources:
+                result.append(line_ends.NEW if source is None else record[first + source] | line_ends.REPEATED)
+            position, copied = start + len(old), first + ends_in_old
+        return bytes(result + record[copied:])
 
     def _occurrences(self, old: str) -> Iterator[int]:
         start = self._shown.find(old)
@@ -155,15 +138,6 @@ def _new_text(text: str) -> str:
     if stray := _STRAY.search(text):
         raise invalid(f"The new text holds {quoted(stray[0])}, which is half of a character. Send the whole one.")
     return line_ends.with_lf(text)
-
-
-def _quoting_at_line_ends(text: str) -> list[bool]:
-    """For each line end, whether an odd number of quotation marks comes before it."""
-    quoting, quotes = [], 0
-    for line in text.split("\n")[:-1]:
-        quotes += line.count('"')
-        quoting.append(quotes % 2 == 1)
-    return quoting
 
 
 def _not_found(old: str, text: str, label: str) -> ArtifactError:

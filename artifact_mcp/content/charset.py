@@ -272,4 +272,4 @@ def _declared_label(file: BinaryIO) -> str | None:
     file.seek(0)
     head = file.read(declarations.HEAD_CHARS)
     file.seek(max(0, file.seek(0, io.SEEK_END) - declarations.TAIL_CHARS))
-    return declarations.declared_label(head.decode("latin-1"), file.read().decode("latin-1"))
+    return declarations.likely_label(head.decode("latin-1"), file.read().decode("latin-1"))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 
+from artifact_mcp.content.line_ends import with_lf
+
 HEAD_CHARS = 65_536
 """A page's `<meta>` can follow a long licence or script."""
 TAIL_CHARS = 3000
@@ -13,7 +15,7 @@ _MODELINE_LINES = 5
 
 _HTML_TYPES = ("text/html", "application/xhtml+xml", "text/x-php")
 _HTML_START = re.compile(r"(?i)\s*<(?:!doctype html|html)\b")
-_HTML_COMMENT = re.compile(r"(?s)<!--.*?(?:-->|\Z)")
+_NOT_MARKUP = re.compile(r"(?is)<!--.*?(?:-->|\Z)|<(script|style|textarea|title)\b.*?(?:</\1|\Z)")
 _META_TAG = re.compile(r"(?i)<meta\s[^<>]*")
 _META_CONTENT = re.compile(r"""(?i)\bcontent\s*=\s*(?:"[^"]*"|'[^']*')""")
 _META_IS_CONTENT_TYPE = re.compile(r"""(?i)http-equiv\s*=\s*["']?content-type""")
@@ -22,41 +24,66 @@ _META_CHARSET = re.compile(r"""(?ai)\bcharset\s*=\s*["']?\s*([\w.:-]+)""")
 _XML = re.compile(r"""(?ai)<\?xml\s[^>]{0,200}?encoding\s*=\s*["']([\w.:-]+)""")
 _CSS = re.compile(r"""(?ai)@charset\s+["']([\w.:-]+)""")
 _JSP = re.compile(r"""(?a)(?:<%@[^%]{0,200}%>\s*){0,20}<%@\s*page\s[^%]{0,500}?pageEncoding\s*=\s*["']([\w.:-]+)""")
-_CODING_COMMENT = re.compile(r"(?ai)(?:.*\n)??[ \t\f]*#.{0,200}?coding ?[:=][ \t]*([\w.-]+)")
+_SCRIPT_TYPES = ("text/x-python", "text/x-ruby")
+_SCRIPT_START = re.compile(r"#!.{0,200}\b(?:python|ruby)")
+_CODING = r"[ \t\f]*#.{0,200}?coding ?[:=][ \t]*([\w.-]+)"
+_CODING_COMMENT = re.compile(rf"(?ai)(?:[ \t\f]*(?:#.*)?\n)??{_CODING}")
+"""It counts on the second line only if the first holds no code."""
+_ANY_CODING_COMMENT = re.compile(rf"(?ai)(?:.*\n)??{_CODING}")
 _EMACS_FIRST_LINES = re.compile(r"(?ai)(?:.*\n)??.{0,200}?-\*-.{0,200}?coding:[ \t]*([\w.-]+)")
 _EMACS_VARIABLES = re.compile(r"(?ai)Local Variables:.*(?:\n.*){0,50}?\bcoding:[ \t]*([\w.-]+)")
 _EMACS_LINE_END = re.compile(r"(?i)-(?:unix|dos|mac)$")
 _VIM = re.compile(r"(?a)\b(?:vim?|ex):.{0,200}?\b(?:fileencoding|fenc)=([\w.-]+)")
 _LATEX = re.compile(r"(?am)^[ \t]*\\usepackage\[([\w-]+)\]\{inputenc\}")
-_GETTEXT = re.compile(r'(?am)^"Content-Type: text/plain; charset=([\w.:-]+)\\n"')
+_GETTEXT = re.compile(
+    r'(?a)(?:(?:#.*)?\n)*+msgid ""\nmsgstr ""\n(?:".*\n)*?"Content-Type: text/plain; charset=([\w.:-]+)\\n"'
+)
 
 
 def is_html(head: str, mime_type: str | None) -> bool:
     return mime_type in _HTML_TYPES or bool(_HTML_START.match(head))
 
 
-def declared_label(head: str, tail: str, mime_type: str | None = None) -> str | None:
-    """The name as the file spells it, from its first `HEAD_CHARS` and its last `TAIL_CHARS`.
+def binding_label(head: str, mime_type: str) -> str | None:
+    """Give the charset that a program will parse the file in, as its first `HEAD_CHARS` spell it.
 
-    With a `mime_type`, a form counts only where it has effect: Markdown that quotes a `<meta>` declares nothing.
+    A form counts only in a type whose parser obeys it. Anywhere else it is mere text, and so is an editor's setting.
     """
-    head, tail = (part.replace("\r\n", "\n").replace("\r", "\n") for part in (head, tail))
+    head = with_lf(head)
     xml = _XML.match(head)
-    in_meta = _in_meta(head) if mime_type is None or is_html(head, mime_type) else None
+    in_meta = _in_meta(head) if is_html(head, mime_type) else None
     # A browser goes by the meta tag, and an XML parser by the first line.
     if in_meta and (xml is None or mime_type == "text/html"):
         return in_meta
-    found = xml or _CSS.match(head) or _JSP.match(head)
-    if not found and mime_type != "text/markdown":  # There, "#" starts a heading, and code is only quoted.
-        found = _CODING_COMMENT.match(head) or _GETTEXT.search(head)
-    if not found and mime_type in (None, "text/x-tex"):
+    found = xml or _CSS.match(head) or _JSP.match(head) or _GETTEXT.match(head)
+    if not found and (mime_type in _SCRIPT_TYPES or _SCRIPT_START.match(head)):
+        found = _CODING_COMMENT.match(head)
+    if not found and mime_type == "text/x-tex":
         found = _LATEX.search(head)
-    found = found or _for_an_editor(head, tail)
+    return _label(found)
+
+
+def defaults_to_utf8(mime_type: str) -> bool:
+    """Say whether the type's parser takes a file that declares nothing for UTF-8."""
+    return mime_type in _SCRIPT_TYPES or mime_type.endswith("xml")
+
+
+def likely_label(head: str, tail: str) -> str | None:
+    """Give any charset that a file of unknown type names. For bytes that are not UTF-8, that beats a guess."""
+    head, tail = with_lf(head), with_lf(tail)
+    return (
+        binding_label(head, "application/xhtml+xml")
+        or _label(_ANY_CODING_COMMENT.match(head) or _LATEX.search(head))
+        or _label(_for_an_editor(head, tail))
+    )
+
+
+def _label(found: re.Match[str] | None) -> str | None:
     return _EMACS_LINE_END.sub("", found[1]) if found else None
 
 
 def _in_meta(head: str) -> str | None:
-    for tag in _META_TAG.findall(_HTML_COMMENT.sub("", head)):
+    for tag in _META_TAG.findall(_NOT_MARKUP.sub("", head)):
         attributes = tag if _META_IS_CONTENT_TYPE.search(tag) else _META_CONTENT.sub("", tag)
         if found := _META_CHARSET.search(attributes):
             return found[1]

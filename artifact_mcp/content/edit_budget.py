@@ -1,4 +1,4 @@
-"""The work that one call to edit may do. Its unit is one character that is searched and copied."""
+"""The work that one call to edit may do. Its unit is one byte of text that is searched and copied."""
 
 from __future__ import annotations
 

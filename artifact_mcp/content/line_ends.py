@@ -1,74 +1,102 @@
-"""A text's line ends, taken out so that it can be matched with LF, and put back afterwards."""
+"""A text's line ends, taken out so that it can be matched with LF, and put back afterwards.
+
+Where they are of more than one kind, a *record* has a byte for each: its kind, and the flags below.
+"""
 
 from __future__ import annotations
 
+import re
 from collections import Counter
-from typing import NamedTuple
+from collections.abc import Iterator
 
-# A line end is recorded as one byte. That for CRLF is one which UTF-8 never holds.
-_LF, _CR, _CRLF = 0x0A, 0x0D, 0xFF
-_SPELLINGS = {_CRLF: "\r\n", _LF: "\n", _CR: "\r"}
-_OTHER_BYTES = bytes(byte for byte in range(256) if byte not in _SPELLINGS)
+_CRLF, _LF, _CR = range(3)
+_SPELLINGS = ("\r\n", "\n", "\r")
+_KIND = 3
+_IN_CELL = 4
+"""It stood within a quoted cell. A spreadsheet writes LF there, and CRLF after a row."""
+REPEATED = 8
+"""It lies in a stretch that was replaced, and the new text has it too."""
+NEW = 16
+"""An edit added it, so it has no kind yet."""
+
+_STAND_IN_FOR_CRLF = b"\xff"  # UTF-8 never holds this byte.
+_KINDS = bytes.maketrans(_STAND_IN_FOR_CRLF + b"\n\r", bytes([_CRLF, _LF, _CR]))
+_OTHER_BYTES = bytes(byte for byte in range(256) if byte not in _STAND_IN_FOR_CRLF + b"\n\r")
+_QUOTED_CELL = re.compile(r'(?<![^,;|\t\n])"(?:[^"]++|"")*+"(?![^,;|\t\n])')
+"""A quotation mark opens a cell only at its start. Elsewhere it is text, as in 5" of pipe."""
 _STRETCH_CHARS = 2**20
 """A text is split into pieces only so much at a time, since short pieces take many times their size in memory."""
-
-
-class Habit(NamedTuple):
-    """The line ends that a file gives to new lines."""
-
-    usual: int
-    within_quotes: int
-    """A spreadsheet writes CRLF after a row of a CSV file, and LF within a quoted cell."""
 
 
 def with_lf(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
-def mixed_ends(text: str) -> bytes | None:
-    """A byte for each line end, if they are of more than one kind."""
-    if "\r" not in text:
-        return None
-    ends = _ends_of(text)
-    return ends if ends.strip(ends[:1]) else None
+class LineEnds:
+    """The line ends of a stored text, and the habit by which it ends new lines."""
+
+    def __init__(self, text: str, *, is_table: bool) -> None:
+        self._is_table = is_table
+        self.record: bytes | None = None
+        """None if all are of one kind. Whoever changes the text keeps this in step."""
+        kinds = _kinds_in(text) if "\r" in text else b""
+        self._usual = self._in_cells = _commonest(kinds, _LF)
+        is_mixed = bool(kinds.strip(kinds[:1]))
+        if is_mixed:
+            record = bytearray(kinds)
+            for number in self._within_cells(with_lf(text)):
+                record[number] |= _IN_CELL
+            self.record = bytes(record)
+            self._usual = _commonest(self.record, self._usual)
+            self._in_cells = _commonest(self.record, self._usual, flag=_IN_CELL)
+
+    def put_back(self, text: str) -> str:
+        """Give a text that has LF line ends those of the stored text."""
+        if self.record is None:
+            return text.replace("\n", _SPELLINGS[self._usual])
+        in_cells = set(self._within_cells(text))
+        kinds = bytes(self._kind_for(entry, number in in_cells) for number, entry in enumerate(self.record))
+        return _with_kinds(text, kinds)
+
+    def _kind_for(self, entry: int, is_in_cell: bool) -> int:
+        """What ended a line within a cell cannot go on to end a row, nor the other way round."""
+        has_changed_role = entry & REPEATED and bool(entry & _IN_CELL) != is_in_cell
+        if entry & NEW or has_changed_role:
+            return self._in_cells if is_in_cell else self._usual
+        return entry & _KIND
+
+    def _within_cells(self, text: str) -> Iterator[int]:
+        """Give the numbers, from 0, of the line ends that lie within quoted cells."""
+        if not self._is_table:
+            return
+        position = passed = 0
+        for cell in _QUOTED_CELL.finditer(text):
+            if count := cell[0].count("\n"):
+                first = passed + text.count("\n", position, cell.start())
+                position, passed = cell.end(), first + count
+                yield from range(first, passed)
 
 
-def habit_of(text: str, *, is_table: bool) -> Habit:
-    if "\r" not in text:
-        return Habit(_LF, _LF)
-    commonest = _commonest(_ends_of(text), _LF)
-    if not is_table:
-        return Habit(commonest, commonest)
-    pieces = text[:_STRETCH_CHARS].removesuffix("\r").split('"')
-    after_rows = _commonest(_ends_of('"'.join(pieces[::2])), commonest)
-    return Habit(after_rows, _commonest(_ends_of('"'.join(pieces[1::2])), after_rows))
-
-
-def with_end(text: str, end: int) -> str:
-    return text.replace("\n", _SPELLINGS[end])
-
-
-def with_ends(text: str, ends: bytes) -> str:
-    """`text` has LF line ends, and `ends` has a byte for each."""
+def _with_kinds(text: str, kinds: bytes) -> str:
     stretches, done, after_cr = [], 0, False
     for start in range(0, len(text), _STRETCH_CHARS):
         *lines, rest = text[start : start + _STRETCH_CHARS].split("\n")
         pieces = []
-        for line, end in zip(lines, ends[done : done + len(lines)], strict=True):
+        for line, kind in zip(lines, kinds[done : done + len(lines)], strict=True):
             # An LF straight after a CR would be read as part of the same line end.
-            would_merge = after_cr and end == _LF and not line
-            pieces.append("\n\n" if would_merge else line + _SPELLINGS[end])
-            after_cr = end == _CR
+            would_merge = after_cr and kind == _LF and not line
+            pieces.append("\n\n" if would_merge else line + _SPELLINGS[kind])
+            after_cr = kind == _CR
         after_cr = after_cr and not rest
         done += len(lines)
         stretches.append("".join(pieces) + rest)
     return "".join(stretches)
 
 
-def _ends_of(text: str) -> bytes:
-    return text.encode(errors="surrogatepass").replace(b"\r\n", bytes([_CRLF])).translate(None, _OTHER_BYTES)
+def _kinds_in(text: str) -> bytes:
+    return text.encode(errors="surrogatepass").replace(b"\r\n", _STAND_IN_FOR_CRLF).translate(_KINDS, _OTHER_BYTES)
 
 
-def _commonest(ends: bytes, default: int) -> int:
-    counts = Counter({end: ends.count(end) for end in _SPELLINGS})
-    return counts.most_common(1)[0][0] if ends else default
+def _commonest(record: bytes, default: int, *, flag: int = 0) -> int:
+    counts = Counter({kind: record.count(kind | flag) for kind in (_CRLF, _LF, _CR)})
+    return counts.most_common(1)[0][0] if counts.total() else default

@@ -17,6 +17,8 @@ class Encoded(NamedTuple):
     data: bytes
     label: str | None
     """The charset to save with the bytes. None if they will be read rightly without one."""
+    notice: str | None
+    """It says what the diff cannot show: that the bytes were converted, or belie what the file now declares."""
 
 
 class Recoding:
@@ -35,48 +37,57 @@ class Recoding:
         self.text = text.removeprefix(_MARK)
         self._is_ascii = text.isascii() and len(text) == len(data)
         self._is_html = declarations.is_html(text[: declarations.HEAD_CHARS], mime_type)
-        self._declared = self._declared_in(text)
-        self._declaration_is_true = self._declared is not None and _decoded(data, self._declared) == text
+        self._declared = self._declared_in(self.text)
+        self._follows_its_declaration = self._declared is not None and _decoded(data, self._declared) == text
+        # A byte-order mark outranks any declaration. After a guess, a new declaration may be there to correct it.
+        self._may_be_converted = not (self._mark or self._found.name.startswith(_WIDE) or self._found.guessed)
 
     def encode(self, text: str) -> Encoded:
         """Refuses a character that would not be read back as itself."""
         declared = self._declared_in(text)
         name = self._charset_for(declared)
-        text = self._mark + text
-        data = _encoded_without_loss(text, name, keeps_strays=name == self._found.name)
+        data = _encoded_without_loss(self._mark + text, name, keeps_strays=name == self._found.name)
         if data is None:
             raise self._refusal(text, name)
-        return Encoded(data, self._label_for(data, text, name, declared))
+        label = self._label_for(data, self._mark + text, name, declared)
+        return Encoded(data, label, self._notice(data, text, name, declared))
 
     def _declared_in(self, text: str) -> str | None:
-        if self._mark or self._found.name.startswith(_WIDE):  # These outrank whatever the text says.
-            return None
-        head, tail = text[: declarations.HEAD_CHARS], text[-declarations.TAIL_CHARS :]
-        name = charset.known(declarations.declared_label(head, tail, self._mime_type))
-        # A declaration that could be read as ASCII is wrong if it names UTF-16, say, or EBCDIC.
-        if name is None or _decoded(_PLAIN_SAMPLE.encode(), name) != _PLAIN_SAMPLE:
-            return None
-        return name
+        return charset.known(declarations.binding_label(text[: declarations.HEAD_CHARS], self._mime_type))
 
     def _charset_for(self, declared: str | None) -> str:
         """A file follows its declaration, unless its bytes already belie that, as UTF-8 that claims Latin-1 does."""
-        if declared is None:
+        if not self._may_be_converted:
             return self._found.name
-        # Where the charset was a guess, a new declaration may be there to correct the guess, so the bytes must stay.
-        is_redeclared = declared != self._declared and not self._found.guessed
-        if not (self._is_ascii or self._declaration_is_true or is_redeclared):
+        if declared is None:
+            has_lost_it = self._follows_its_declaration and declarations.defaults_to_utf8(self._mime_type)
+            return charset.UTF8 if has_lost_it else self._found.name
+        # A declaration that could be read as ASCII is wrong if it names UTF-16, say, or EBCDIC.
+        is_possible = _decoded(_PLAIN_SAMPLE.encode(), declared) == _PLAIN_SAMPLE
+        was_belied = declared == self._declared and not (self._is_ascii or self._follows_its_declaration)
+        if was_belied or not is_possible:
             return self._found.name
         if self._is_html:  # Browsers take Latin-1 for Windows-1252. XML parsers and Python do not.
             wider = charset.superset(declared)
             return wider if _encoded_without_loss(self.text, wider, keeps_strays=False) is not None else declared
         return declared
 
+    def _notice(self, data: bytes, text: str, name: str, declared: str | None) -> str | None:
+        if declared == self._declared:
+            return None
+        before, after = (_encoded_without_loss(self.text, each, keeps_strays=True) for each in (self._found.name, name))
+        if before != after:
+            return f"The file was converted from {self._found.name} to {name}, since its declaration changed."
+        if declared and (_decoded(data, charset.superset(declared)) or "").removeprefix(_MARK) != text:
+            return f"The file now declares {declared}, but its bytes are still {name}. Save its text anew to get UTF-8."
+        return None
+
     def _label_for(self, data: bytes, text: str, name: str, declared: str | None) -> str | None:
         if self._label:
             as_labelled = _decoded(data, charset.canonical(self._label)) or ""
             is_still_true = as_labelled.removeprefix(_MARK) == text.removeprefix(_MARK)
             return self._label if is_still_true else name
-        if declared and text.isascii():
+        if declared and data.isascii() and _decoded(data, charset.UTF8) == text:
             return None
         # A guess could come out otherwise for the new bytes, and a code page's bytes can happen to be valid UTF-8.
         read_as = charset.detect(io.BytesIO(data)).name
@@ -91,7 +102,7 @@ class Recoding:
                 continue
             is_markup = self._is_html or self._mime_type.endswith("xml")
             spelling = f"Write it as &#{ord(character)};" if is_markup else "Spell it otherwise"
-            if self._declared_in(text):
+            if self._may_be_converted and self._declared not in (None, charset.UTF8):
                 otherwise = "make the file declare UTF-8 in the same call, which converts it"
             else:
                 otherwise = "save the whole text anew, which makes it UTF-8"

@@ -89,7 +89,7 @@ def edit(call: Call, given: EditArguments) -> Answer:
             url=call.url(artifact),
             open_command=call.open_command(artifact.id),
             diff=edited.diff,
-            notice="The bytes are as they were, so no version was made." if is_same else None,
+            notice="The bytes are as they were, so no version was made." if is_same else edited.notice,
         )
     )
 

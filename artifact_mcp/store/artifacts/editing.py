@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import io
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from weakref import WeakValueDictionary
 
@@ -35,6 +36,7 @@ class Edited:
     is_new_version: bool
     diff: str = ""
     """Unified, and cut at 2 KB."""
+    notice: str | None = None
 
 
 class Editor:
@@ -73,6 +75,7 @@ class Editor:
         budget = EditBudget(self._core.settings.max_edit_work_bytes)
         with self._turn_at(artifact.id):
             while True:
+                cancellation.check()
                 current, content = self._artifacts.open(caller, artifact.id)
                 expected, left_before = expected_version_id or current.version.id, budget.left
                 draft = replace(told, artifact_id=current.id, expected_version_id=expected)
@@ -91,10 +94,17 @@ class Editor:
                         message = f"{current.id} kept changing while it was edited, so nothing was saved. Try again."
                         raise ArtifactError(Reason.VERSION_CONFLICT, message, **error.details) from None
 
-    def _turn_at(self, artifact_id: str) -> threading.Lock:
+    @contextmanager
+    def _turn_at(self, artifact_id: str) -> Iterator[None]:
         """Within a process, edits of one artifact wait for each other. In a race, all but one would be done again."""
         with self._turns_lock:
-            return self._turns.setdefault(artifact_id, threading.Lock())
+            turn = self._turns.setdefault(artifact_id, threading.Lock())
+        while not turn.acquire(timeout=cancellation.POLL_SECONDS):
+            cancellation.check()
+        try:
+            yield
+        finally:
+            turn.release()
 
     def _change(
         self,
@@ -119,13 +129,15 @@ class Editor:
         try:
             _replace_each(text, edits, version.mime_type)
             text.append(append or "")
-            after, label = recoding.encode(text.as_stored())
+            after, label, notice = recoding.encode(text.as_stored())
         except ArtifactError as error:
             raise ArtifactError(error.reason, f"{error.message} Nothing was changed.") from None
         if after == before:
             return None
         draft = replace(draft, mime_type=_declared(version.mime_type, label))
-        return Edited(self._ingest.put_stream(caller, [after], draft, limit=limit), True, text.diff(_DIFF_BYTES))
+        cancellation.check()
+        saved = self._ingest.put_stream(caller, [after], draft, limit=limit)
+        return Edited(saved, True, text.diff(_DIFF_BYTES), notice)
 
     def _revert(self, caller: Caller, current: Artifact, now: Content, version_id: str, draft: Draft) -> Edited | None:
         old, content = self._artifacts.open(caller, current.id, version_id)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
 from pathlib import Path
 
 from artifact_mcp.content.kinds import file_name_for
@@ -75,15 +74,13 @@ class Checkout:
         path = folder / name
         if not path.is_symlink():  # a name that is taken, by a link too, is passed over when writing
             self._roots.admit(caller, path)
-        return _write(root, path, content, lambda each: self._roots.check_stored_name(root, each))
+        self._roots.check_stored_name(root, path)
+        return _write(root, path, content)
 
 
-def _write(base: Path, path: Path, content: Content, check: Callable[[Path], None] = lambda _: None) -> Path:
-    """`check` may refuse the path before any folder is made, and then each numbered one that is tried in its place."""
-    check(path)
+def _write(base: Path, path: Path, content: Content) -> Path:
     with caller_files.caller_errors(path), caller_files.Folder.reach(base, path.parent, create=True) as folder:
         for name in numbered(path.name):
-            check(path.with_name(name))
             try:
                 file = folder.create(name)
             except FileExistsError:

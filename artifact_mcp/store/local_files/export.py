@@ -70,7 +70,7 @@ class Export:
     def _write(self, caller: Caller, artifact: Artifact, path: PurePosixPath, names: _Names) -> Path:
         self._roots.check_stored_name(names.base, names.base / path)
         target = names.free(path, lambda existing: _holds(names.base, existing, artifact))
-        self._roots.check_stored_name(names.base, target)  # Numbering may have led to another denied name.
+        self._roots.check_stored_name(names.base, target.with_name(path.name))  # A folder may have been numbered.
         if os.path.lexists(target):
             return target
         _, content = self._artifacts.open(caller, artifact.id, artifact.version.id)

@@ -2,7 +2,9 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-from artifact_mcp import Replacement
+import pytest
+
+from artifact_mcp import Replacement, cancellation
 from tests.store.helpers import put, refused
 
 SETTING = "ARTIFACT_MCP_MAX_EDIT_WORK_BYTES"
@@ -13,6 +15,25 @@ def test_edits_that_grow_a_file_and_then_go_over_it_are_refused_before_they_do(s
     growing = [Replacement("a", "a" * 5000, replace_all=True)] * 2
     with refused("limit_exceeded", SETTING, "498 more", "25,000,000 characters", "Nothing was changed"):
         store.editor.edit(admin, saved.id, growing + [Replacement("is not there", "x")] * 498)
+    assert store.artifacts.get(admin, saved.id) == saved
+
+
+def test_a_text_of_wide_characters_costs_more(open_store):
+    store = open_store(max_edit_work_bytes=2**20)
+    caller, edits = store.local_caller(), [("<", "["), ("[", "<")] * 4
+    store.editor.edit(caller, put(store, caller, "<" + "a" * 100_000).id, edits)
+    with refused("limit_exceeded", SETTING):
+        store.editor.edit(caller, put(store, caller, "<" + "a" * 100_000 + "🙂").id, edits)
+
+
+@pytest.mark.parametrize("change", [{"append": "more"}, {"name": "other.txt"}])
+def test_an_edit_that_is_cancelled_while_it_waits_changes_nothing(store, admin, change):
+    def give_up():
+        raise TimeoutError
+
+    saved = put(store, admin)
+    with store.editor._turn_at(saved.id), cancellation.watched(give_up), pytest.raises(TimeoutError):
+        store.editor.edit(admin, saved.id, **change)
     assert store.artifacts.get(admin, saved.id) == saved
 
 

@@ -22,9 +22,7 @@ DECLARING = [
     ("a.py", "#!/usr/bin/python\n  # -*- coding: latin-1 -*-\nx = 'old'\n", "latin-1", "café"),
     ("a.py", "# vim: set fileencoding=iso-8859-15 :\nx = 'old'\n", "iso8859-15", "€"),
     ("a.rb", "# Encoding: Windows-31J\nputs 'old'\n", "cp932", "日本語"),
-    ("a.el", ";; -*- mode: lisp; coding: iso-latin-1-unix -*-\nold\n", "latin-1", "café"),
-    ("a.c", f"old\n{'int x;' * 4000}\n/* Local Variables: */\n/* coding: koi8-r */\n/* End: */\n", "koi8-r", "да"),
-    ("a.txt", "old\n" + "\n" * 20 + "vim: fenc=cp1250\n", "cp1250", "Łódź"),
+    ("tool", "#!/usr/bin/env python3\n# coding=latin-1\nx = 'old'\n", "latin-1", "café"),
     ("a.css", '@charset "iso-8859-7";\na::after { content: "old" }\n', "iso8859-7", "ναι"),
     ("a.tex", "%\\usepackage[utf8]{inputenc}\n\\usepackage[latin1]{inputenc}\nold\n", "latin-1", "café"),
     ("a.jsp", '<%@ page pageEncoding="ISO-8859-1" %>\nold\n', "latin-1", "café"),
@@ -33,6 +31,12 @@ DECLARING = [
     ("a.md", "# Encoding: latin-1\nWrite `<meta charset=latin-1>`, old\n", "utf-8", "→"),
     ("a.py", "x = 1\n\n# coding: latin-1\ny = '<meta charset=latin-1>old'\n", "utf-8", "→"),
     ("a.html", '<meta name="description" content="On charset=latin-1">old', "utf-8", "→"),
+    ("a.html", "<script>page = '<meta charset=latin-1>'</script>old", "utf-8", "é"),
+    ("a.py", "import os\n# The export has encoding: cp1252\nx = 'old'\n# vim: set fenc=latin1\n", "utf-8", "é"),
+    ("a.json", '{"text": "# -*- coding: latin-1 -*-", "name": "old"}', "utf-8", "é"),
+    ("a.toml", "# For the bank (encoding: windows-1252)\nname = 'old'\n", "utf-8", "é"),
+    ("a.md", "For old files use `vim: set fenc=latin1`.\n", "utf-8", "✓"),
+    ("a.txt", 'Its header has\n"Content-Type: text/plain; charset=KOI8-R\\n"\nold\n', "utf-8", "é"),
     ("a.xml", XML.format("UTF-16"), "utf-8", "→"),
     ("a.xml", XML.format("ISO-8859-1") + "<!-- é -->", "utf-8", "→"),
 ]
@@ -98,6 +102,58 @@ def test_an_edit_of_the_declaration_takes_the_file_along(store, admin, word):
     assert f"{word}→" in store.reader.read(admin, saved.id).text
 
 
+@pytest.mark.parametrize("name", ["a.jsonl", "a.md", "a.txt", "a.yaml", "a.sh"])
+def test_mentioning_a_charset_converts_nothing(store, admin, name):
+    saved, mention = put(store, admin, "Zürich\n", name), "# -*- coding: latin-1 -*- vim: set fenc=latin1\n"
+    assert store.editor.edit(admin, saved.id, append=mention).notice is None
+    assert stored(store, saved) == f"Zürich\n{mention}".encode()
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "edit"),
+    [
+        ("a.xml", XML.format("ISO-8859-1") + "<!-- é -->", (' encoding="ISO-8859-1"', "")),
+        ("a.py", "# coding: latin-1\n'é'\n", ("# coding", "#!/usr/bin/python\n# Copyright\n# coding")),
+    ],
+)
+def test_a_file_that_loses_its_declaration_becomes_utf8_with_a_notice(store, admin, name, text, edit):
+    saved = put(store, admin, text.encode("latin-1"), name)
+    assert "to utf-8, since its declaration changed" in store.editor.edit(admin, saved.id, [edit]).notice
+    assert stored(store, saved) == text.replace(*edit).encode()
+
+
+@pytest.mark.parametrize(
+    ("data", "edit"),
+    [
+        (XML.format("UTF-16").encode("utf-16"), ("UTF-16", "UTF-8")),
+        (XML.format("UTF-8").encode(), ("UTF-8", "UTF-16")),
+        ("<a>Le café était déjà fermé</a>".encode("cp1252"), ("<a>", '<?xml version="1.0" encoding="UTF-8"?><a>')),
+    ],
+)
+def test_a_new_declaration_that_the_bytes_belie_gets_a_notice(store, admin, data, edit):
+    assert "but its bytes are still" in store.editor.edit(admin, put(store, admin, data, "a.xml").id, [edit]).notice
+
+
+def test_converting_is_advised_only_where_it_works(store, admin):
+    guessed = XML.format("UTF-8").replace("<a>", "<a>Le café était déjà fermé ").encode("cp1252")
+    for data, advice in ((XML.format("ISO-8859-1").encode(), "declare UTF-8"), (guessed, "save the whole text anew")):
+        with refused("invalid_argument", advice):
+            store.editor.edit(admin, put(store, admin, data, "a.xml").id, [("old", "→")])
+
+
+@pytest.mark.parametrize(
+    ("text", "codec"),
+    [
+        (";; -*- mode: lisp; coding: iso-latin-2-unix -*-\nŁ\n", "iso8859-2"),
+        (f"я\n{'int x;' * 4000}\n/* Local Variables: */\n/* coding: koi8-r */\n/* End: */\n", "koi8-r"),
+        ("ź\n" + "\n" * 20 + "vim: fenc=cp1250\n", "cp1250"),
+    ],
+    ids=["first line", "local variables", "modeline"],
+)
+def test_an_editors_setting_beats_a_guess(store, admin, text, codec):
+    assert store.reader.read(admin, put(store, admin, text.encode(codec), "a.txt").id).text == text
+
+
 def test_the_charset_given_at_saving_stays_while_it_is_true(store, admin):
     saved = put(store, admin, b"old", mime_type="text/plain; charset=iso-8859-1")
     assert store.editor.edit(admin, saved.id, append=" café").artifact.version.charset == "iso-8859-1"
@@ -118,6 +174,13 @@ def test_a_csv_keeps_one_line_end_for_rows_and_another_within_cells(store, admin
     data = stored(store, saved)
     assert data == b'id,note\r\n1,"A\nnew\nB\nc\nd\nE"\r\n9,x\r\n2,"F\nG"\r\n3,h\r\n4,i\r\n5,"j\nk"\r\n'
     assert list(csv.reader(io.StringIO(data.decode(), newline="")))[3] == ["2", "F\nG"]
+
+
+def test_an_inch_mark_opens_no_cell(store, admin):
+    saved = put(store, admin, b'id,size\r\n1,5"\r\n2,"a\nb"\r\n3,6 inch\r\n4,x\r\n5,7 inch\r\n', "a.csv")
+    edits = [("size\n", "size\n0,y\n"), ("6 inch\n4,x\n5,7 inch", '6"\n4,x\n5,7"')]
+    store.editor.edit(admin, saved.id, edits, append="6,z\n")
+    assert stored(store, saved) == b'id,size\r\n0,y\r\n1,5"\r\n2,"a\nb"\r\n3,6"\r\n4,x\r\n5,7"\r\n6,z\r\n'
 
 
 @pytest.mark.parametrize(

@@ -32,7 +32,7 @@ def test_bytes_outside_what_changed_stay_as_they_were(store, admin, first_line, 
         own_words = chance.choice([words, ["ascii"]])
         lines = [(first_line, "\n" if len(ends) > 1 else ends[0])]
         lines += [(f"<{number}> {chance.choice(own_words)}", chance.choice(ends)) for number in range(12)]
-        saved = put(store, admin, encoded(lines, codec))
+        saved = put(store, admin, encoded(lines, codec), "a.py" if "coding:" in first_line else "a.txt")
         edits = []
         for _ in range(3):
             start = chance.randrange(1, len(lines) - 1)

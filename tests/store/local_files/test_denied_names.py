@@ -43,16 +43,21 @@ def test_export_skips_what_deny_covers_and_says_so(store, admin, ben, project):
     assert ".env* in ARTIFACT_MCP_DENY" in outcomes[0].outcome.message
 
 
-def test_numbering_neither_gets_round_a_pattern_nor_runs_into_one(open_store, project):
-    store = open_store(deny="id_rsa,*-2.txt,old-2/")
+def test_numbering_does_not_get_round_a_pattern(open_store, project):
+    store = open_store(deny="id_rsa,old-2/")
     admin = store.local_caller()
-    for taken in ("id_rsa", "a.txt", "old"):
+    for taken in ("id_rsa", "old"):
         (project / taken).write_text("mine")
-    saved = [put(store, admin, "other", name).id for name in ("id_rsa", "a.txt", "old/b.txt")]
+    saved = [put(store, admin, "other", name).id for name in ("id_rsa", "old/b.txt")]
     assert skipped_by(store.export.run(admin, project)) == saved
-    with refused("sensitive_file", "*-2.txt"):
-        store.checkout.copy(admin, saved[1], to_dir=str(project))
-    assert paths_in(project) == {"id_rsa", "a.txt", "old"}
+    assert paths_in(project) == {"id_rsa", "old"}
+
+
+def test_an_allowed_name_stays_allowed_when_it_is_numbered(store, admin, project):
+    (project / ".env.example").write_text("mine")
+    saved = put(store, admin, "other", ".env.example")
+    assert [each.outcome.name for each in store.export.run(admin, project)] == [".env-2.example"]
+    assert store.checkout.copy(admin, saved.id, to_dir=str(project))[1].name == ".env-3.example"
 
 
 def test_export_writes_nothing_among_the_stores_own_files(store, admin, ben, home):
