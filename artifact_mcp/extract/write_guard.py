@@ -59,7 +59,8 @@ def _libraries_apart_from(folder: Path) -> list[Path]:
 
     A folder of libraries that holds the worker's own folder holds the store too, and stays guarded.
     """
-    libraries = [Path(entry).resolve() for entry in sys.path]
+    installed = [entry for entry in map(Path, sys.path) if entry.name in ("site-packages", "dist-packages")]
+    libraries = [path.resolve() for path in (*installed, Path(os.__file__).parent, Path(__file__).parents[1])]
     return [library for library in libraries if library.is_dir() and not folder.resolve().is_relative_to(library)]
 
 

@@ -138,14 +138,17 @@ def read(call: Call, given: ReadArguments) -> Answer:
 def _with_names_cut(reading: Reading, max_bytes: int) -> Reading:
     """The names of columns and of sheets must leave the text its room."""
     columns = _first_within(reading.columns, max_bytes)
+    sheets = _first_within(reading.sheets[:_MAX_SHEET_NAMES], max_bytes)
     notices = list(reading.notices)
-    if len(columns) < reading.column_count:
-        notices.append(f"`columns` names only the first {len(columns)} of {reading.column_count:,}.")
+    if reading.has_more_columns or len(columns) < len(reading.columns):
+        notices.append(f"`columns` names only the first {len(columns)}.")
+    if len(sheets) < len(reading.sheets) and not reading.offset:
+        notices.append(f"`sheets` names only the first {len(sheets)} of {len(reading.sheets):,}.")
     return replace(
         reading,
         columns=columns,
         column_letters=reading.column_letters[: len(columns)],
-        sheets=_first_within(reading.sheets, max_bytes),
+        sheets=sheets,
         notices=notices,
     )
 
@@ -188,7 +191,7 @@ def _header(reading: Reading, path: str | None) -> Read:
         next_pages=reading.next_pages,
         page_count=reading.page_count,
         image_pages=[image.page for image in reading.images] if reading.images and reading.page_count else None,
-        sheets=list(reading.sheets[:_MAX_SHEET_NAMES]) if reading.sheets and not reading.offset else None,
+        sheets=list(reading.sheets) if reading.sheets and not reading.offset else None,
         charset=reading.charset,
         width=reading.width,
         height=reading.height,

@@ -5,6 +5,8 @@ import re
 
 import pytest
 
+from tests import documents
+
 NAMES = [f"Question {number}: wie zufrieden sind Sie mit der Größe des Angebots?" for number in range(800)]
 
 
@@ -39,7 +41,12 @@ def test_a_wide_table(start_mcp, page_bytes):
 
     later_page = mcp.call("artifact_read", artifactId=wide, offset=70_000)
     assert later_page.text_bytes <= page_bytes
-    assert f"the first {len(later_page['columns'])} of 800" in later_page["notice"]
+    assert f"the first {len(later_page['columns'])}." in later_page["notice"]
+
+
+def test_a_read_says_that_a_workbook_has_more_sheets(mcp, project):
+    (project / "a.xlsx").write_bytes(documents.xlsx_bytes({f"S{number}": [["n"]] for number in range(61)}))
+    assert "the first 40 of 61" in mcp.call("artifact_read", path="a.xlsx")["notice"]
 
 
 def test_one_name_type_or_value_that_fills_a_reply(mcp):

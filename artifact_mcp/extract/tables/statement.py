@@ -46,15 +46,14 @@ _ONLY_READING = "Give one SELECT statement: a query can change nothing, and reac
 
 def checked(database: duckdb.DuckDBPyConnection, sql: str, tables: Sequence[Offered]) -> tuple[str, list[Offered]]:
     """Give the text to run and the tables that it names, or refuse what is more than a query on those."""
-    tree = _parsed(database, sql)
-    statement = _without_semicolon(sql)
-    if statement != sql:  # What is checked must be the very text that runs.
-        tree = _parsed(database, statement)
-    nodes = list(_nodes(tree))
+    _parsed(database, sql + "\n")  # This refuses a second statement, which the next line would only drop.
+    # It runs alone and within another statement. Both are checked, since what follows can change how its end parses.
+    statement = _without_semicolon(sql) + "\n"
+    nodes = [node for text in (statement, f"FROM ({statement})") for node in _nodes(_parsed(database, text))]
     for node in nodes:
         _check_kind(node)
         _check_function(node)
-    return statement + "\n", _tables_named(nodes, tables)  # The line break ends a last comment.
+    return statement, _tables_named(nodes, tables)
 
 
 def _parsed(database: duckdb.DuckDBPyConnection, sql: str) -> Node:

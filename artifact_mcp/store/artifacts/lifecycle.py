@@ -65,7 +65,6 @@ class Lifecycle:
         finally:
             if erased:
                 self._tidy_copies()
-                scratch.clear_abandoned(self._core.contents.spool_folder)
                 for _ in erase_traces(self._core):
                     pass
 
@@ -122,11 +121,12 @@ def erase(change: Change, core: Core, artifact: Artifact) -> None:
 
 
 def erase_traces(core: Core) -> Iterator[None]:
-    """Take what was erased out of the search index and the catalog's files, in short steps. It is safe to repeat."""
+    """Take what was erased out of temporary files, the search index and the catalog's files. It is safe to repeat."""
     with core.catalog.read() as transaction:
         due = transaction.all("SELECT * FROM meta WHERE name LIKE :names", names=f"{_TRACES}%")
     if not due:
         return
+    scratch.clear_abandoned(core.contents.spool_folder, is_for_purge=True)
     workspaces = [row["name"].removeprefix(_TRACES) for row in due]
     for _ in itertools.chain(*map(TextIndex(core).drop_unused, workspaces), core.catalog.scrub()):
         time.sleep(rest_due(UPKEEP_SHARE))

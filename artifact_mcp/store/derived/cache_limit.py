@@ -7,7 +7,8 @@ Those are a cache: together they stay within `max_cache_bytes`, and the oldest g
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from artifact_mcp.model import Version
@@ -18,6 +19,8 @@ from artifact_mcp.store.storage.pairing import recorded, set_meta_value
 MEMBER_KIND = "member:"
 """The kind of a row that holds a member's bytes starts with this."""
 KEEP_SECONDS = 24 * 3600
+ATTEMPTS = 5
+"""A cache may drop what a call is about to use. The call then starts over, up to so many times in all."""
 
 _TALLY = "bytes of cached projections"
 """This row of `meta` is at least their size. It spares most calls a walk through all projections."""
@@ -53,6 +56,16 @@ class _Entry:
 class CacheLimit:
     def __init__(self, core: Core) -> None:
         self._core = core
+        self._in_use: dict[object, Version] = {}
+
+    @contextmanager
+    def sparing(self, version: Version) -> Iterator[None]:
+        """Keep this process from dropping what serves this version, while the block works on it."""
+        self._in_use[use := object()] = version
+        try:
+            yield
+        finally:
+            del self._in_use[use]
 
     def count(self, transaction: Transaction, version: Version, size: int) -> bool:
         """Note bytes that were just kept for this version. Return whether the cache must now be trimmed."""
@@ -71,7 +84,7 @@ class CacheLimit:
         """Say so without a walk. What a running server of format 008 adds is not counted until the next one."""
         return recorded(self._core.catalog, _TALLY) != "0"
 
-    def trim(self, *, in_use: Version | None = None) -> None:
+    def trim(self) -> None:
         """Drop what is a day old or does not fit. What is being read stays, even if that alone does not fit."""
         with self._core.catalog.read() as transaction:
             transaction.take_time()
@@ -82,7 +95,7 @@ class CacheLimit:
             room = int(room * _FILL_AFTER_TRIM)
         for entry in sorted(entries, key=lambda entry: entry.made_at):
             may_stay = size <= room and entry.made_at > time.time() - KEEP_SECONDS
-            is_in_use = in_use is not None and entry.serves(in_use)
+            is_in_use = any(map(entry.serves, self._in_use.copy().values()))
             if not (may_stay or is_in_use):
                 self._drop(entry.rows)
                 size -= entry.size

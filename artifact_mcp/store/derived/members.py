@@ -14,7 +14,7 @@ from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import Artifact, Version
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived import projections
-from artifact_mcp.store.derived.cache_limit import MEMBER_KIND
+from artifact_mcp.store.derived.cache_limit import ATTEMPTS, MEMBER_KIND
 from artifact_mcp.store.derived.projections import Projections
 from artifact_mcp.store.storage.content_store import Content
 from artifact_mcp.store.storage.incoming import SizeLimit, Spooled
@@ -41,7 +41,7 @@ class Members:
         self._core = core
         self._projections = derived
 
-    def open(self, artifact: Artifact, name: str, *, afresh: bool = False) -> tuple[Artifact, Content]:
+    def _open(self, artifact: Artifact, name: str, *, afresh: bool) -> Artifact:
         """The artifact as if the member were its content, and named as the member is."""
         outer = artifact.version
         if extract.reader_for(outer.mime_type) is None:
@@ -52,13 +52,12 @@ class Members:
             sql = f"SELECT details FROM projections WHERE {_ROW} AND extractor_version >= :version"
             details = None if afresh else transaction.value(sql, version=extract.VERSION, **key)
         version = _member_of(outer, json.loads(details)) if details else self._unpack(outer, name, key)
-        shown = replace(
+        return replace(
             artifact,
             version=version,
             name=version.name.replace("\\", "/").rpartition("/")[2],
             kind=kind_for(version.mime_type, None),
         )
-        return shown, self._core.contents.content(version.workspace, version.sha256, version.size)
 
     def using(self, artifact: Artifact, name: str | None, work: Callable[[Artifact], _T]) -> _T:
         """Do some work on a member, or without a name on the artifact itself.
@@ -67,12 +66,29 @@ class Members:
         """
         if not name:
             return work(artifact)
-        try:
-            return work(self.open(artifact, name)[0])
-        except ArtifactError as error:
-            if error.reason is not Reason.CORRUPT:
-                raise
-        return work(self.open(artifact, name, afresh=True)[0])
+        for attempt in range(ATTEMPTS):
+            member = self._open(artifact, name, afresh=attempt > 0)
+            try:
+                with self._projections.cache_limit.sparing(member.version):
+                    return work(member)
+            except ArtifactError as error:
+                if error.reason is not Reason.CORRUPT:
+                    raise
+        raise ArtifactError(
+            Reason.STORAGE_UNAVAILABLE,
+            "Other calls kept pushing this member out of the cache. Try again, or raise ARTIFACT_MCP_MAX_CACHE_BYTES.",
+            transient=True,
+        )
+
+    def bytes_of(self, artifact: Artifact, name: str) -> tuple[Artifact, Content]:
+        """Give the artifact as if the member were its content, and that content once it is known to be there."""
+
+        def found(member: Artifact) -> tuple[Artifact, Content]:
+            content = self._core.contents.content(member.workspace, member.version.sha256, member.version.size)
+            content.read(0, 1)
+            return member, content
+
+        return self.using(artifact, name, found)
 
     def _unpack(self, outer: Version, name: str, key: dict[str, str]) -> MemberVersion:
         with scratch_file(self._core.contents.workers_folder) as output:
@@ -102,7 +118,8 @@ class Members:
                     self._core.contents.release(change.transaction, outer.workspace, replaced)
                 is_over = self._projections.cache_limit.count(change.transaction, member, content.size)
         if is_over:
-            self._projections.cache_limit.trim(in_use=member)
+            with self._projections.cache_limit.sparing(member):
+                self._projections.cache_limit.trim()
         return member
 
 

@@ -18,7 +18,7 @@ from artifact_mcp.model import Preview, ProjectionKind, Version
 from artifact_mcp.settings import Settings, variable
 from artifact_mcp.store.core.change import Change
 from artifact_mcp.store.core.context import Core
-from artifact_mcp.store.derived.cache_limit import CacheLimit
+from artifact_mcp.store.derived.cache_limit import ATTEMPTS, CacheLimit
 from artifact_mcp.store.derived.errands import Errands
 from artifact_mcp.store.derived.text_view import TextView
 from artifact_mcp.store.storage import disk
@@ -117,8 +117,12 @@ class Projections:
         if projection := self.stored(version, form):
             return projection
         key = (version.workspace, version.source_sha256, version.content_key, form)
-        is_done = self._errands.finish(key, lambda: self._make(version, form), wait)
-        return self.stored(version, form) if is_done else None
+        for _ in range(ATTEMPTS):
+            if not self._errands.finish(key, lambda: self._make(version, form), wait):
+                return None
+            if projection := self.stored(version, form):
+                return projection
+        return None
 
     def stored(self, version: Version, form: Form, *, even_outdated: bool = False) -> Projection | None:
         """The projection if it is ready, or the error that it failed with."""
@@ -218,7 +222,8 @@ class Projections:
                 _announce(change, version, kind_of(version, form), status)
             is_over = self.cache_limit.count(transaction, version, sum(each.size for each in contents.values()))
         if is_over:
-            self.cache_limit.trim(in_use=version)
+            with self.cache_limit.sparing(version):
+                self.cache_limit.trim()
 
 
 def is_passing(error: ArtifactError) -> bool:

@@ -135,6 +135,7 @@ class Recognition:
                     size = excluded.size, updated_at = excluded.updated_at, details = excluded.details
                     WHERE projections.status = 'failed'""",
             )
+            self._projections.cache_limit.count(transaction, version, len(result.text.encode()))
 
 
 def _key(version: Version) -> dict[str, str]:

@@ -21,6 +21,7 @@ from artifact_mcp.store.artifacts.details import Artifacts
 from artifact_mcp.store.artifacts.ingest import Ingest
 from artifact_mcp.store.artifacts.lifecycle import LAST_PURGE, Lifecycle
 from artifact_mcp.store.core.context import Core
+from artifact_mcp.store.derived.cache_limit import ATTEMPTS
 from artifact_mcp.store.local_files.locating import Locator
 from artifact_mcp.store.local_files.roots import Roots, parse_path, real
 from artifact_mcp.store.reading.queries import Queries, TablesOfFile
@@ -110,12 +111,12 @@ class ByPath:
         is_due = last_purge is not None
         try:
             cache = self._opened()
-            scratch.clear_abandoned(cache.core.contents.spool_folder)
             is_due = is_due and last_purge != pairing.recorded(cache.core.catalog, _EMPTIED_AFTER)
             if last_purge and is_due:
                 self._empty(cache, last_purge)
             else:
                 self._make_room(cache, 0)
+                _clear_leftovers(cache, is_for_purge=False)
         except ArtifactError:  # Its next use mends a broken cache, but a purge cannot wait for that.
             if is_due:
                 self._discard()
@@ -132,18 +133,20 @@ class ByPath:
             roots, path = roots.around(caller, path), str(real(path))
         locator = Locator(self._core, roots)
         with locator.open(caller, locator.locate(caller, parse_path(path))) as source:
-            key = None
-            try:
-                key = self._cached(cache := self._opened(), source)
-                return work(cache, key)
-            except ArtifactError as error:
-                is_broken = error.reason in (Reason.CORRUPT, Reason.INCOMPATIBLE_STORE) or not self._folder.exists()
-                if key and not _holds(cache, key):  # Another call, perhaps of another process, has dropped it.
-                    self._known.clear()
-                elif is_broken:
-                    self._discard()
-                else:
-                    raise
+            for _ in range(ATTEMPTS - 1):
+                key = None
+                try:
+                    key = self._cached(cache := self._opened(), source)
+                    return work(cache, key)
+                except ArtifactError as error:
+                    is_dropped = error.details.get("lost_claim") or (key and not _holds(cache, key))
+                    is_broken = error.reason in (Reason.CORRUPT, Reason.INCOMPATIBLE_STORE) or not self._folder.exists()
+                    if is_dropped:  # Another call did that, perhaps in another process.
+                        self._known.clear()
+                    elif is_broken:
+                        self._discard()
+                    else:
+                        raise
             return work(cache := self._opened(), self._cached(cache, source))
 
     def _discard(self) -> None:
@@ -204,6 +207,7 @@ class ByPath:
         with cache.core.read() as transaction:
             keys = transaction.column("SELECT id FROM artifacts")
         _drop(cache, keys)
+        _clear_leftovers(cache, is_for_purge=True)
         with cache.core.catalog.write(None, durable=False) as transaction:
             pairing.set_meta_value(transaction, _EMPTIED_AFTER, last_purge)
 
@@ -218,6 +222,15 @@ def _drop(cache: CacheStore, keys: Iterable[str]) -> None:
                     raise
         with cache.core.catalog.write(None, durable=False) as transaction:
             transaction.execute("DELETE FROM events")
+
+
+def _clear_leftovers(cache: CacheStore, *, is_for_purge: bool) -> None:
+    """A purge does not wait for the claim of a killed read to lapse. A read that is still under way is tried again."""
+    if is_for_purge:
+        with cache.core.catalog.write(None, durable=False) as transaction:
+            transaction.execute("UPDATE blob_claims SET expires_at = 0")
+    cache.core.contents.collect_released()
+    scratch.clear_abandoned(cache.core.contents.spool_folder, is_for_purge=is_for_purge)
 
 
 def _holds(cache: CacheStore, key: str) -> bool:

@@ -12,6 +12,7 @@ from artifact_mcp.model import Caller
 from artifact_mcp.store.artifacts.details import Artifacts
 from artifact_mcp.store.core import lookup
 from artifact_mcp.store.core.context import Core
+from artifact_mcp.store.derived.cache_limit import ATTEMPTS
 from artifact_mcp.store.local_files.by_path import ByPath
 from artifact_mcp.store.reading.queries import Queries, QueryResult, TablesOfFile
 from artifact_mcp.store.reading.requests import WAIT_SECONDS
@@ -71,12 +72,13 @@ class Tables:
                 files.append(file)
             return self._queries.run(files, sql, sheet, max_bytes or self._core.settings.page_bytes)
 
-        try:
-            return attempt()
-        except ArtifactError as error:
-            if error.reason is not Reason.CORRUPT:
-                raise
-        return attempt()  # A cache may have dropped a table between its loading and its use.
+        for _ in range(ATTEMPTS - 1):
+            try:
+                return attempt()
+            except ArtifactError as error:  # A cache may have dropped a table between its loading and its use.
+                if error.reason is not Reason.CORRUPT:
+                    raise
+        return attempt()
 
     def _load(self, caller: Caller, source: Source, member: str | None, wait: float | None) -> TablesOfFile | None:
         if isinstance(source, str):

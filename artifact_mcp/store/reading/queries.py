@@ -52,7 +52,7 @@ class QueryResult:
 
 
 class TablesOfFile(NamedTuple):
-    name: str
+    artifact: Artifact
     content: Content
     tables: Sequence[Loaded]
 
@@ -76,6 +76,7 @@ class Queries:
         taken = {f"t{number}" for number in range(2, len(files) + 1)} | {"t"}
         with ExitStack() as stack:
             for number, file in enumerate(files, 1):
+                stack.enter_context(self._projections.cache_limit.sparing(file.artifact.version))
                 path = str(stack.enter_context(file.content.as_file(verified=False)).absolute())
                 chosen, short = _chosen(file, sheet if number == 1 else None), "t" if number == 1 else f"t{number}"
                 for table in sorted((each for each in file.tables if each.size), key=lambda each: each is not chosen):
@@ -116,7 +117,7 @@ class Queries:
         if mime_types.standard(version.mime_type) == mime_types.PARQUET:
             content = self._core.contents.content(version.workspace, version.sha256, version.size)
             content.verify_for_parsing()  # here, where a member can still be unpacked again
-            return TablesOfFile(artifact.name, content, [Loaded("", 0, version.size, [])])
+            return TablesOfFile(artifact, content, [Loaded("", 0, version.size, [])])
         try:
             return self._loaded(artifact, wait)
         except ArtifactError as error:
@@ -131,13 +132,13 @@ class Queries:
         assert projection.structure
         tables = [Loaded(*each) for each in json.loads(projection.structure.read())]
         projection.content.verify_for_parsing()  # here, where damage can still be mended
-        return TablesOfFile(artifact.name, projection.content, tables)
+        return TablesOfFile(artifact, projection.content, tables)
 
 
 def _chosen(file: TablesOfFile, sheet: str | None) -> Loaded:
     filled = [each for each in file.tables if each.size]
     if not filled:
-        raise invalid(f"{quoted(file.name)} has no rows to query.")
+        raise invalid(f"{quoted(file.artifact.name)} has no rows to query.")
     if sheet is None:
         return filled[0]
     matches = [each for each in file.tables if each.name == sheet]

@@ -58,7 +58,7 @@ class Reader:
         self, caller: Caller, reference: str, name: str, version_id: str | None = None
     ) -> tuple[Artifact, Content]:
         """The exact bytes of a file within an artifact, and the artifact with that file's name, type, size and hash."""
-        return self._members.open(self._artifacts.get(caller, reference, version_id), name)
+        return self._members.bytes_of(self._artifacts.get(caller, reference, version_id), name)
 
     def projection(
         self,
@@ -231,7 +231,7 @@ class Reader:
             text=_decoded(data),
             columns=columns.names,
             column_letters=columns.letters,
-            column_count=columns.total,
+            has_more_columns=columns.has_more,
             offset=offset,
             next_offset=end if end < view.size else None,
             total_size=view.size,

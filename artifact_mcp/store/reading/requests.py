@@ -56,7 +56,7 @@ class Reading:
     columns: Sequence[str] = ()
     """Of the table that this page starts in the middle of."""
     column_letters: Sequence[str] = ()
-    column_count: int = 0
+    has_more_columns: bool = False
     """Of a very wide table, `columns` names only the first."""
     charset: str | None = None
     matches: Sequence[Match] | None = None

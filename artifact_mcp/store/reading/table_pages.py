@@ -17,8 +17,8 @@ class Columns(NamedTuple):
     names: list[str]
     letters: list[str]
     """A sheet's own, one for each name."""
-    total: int = 0
-    """The table has so many columns, of which only the first may be named."""
+    has_more: bool = False
+    """The table is so wide that these are only its first."""
 
 
 def is_delimited(mime_type: str) -> bool:
@@ -50,7 +50,7 @@ def columns_at(view: TextView, mime_type: str, offset: int) -> Columns | None:
     if not offset:
         return None
     if separator := mime_types.SEPARATORS.get(mime_types.standard(mime_type)):
-        lines = _head(view, 0, offset)
+        lines = _head(view, 0, view.size)
         return _brief(
             delimited.describe(delimited.read_rows((f"{line}\n" for line in lines), separator)[1])["columns"], []
         )
@@ -70,4 +70,4 @@ def _head(view: TextView, start: int, end: int) -> list[str]:
 
 def _brief(names: list[str], letters: list[str]) -> Columns:
     shown = [name if len(name) <= _MAX_NAME_CHARS else name[: _MAX_NAME_CHARS - 1] + "…" for name in names]
-    return Columns(shown[:_MAX_COLUMNS], letters[:_MAX_COLUMNS], len(names))
+    return Columns(shown[:_MAX_COLUMNS], letters[:_MAX_COLUMNS], len(names) > _MAX_COLUMNS)

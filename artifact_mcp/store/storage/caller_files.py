@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from artifact_mcp.errors import ArtifactError, Reason, file_failure, quoted
-from artifact_mcp.store.storage import disk
+from artifact_mcp.store.storage import descriptors, disk
 
 _NO_FOLLOW = getattr(os, "O_NOFOLLOW", 0)
 _BINARY = getattr(os, "O_BINARY", 0)
@@ -172,11 +172,12 @@ def open_within(base: Path, path: Path) -> Iterator[Source]:
             if stat.S_ISLNK(status.st_mode):
                 raise symlink_refused(path)
             _require_regular(path, status)  # before opening, too: that alone can have effects on a device
-            descriptor = folder.open(path.name, _READ)
+            parked = descriptors.take_parked(status)
+            descriptor = folder.open(path.name, _READ) if parked is None else parked
     try:
         yield Source(path, descriptor)
     finally:
-        os.close(descriptor)
+        descriptors.close(descriptor)
 
 
 def _require_regular(path: Path, status: os.stat_result) -> None:

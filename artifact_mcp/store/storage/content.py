@@ -62,8 +62,16 @@ class Content:
     def as_file(self, *, verified: bool) -> Iterator[Path]:
         """A path to read the bytes at, for as long as the block runs."""
         if self.size > INLINE_BYTES and (path := self._store.blobs.local_path(self._key)):
-            self.verify() if verified else self.verify_for_parsing()
-            yield path
+            if verified:
+                self.verify()
+            else:
+                self.verify_for_parsing()
+            try:
+                yield path
+            except ArtifactError:
+                if not path.exists():  # A cache or a purge took it before the parser came to open it.
+                    raise damaged("their file is missing") from None
+                raise
             return
         cache, is_remote = self._store.cache, self.size > INLINE_BYTES
         with scratch_file(self._store.spool_folder) as path:

@@ -93,7 +93,8 @@ class ContentStore:
             with self._catalog.write(workspace, durable=durable) as transaction:
                 for claim in claims.values():
                     if not transaction.execute("DELETE FROM blob_claims WHERE id = :id", id=claim):
-                        raise ArtifactError(Reason.STORAGE_UNAVAILABLE, "Storing the file took too long. Try again.")
+                        message = "Storing the file took too long. Try again."
+                        raise ArtifactError(Reason.STORAGE_UNAVAILABLE, message, lost_claim=True)
                 for each in contents:
                     transaction.insert(
                         "blobs",

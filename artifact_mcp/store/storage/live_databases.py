@@ -18,11 +18,11 @@ from artifact_mcp import cancellation
 from artifact_mcp.errors import ArtifactError, Reason, quoted
 from artifact_mcp.store.storage import caller_files, disk, sqlite_log
 from artifact_mcp.store.storage.caller_files import Source
+from artifact_mcp.store.storage.descriptors import SQLITE_START
 from artifact_mcp.store.storage.incoming import SizeLimit
 from artifact_mcp.store.storage.scratch import scratch_file
 
 _LOG, _INDEX, _JOURNAL = "-wal", "-shm", "-journal"
-_DATABASE_START = b"SQLite format 3\0"
 _ACTIVE_JOURNAL_START = bytes.fromhex("d9d505f920a163d7")
 _TRIES, _PAUSE_SECONDS = 10, 0.05  # An ordinary commit or restart of the log is over within that.
 
@@ -63,7 +63,7 @@ def is_companion(base: Path, path: Path | str) -> bool:
 
 
 def _is_database(file: Source) -> bool:
-    return file.head(len(_DATABASE_START)) == _DATABASE_START
+    return file.head(len(SQLITE_START)) == SQLITE_START
 
 
 class _Snapshot(Source):

@@ -38,23 +38,26 @@ def scratch_file(parent: Path) -> Iterator[Path]:
         yield folder / "file"
 
 
-def abandoned(spool_folder: Path) -> list[Path]:
-    """Find what killed processes have left."""
-    folders = [*spool_folder.glob(f"{_PREFIX}*"), *spool_folder.glob(f"{WORKERS_FOLDER}/{_PREFIX}*")]
+def abandoned(spool_folder: Path, *, is_for_purge: bool = False) -> list[Path]:
+    """Find what killed processes have left.
+
+    A folder with no lock may serve an older server's query. Only a purge takes it at once, which at worst fails that.
+    """
     found = []
-    for folder in folders:
-        with suppress(OSError):
-            if folder.is_dir() and _is_abandoned(folder):
-                found.append(folder)
-    for loose in spool_folder.glob("*"):  # Servers of formats 005 and 008 write these, and take no lock.
-        with suppress(OSError):
-            if loose.is_file() and _is_stale(loose):
-                found.append(loose)
+    for parent in (spool_folder, spool_folder / WORKERS_FOLDER):
+        for path in parent.glob("*"):
+            with suppress(OSError):
+                if path.is_file():  # Servers of formats 005 and 008 write these, and so may a worker's libraries.
+                    is_abandoned = _is_stale(path)
+                else:
+                    is_abandoned = path.name.startswith(_PREFIX) and _is_abandoned(path, is_for_purge)
+                if is_abandoned:
+                    found.append(path)
     return found
 
 
-def clear_abandoned(spool_folder: Path) -> None:
-    for path in abandoned(spool_folder):
+def clear_abandoned(spool_folder: Path, *, is_for_purge: bool = False) -> None:
+    for path in abandoned(spool_folder, is_for_purge=is_for_purge):
         remove(path)
 
 
@@ -77,7 +80,7 @@ def _empty(folder: Path) -> None:
             remove(path)
 
 
-def _is_abandoned(folder: Path) -> bool:
+def _is_abandoned(folder: Path, is_for_purge: bool) -> bool:
     files = _files_in(folder)
     if not files:  # Its maker may be about to take the lock, which it does before it writes.
         return _is_stale(folder)
@@ -85,7 +88,7 @@ def _is_abandoned(folder: Path) -> bool:
         with (folder / _LOCK).open("r+b", buffering=0) as lock:
             return file_locks.try_to_lock(lock)
     except FileNotFoundError:
-        return True
+        return is_for_purge or _is_stale(folder)
     except OSError:
         return all(map(_is_stale, (folder, *files)))
 

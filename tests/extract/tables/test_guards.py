@@ -39,6 +39,7 @@ READS = [
     "DESCRIBE FROM read_csv('{secret}')",
     "SELECT (WITH \"{secret}\" AS (SELECT 1) SELECT 1), * FROM '{secret}'",
     "WITH csv AS (SELECT 1) FROM main.csv",
+    "FROM main.csv\N{NO-BREAK SPACE}",  # DuckDB takes it for a space, unless it is the last character.
 ]
 PRYING = [
     "LOAD json",
@@ -53,9 +54,11 @@ PRYING = [
     "FROM information_schema.views",
     "FROM system.main.sqlite_master",
     "FROM (SHOW ALL TABLES)",
+    "FROM pg_settings\N{NO-BREAK SPACE}",
 ]
 # A sheet can have any name. None may let a query through to DuckDB's view of a like name.
 NAMES = ["t", "information_schema.views", "duc\N{KELVIN SIGN}db_views", "sqlite_master"]
+NAMES += ["csv\N{NO-BREAK SPACE}", "pg_settings\N{NO-BREAK SPACE}"]
 
 
 @pytest.fixture

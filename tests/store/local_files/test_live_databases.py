@@ -11,7 +11,7 @@ import pytest
 
 from artifact_mcp import Draft
 from artifact_mcp.store.local_files.tables import InRoot
-from tests.platforms import needs_links
+from tests.platforms import needs_links, posix_only
 from tests.processes import eventually
 from tests.store.helpers import names, put, refused
 
@@ -140,6 +140,29 @@ def test_every_copy_of_a_busy_database_is_one_that_was_committed(store, admin, p
                 states.add(data)
         finally:
             app.kill()
+
+
+@posix_only("locks that belong to a process")
+def test_a_program_that_saves_its_own_open_database_keeps_its_locks(store, admin, project):
+    """Without them, another process that closes the database would delete the log."""
+    look = "import sqlite3, sys; c = sqlite3.connect(sys.argv[1]); print(len(list(c.execute('SELECT * FROM t'))))"
+
+    def rows_for_another_process():
+        return subprocess.check_output([sys.executable, "-c", f"{look}; c.close()", path], text=True).strip()
+
+    def descriptors_of_it():
+        return sum(each.exists() and each.samefile(path) for each in list(Path("/dev/fd").iterdir()))
+
+    with open_app(path := project / "app.db") as app:
+        for _ in range(5):
+            add(app, 1)
+            store.ingest.put_file(admin, path)
+        assert rows_for_another_process() == "6"
+        add(app, 94)
+        assert rows_for_another_process() == "100"
+        assert descriptors_of_it() <= 3
+    store.ingest.put_file(admin, path)
+    assert descriptors_of_it() == 0
 
 
 def test_a_database_that_is_half_written_in_place_is_refused(store, admin, project):

@@ -67,6 +67,34 @@ def test_clean_up_trims_what_a_server_with_more_room_kept_and_empties_it_after_a
     assert blob_bytes(store) == 0
 
 
+@pytest.mark.parametrize("by", ["id", "path"])
+def test_a_query_starts_over_if_its_table_is_dropped_meanwhile(open_store, store, admin, project, monkeypatch, by):
+    another_process = open_store(max_cache_bytes=LIMIT)
+    rows = "".join(f"{number},{number**5 % 2**61}\n" for number in range(10_000))
+    (project / "a.zip").write_bytes(documents.zip_bytes({"n.csv": f"n,h\n{rows}", **MEMBERS}))
+    saved, other = store.registration.register(admin, "a.zip"), put(store, admin)
+    query, drops = store._projections.table_workers.query, []
+
+    def drop_and_query(*arguments, **options):
+        if not drops:
+            drops.extend(read(another_process, admin, saved, member=name) for name in MEMBERS)
+            another_process.lifecycle.purge(admin, other.id)
+        return query(*arguments, **options)
+
+    monkeypatch.setattr(store._projections.table_workers, "query", drop_and_query)
+    source = saved.id if by == "id" else InRoot("a.zip")
+    assert store.tables.query(admin, source, "SELECT count(*) FROM t", member="n.csv", wait=None).rows == [[10_000]]
+
+
+def test_a_member_that_this_process_is_reading_is_not_dropped(store, admin):
+    saved = put(store, admin, documents.zip_bytes(MEMBERS), "a.zip")
+    first, content = store.reader.member(admin, saved.id, "a.txt")
+    with store._projections.cache_limit.sparing(first.version):
+        for name in MEMBERS:
+            read(store, admin, saved, member=name)
+        assert content.read() == MEMBERS["a.txt"].encode()
+
+
 def test_a_member_that_could_never_fit_is_refused(store, admin):
     saved = put(store, admin, documents.zip_bytes({"a.txt": "a" * (LIMIT + 1)}), "a.zip")
     with refused("file_too_large", "MAX_CACHE_BYTES"):

@@ -31,7 +31,8 @@ def test_a_read_only_caller_cannot_overwrite_a_blob_or_its_cached_copy(store, ad
 
 
 @pytest.mark.skipif(not write_guard.version(), reason="needs Linux's Landlock")
-def test_the_kernel_keeps_a_worker_from_writing_outside_its_folder(store, admin, home, project):
+def test_the_kernel_keeps_a_worker_from_writing_outside_its_folder(store, admin, home, project, monkeypatch):
+    monkeypatch.syspath_prepend(project)  # as the folder of a program that embeds the store is
     saved = put(store, admin, big(), "a.bin")
     (project / "page.html").write_text("<p>Hello</p>")
     page, contents = Source(str(project / "page.html"), "text/html"), store._core.contents

@@ -88,10 +88,27 @@ def test_what_a_killed_query_left_goes_too(store, admin, env, project, home, by,
     assert traces(home) == []
 
 
+def test_so_does_a_copy_that_a_killed_read_by_path_never_named(store, admin, project, home):
+    (project / "a.txt").write_text("other")
+    store.files.read(admin, "a.txt")
+    contents = store.files._opened().core.contents
+    with (
+        pytest.raises(KeyboardInterrupt),
+        contents.spool([SECRET.encode() * 10_000]) as content,
+        contents.writing("cache", [content]),
+    ):
+        raise KeyboardInterrupt
+    assert traces(home)
+    store.lifecycle.purge(admin, put(store, admin).id)
+    assert traces(home) == []
+
+
 def test_a_folder_of_format_008_goes_but_a_file_in_use_stays(store, admin, home):
     contents = store._core.contents
     (folder := contents.spool_folder / "tmpk3v9x_2a").mkdir(parents=True)
     (folder / "0").write_text(SECRET)
+    store.cleanup.run(admin)
+    assert traces(home)  # That server may still be running the query.
     with scratch_file(contents.spool_folder) as unwritten, scratch_file(contents.workers_folder) as written:
         written.write_text("in use")
         store.lifecycle.purge(admin, put(store, admin).id)
