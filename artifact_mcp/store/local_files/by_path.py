@@ -229,6 +229,8 @@ def _clear_leftovers(cache: CacheStore, *, is_for_purge: bool) -> None:
     if is_for_purge:
         with cache.core.catalog.write(None, durable=False) as transaction:
             transaction.execute("UPDATE blob_claims SET expires_at = 0")
+        for entry in cache.core.contents.blobs.entries():  # Those that a row names are spared.
+            cache.core.contents.collect(_KEEPER.workspace, entry.key.rpartition("/")[2])
     cache.core.contents.collect_released()
     scratch.clear_abandoned(cache.core.contents.spool_folder, is_for_purge=is_for_purge)
 
