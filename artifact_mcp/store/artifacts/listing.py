@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from artifact_mcp.content.names import MAX_NAME_CHARS, clean_name, fold
 from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
 from artifact_mcp.model import Artifact, Caller, Filter, Order, Page, Place
-from artifact_mcp.store.artifacts import filters
+from artifact_mcp.store.artifacts import filters, threads
 from artifact_mcp.store.core import access, cursors
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.storage.catalog import rows
@@ -29,6 +29,8 @@ class Namesake:
     artifact: Artifact
     has_other_readers: bool
     """Whether a thread or task lets another user read it, and so would let them read the new version."""
+    thread_reader: str | None = None
+    """The thread that was looked in is this other user's, who can read whatever is saved into it."""
 
 
 class Listing:
@@ -135,7 +137,13 @@ class Listing:
                 return None
             (artifact,) = rows.artifacts_by_seq(transaction, caller.workspace, [seq])
             readers = transaction.column(access.READERS_OF_ARTIFACT, artifact=artifact.id)
-        return Namesake(artifact, has_other_readers=any(reader != caller.user for reader in readers))
+            thread_id = where and where.place.thread_id
+            thread = threads.find(transaction, caller, thread_id) if thread_id else None
+        return Namesake(
+            artifact,
+            has_other_readers=any(reader != caller.user for reader in readers),
+            thread_reader=thread.owner if thread and thread.owner != caller.user else None,
+        )
 
     def newest_named(self, caller: Caller, user: str, thread_id: str, path: str) -> Artifact:
         """The newest artifact named `path` in a thread of `user`, who must be the caller whatever its role."""

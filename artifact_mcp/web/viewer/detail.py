@@ -105,6 +105,7 @@ def named(store: StoreDep, caller: CallerDep, name: str, thread: str = "", proje
             "created_by_kind": artifact.created_by_kind,
             "updated_at": artifact.updated_at,
             "has_other_readers": namesake.has_other_readers,
+            "thread_reader": namesake.thread_reader,
         }
     )
 

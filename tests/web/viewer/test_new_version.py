@@ -56,6 +56,11 @@ def test_a_file_that_another_user_can_read_is_not_the_default(site, open_tab):
     expect(tab.page.locator("#uploads .actions")).to_contain_text("Another user can read it")
     expect(tab.page.locator("#uploads .primary")).to_have_text("Keep both")
 
+    tab.button("Cancel plan.txt").click()
+    upload(tab.visit("/?thread=eves"))
+    expect(tab.page.locator("#uploads .actions")).to_contain_text("belongs to eve, who can read your upload either way")
+    expect(tab.page.locator("#uploads .primary")).to_have_count(0)
+
 
 @pytest.mark.external
 def test_an_upload_goes_to_the_thread_that_was_in_view_when_it_was_chosen(site, open_tab):

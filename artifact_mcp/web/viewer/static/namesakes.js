@@ -25,7 +25,7 @@ export function askAboutNamesake(namesake, progress) {
     }
     question.append(
       button("New version", { isNewVersion: true, isDefault: !namesake.has_other_readers }),
-      button("Keep both", { isNewVersion: false, isDefault: namesake.has_other_readers }),
+      button("Keep both", { isNewVersion: false, isDefault: namesake.has_other_readers && !namesake.thread_reader }),
     );
     progress.replaceWith(question);
   });
@@ -35,7 +35,11 @@ function description(namesake) {
   const link = element("a", { href: `${root}/artifacts/${namesake.id}`, target: "_blank" }, "A file of this name");
   const changed = when(new Date(namesake.updated_at * 1000), "full");
   const text = element("p", { className: "muted" }, link, " is here already, saved by ", ...creator(namesake), ` and last changed ${changed}.`);
-  if (namesake.has_other_readers) text.append(" Another user can read it, and could read a new version too.");
+  if (namesake.thread_reader) {
+    text.append(" This conversation belongs to ", element("bdi", {}, namesake.thread_reader), ", who can read your upload either way.");
+  } else if (namesake.has_other_readers) {
+    text.append(" Another user can read it, and could read a new version too.");
+  }
   return text;
 }
 
