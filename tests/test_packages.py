@@ -34,7 +34,7 @@ SYSTEMS_AND_PYTHONS.remove(("aarch64-pc-windows-msvc", "3.15"))  # python-calami
 # These decide what a file shows, what a search finds, or what a caller may do.
 CAPPED = """compressed-rtf duckdb latex2mathml linkify-it-py markdown-it-py mcp mdit-py-plugins mmdr nh3 office-oxide
     olefile pathspec pydantic pyjwt pypdfium2 pyspellchecker pystemmer python-calamine python-magic snowballstemmer
-    uvicorn xlfmt xlrd"""
+    uvicorn websockets xlfmt xlrd"""
 
 
 def start(entry, env, cwd, **filled):

@@ -14,7 +14,7 @@ from artifact_mcp.rpc import frames, jsonrpc, limits, schemas
 from artifact_mcp.rpc.messages.base import Message
 from artifact_mcp.rpc.messages.notifications import Notification
 from artifact_mcp.rpc.methods import Methods, Slow
-from artifact_mcp.rpc.spool import Spool
+from artifact_mcp.rpc.spool import Spool, SpoolFailed
 from artifact_mcp.rpc.transfers import Transfers
 from artifact_mcp.store import Store
 from artifact_mcp.store.core import access
@@ -30,7 +30,8 @@ Outgoing = str | bytes | Spool | LateReply
 class Connection:
     """Give it one message at a time, in order. It calls the store, so keep it off the event loop.
 
-    Given a `spool_folder`, it hands back large replies in spools, which their taker must close.
+    Given a `spool_folder`, it hands back large replies in spools, which their taker must close. It then takes
+    itself for one of many that share a server's memory, and keeps no large message waiting for a projection.
     """
 
     def __init__(self, store: Store, caller: Caller, spool_folder: Path | None = None) -> None:
@@ -39,6 +40,7 @@ class Connection:
         self._max_depth = store.settings.max_json_depth
         self._following = Spool(spool_folder)
         self._refusal: ArtifactError | None = None
+        self._may_keep_message = True
         self._transfers = transfers = Transfers(store, caller, self._emit)
         methods = Methods(store, caller)
         self._handlers: dict[str, Callable[[Any], Message | Slow]] = {
@@ -97,6 +99,8 @@ class Connection:
             value = jsonrpc.parse(text, self._max_depth)
         except ArtifactError as error:
             return [jsonrpc.failure(None, error, jsonrpc.PARSE_ERROR)]
+        most = limits.SMALL_MESSAGE_BYTES if isinstance(value, list) else limits.MAX_LATE_CALL_BYTES
+        self._may_keep_message = self._spool_folder is None or (len(text) <= most and len(text.encode()) <= most)
         if isinstance(value, list):
             return self._batch(value)
         reply = self._call(value)
@@ -146,9 +150,13 @@ class Connection:
             params = _PARAMS[request.method].parse(request.params)
             access.require_workspace(self._caller, params.workspace_id)
             outcome = self._handlers[request.method](params)
-            if isinstance(outcome, Slow):
+            if not isinstance(outcome, Slow):
+                return jsonrpc.result(request.id, outcome)
+            if self._may_keep_message:
                 return lambda: _late_answer(request, outcome)
-            return jsonrpc.result(request.id, outcome)
+            return jsonrpc.failure(request.id, outcome.refusal)
+        except SpoolFailed:
+            raise
         except Exception as error:
             return jsonrpc.failure(request.id, reportable(error, request.method))
 
@@ -160,6 +168,8 @@ class Connection:
             if self._refusal:
                 raise self._refusal
             self._transfers.take_chunk(fields, chunk)
+        except SpoolFailed:
+            raise
         except Exception as error:
             self._transfers.reject_chunk(fields, reportable(error, jsonrpc.FRAME_METHOD))
 

@@ -14,7 +14,11 @@ MAX_MESSAGE_BYTES = 8 * MIB
 """Well above a legal frame, so that a chunk that is merely too large is refused without ending the connection."""
 MAX_BATCH_CALLS = 1000
 MAX_BRACKETS = 200 * MAX_BATCH_CALLS
-"""Far more than calls have. A whole message of arrays and objects would take 400 MiB once it was parsed."""
+"""No real batch comes near this. A message of nothing but arrays and objects would take 400 MiB once it was parsed."""
+SMALL_MESSAGE_BYTES = 128 * KIB
+"""A larger message takes a share of a server's memory while it is worked on, so it may not wait for a projection."""
+MAX_LATE_CALL_BYTES = 4 * KIB
+"""A connection keeps hundreds of single calls that wait for a projection, so each must be as small as real ones are."""
 MAX_BATCH_REPLY_BYTES = 32 * MIB
 MAX_BACKLOG_BYTES = 8 * MIB
 """Of notifications that a client has yet to read."""

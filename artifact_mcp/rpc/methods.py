@@ -21,6 +21,8 @@ class Slow:
     """A result that is still being made. `wait` may be called on any thread, beside later calls."""
 
     wait: Callable[[], Message]
+    refusal: ArtifactError
+    """This is the answer for a call that may not wait."""
 
 
 class Methods:
@@ -69,7 +71,7 @@ class Methods:
         except ArtifactError as error:
             if not error.details.get("pending"):
                 raise
-        return Slow(lambda: projection(wait=None))
+            return Slow(lambda: projection(wait=None), ArtifactError(error.reason, error.message, **error.details))
 
     def bind(self, params: messages.ArtifactBindParams) -> messages.ArtifactBindResponse:
         attachment = Attachment(

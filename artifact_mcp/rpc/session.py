@@ -152,20 +152,17 @@ class Session:
                 elif isinstance(message, str | bytes):
                     await self._queue(await self._work_on(message), late)
                 else:
-                    await self._serve_held(message)
+                    await self._serve_held(message, late)
                 await self._outbox.room_for_replies()
         with suppress(ArtifactError):
             await self._hub.catch_up()
         await self._outbox.emptied()
 
-    async def _serve_held(self, message: Held) -> None:
-        """Nothing here waits for the client, so one that does not read holds no share of the memory."""
+    async def _serve_held(self, message: Held, late: anyio.abc.TaskGroup) -> None:
+        """Its turn ends before anything waits for the client, so one that does not read holds no share."""
         async with message.in_its_turn() as content:
-            for item in await self._work_on(content):
-                if callable(item):  # it refers to the message, and so may not outlast the message's turn
-                    await self._make_reply(item)
-                else:
-                    self._outbox.add_reply(item)
+            outgoing = await self._work_on(content)
+        await self._queue(outgoing, late)
 
     async def _work_on(self, message: str | bytes) -> list[Outgoing]:
         run = _in_own_thread if Connection.may_wait(message) else self._hub.call
@@ -190,12 +187,9 @@ class Session:
     async def _reply_late(self, make: LateReply) -> None:
         async with self._late_threads:
             await self._outbox.room_for_replies()
-            await self._make_reply(make)
+            for reply in await _in_own_thread(lambda: self._connection.spooled(make())):
+                self._outbox.add_reply(reply)
         self._late_places.release()
-
-    async def _make_reply(self, make: LateReply) -> None:
-        for reply in await _in_own_thread(lambda: self._connection.spooled(make())):
-            self._outbox.add_reply(reply)
 
 
 async def _in_own_thread(function: Callable[[], _T]) -> _T:

@@ -14,10 +14,11 @@ import anyio.to_thread
 from starlette.types import Message, Receive
 
 from artifact_mcp.errors import ArtifactError, Reason
-from artifact_mcp.settings import KIB, MIB, Settings, variable
+from artifact_mcp.rpc.limits import SMALL_MESSAGE_BYTES
+from artifact_mcp.settings import MIB, Settings, variable
 from artifact_mcp.store.storage import disk
 
-FREE_BYTES = 128 * KIB
+FREE_BYTES = SMALL_MESSAGE_BYTES
 """A body or message this small needs no share."""
 _WAITING_ROOM_PART = 0.25
 """Of the budget's size. By default that holds the chunks that several uploads at full speed send ahead."""

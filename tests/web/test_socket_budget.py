@@ -11,6 +11,7 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 from websockets.frames import Frame, Opcode
 
+from tests.documents import pdf_bytes
 from tests.processes import eventually
 from tests.rpc.peers import ACK, MIB, SocketPeer, noise
 from tests.web.sites import status_of
@@ -113,6 +114,21 @@ def test_stalled_senders_and_readers_hold_up_no_other_large_message(site):
     assert site.client().call("artifact_put", content="-" * MIB)["size"] == MIB
 
 
+def test_a_large_message_does_not_wait_for_a_projection(site):
+    """It would keep its memory, or its share, from every workspace for as long as the extraction takes."""
+    peer, report = connect(site), site.save("report.pdf", pdf_bytes(["Slow"]))
+    read = peer.envelope("artifact/read", artifact_id=report.id, projection_kind="json_summary")
+    long_id = "x" * 5000
+    with closing(sqlite3.connect(site.store.settings.home / "catalog.db", isolation_level=None)) as catalog:
+        catalog.execute("BEGIN IMMEDIATE")  # No projection can be stored meanwhile.
+        peer.write(json.dumps(read | {"id": "small"}))
+        peer.write(json.dumps(read | {"id": long_id}))
+        peer.write(json.dumps([read]).ljust(LARGE))
+        (in_batch,) = peer.take(lambda each: isinstance(each, list | tuple))
+        assert peer.reply(long_id)["error"]["data"]["pending"] is in_batch["error"]["data"]["pending"] is True
+    assert "result" in peer.reply("small")
+
+
 def test_a_large_batch_gives_its_reply_and_then_its_frames_whole(site):
     peer, data = connect(site), noise(4 * MIB)
     artifact = site.save("large.bin", data)
@@ -147,14 +163,17 @@ def test_text_that_is_not_utf_8_ends_the_connection(site):
 
 
 def test_a_disk_that_cannot_hold_a_message_ends_only_that_connection(site):
-    sender, reader, other = (connect(site) for _ in range(3))
+    sender, reader, downloader, other = (connect(site) for _ in range(4))
     artifact = site.save("large.bin", noise(MIB))
+    download = downloader.call("artifact/download/start", artifact_id=artifact.id)["download_id"]
     folder = site.store.settings.home / "tmp"
     shutil.rmtree(folder, ignore_errors=True)
     folder.write_text("not a folder")
     sender.write(large_call(sender, "lost"))
     reader.write(json.dumps([reader.envelope("artifact/read", artifact_id=artifact.id, max_bytes=MIB)] * 3))
-    assert (close_code(sender), close_code(reader)) == (1013, 1013)
+    chunk = downloader.envelope("artifact/download/chunk", download_id=download, offset=0, len=MIB)
+    downloader.write(json.dumps([chunk] * 3))
+    assert list(map(close_code, (sender, reader, downloader))) == [1013] * 3
     folder.unlink()
     other.write(large_call(other, "served"))
     assert "result" in other.reply("served")
