@@ -9,7 +9,7 @@ import json
 import math
 import re
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import duckdb
@@ -48,25 +48,31 @@ def run(job: Job, tables: Sequence[Offered], sql: str | None, *, seconds: float,
     Two guards keep a statement from writing, and either is enough: its check, and the files that DuckDB is given.
     """
     with engine.connected(job.limits) as database:
-        if sql is not None:
-            sql, tables = statement.checked(database, sql, tables)
+        subquery = None if sql is None else statement.subquery(database, sql)
+        if subquery:
+            tables = statement.check(database, f"FROM {subquery}", tables)
         stretches = [Stretch(table.path, table.start, table.size) for table in tables]
         with read_only_files.mounted(database, stretches) as sources:
             for table, source in zip(tables, sources, strict=True):
                 _create_views(database, table, source)
-            return _answer(database, tables, sql, seconds, max_bytes)
+            return _answer(database, tables, subquery, seconds, max_bytes)
 
 
 def _answer(
-    database: duckdb.DuckDBPyConnection, tables: Sequence[Offered], sql: str | None, seconds: float, max_bytes: int
+    database: duckdb.DuckDBPyConnection, tables: Sequence[Offered], subquery: str | None, seconds: float, max_bytes: int
 ) -> list[Selected]:
+    def check_and_execute(text: str) -> duckdb.DuckDBPyConnection:
+        """A caller's SQL never goes through DuckDB's relations, which would rewrite it after the check."""
+        statement.check(database, text, tables)
+        return database.execute(text)
+
     try:
         with _interrupted_after(database, seconds):
-            if sql is None:
+            if subquery is None:
                 return [_described(database, table, max_bytes // len(tables)) for table in tables]
             most_rows = max(1, max_bytes // _SHORTEST_ROW_BYTES)
             room = _Room(least_rows=1, most_rows=most_rows, row_bytes=max_bytes, value_chars=max_bytes // 2)
-            return [_selected(database.sql(sql), room, [table.names[0] for table in tables])]
+            return [_selected(check_and_execute, subquery, room, [table.names[0] for table in tables])]
     except duckdb.InterruptException:
         message = f"The query was stopped at the limit of {seconds:g} s. Narrow it, or look for a missing join"
         raise ArtifactError(Reason.LIMIT_EXCEEDED, f"{message}; or raise ARTIFACT_MCP_MAX_QUERY_SECONDS.") from None
@@ -112,16 +118,19 @@ def _create_views(database: duckdb.DuckDBPyConnection, table: Offered, source: s
 
 
 def _described(database: duckdb.DuckDBPyConnection, table: Offered, max_bytes: int) -> Selected:
-    relation = database.sql(f"FROM {identifier(table.names[0])}")
     room = _Room(least_rows=0, most_rows=_SAMPLE_ROWS, row_bytes=max_bytes // 2, value_chars=_SAMPLE_CHARS)
-    return _selected(relation, room, table.names[:1])
+    return _selected(database.execute, f"(FROM {identifier(table.names[0])})", room, table.names[:1])
 
 
-def _selected(relation: duckdb.DuckDBPyRelation, room: _Room, used: Sequence[str]) -> Selected:
-    kinds = list(map(str, relation.types))
+def _selected(
+    execute: Callable[[str], duckdb.DuckDBPyConnection], subquery: str, room: _Room, used: Sequence[str]
+) -> Selected:
+    columns = execute(f"DESCRIBE {subquery}").fetchall()
+    names, kinds = [column[0] for column in columns], [column[1] for column in columns]
+    result = execute(f"SELECT {_fetchable(kinds)} FROM {subquery} LIMIT {room.most_rows + 1}")
     rows: list[list[Any]] = []
     size, is_whole, has_cut_values = 0, True, False
-    for row in _fetched(relation.limit(room.most_rows + 1), kinds):
+    for row in iter(result.fetchone, None):
         whole = [_as_json(value) for value in row]
         chars_each = room.value_chars // max(1, len(whole) // 2)  # About half of a row's values tend to be short.
         values = [_cut(value, chars_each) for value in whole]
@@ -132,19 +141,15 @@ def _selected(relation: duckdb.DuckDBPyRelation, room: _Room, used: Sequence[str
             break
         rows.append(values)
         has_cut_values = has_cut_values or values != whole
-    count = len(rows) if is_whole else relation.aggregate("COUNT(*)").fetchall()[0][0]
-    return Selected(relation.columns, kinds, rows, count, list(used), has_cut_values)
+    count = len(rows) if is_whole else execute(f"SELECT count(*) FROM {subquery}").fetchall()[0][0]
+    return Selected(names, kinds, rows, count, list(used), has_cut_values)
 
 
-def _fetched(relation: duckdb.DuckDBPyRelation, kinds: Sequence[str]) -> Iterator[tuple[Any, ...]]:
+def _fetchable(kinds: Sequence[str]) -> str:
     """Intervals, and values with a time zone, come as text. Python's side of them needs libraries that we lack."""
-    if any(map(_FETCHED_AS_TEXT.search, kinds)):
-        columns = [
-            f"#{number}::VARCHAR" if _FETCHED_AS_TEXT.search(kind) else f"#{number}"
-            for number, kind in enumerate(kinds, 1)
-        ]
-        relation = relation.select(", ".join(columns))
-    return relation.iter_rows()
+    return ", ".join(
+        f"#{number}::VARCHAR" if _FETCHED_AS_TEXT.search(kind) else f"#{number}" for number, kind in enumerate(kinds, 1)
+    )
 
 
 def _cut(value: Any, max_chars: int) -> Any:

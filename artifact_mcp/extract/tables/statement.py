@@ -44,16 +44,22 @@ _MAX_NAMED_TABLES = 60
 _ONLY_READING = "Give one SELECT statement: a query can change nothing, and reach nothing but its tables."
 
 
-def checked(database: duckdb.DuckDBPyConnection, sql: str, tables: Sequence[Offered]) -> tuple[str, list[Offered]]:
-    """Give the text to run and the tables that it names, or refuse what is more than a query on those."""
-    _parsed(database, sql + "\n")  # This refuses a second statement, which the next line would only drop.
-    # It runs alone and within another statement. Both are checked, since what follows can change how its end parses.
-    statement = _without_semicolon(sql) + "\n"
-    nodes = [node for text in (statement, f"FROM ({statement})") for node in _nodes(_parsed(database, text))]
+def subquery(database: duckdb.DuckDBPyConnection, sql: str) -> str:
+    """Give a caller's one statement in parentheses, fit to stand within ours. It is not checked yet."""
+    _parsed(database, sql + "\n")
+    return f"(\n{_without_semicolon(sql)}\n)"
+
+
+def check(database: duckdb.DuckDBPyConnection, text: str, tables: Sequence[Offered]) -> list[Offered]:
+    """Give the tables that a text names, or refuse it if it is more than a query on those.
+
+    The verdict holds for this very text alone. Even a space more or less at its end can change the name that ends it.
+    """
+    nodes = list(_nodes(_parsed(database, text)))
     for node in nodes:
         _check_kind(node)
         _check_function(node)
-    return statement, _tables_named(nodes, tables)
+    return _tables_named(nodes, tables)
 
 
 def _parsed(database: duckdb.DuckDBPyConnection, sql: str) -> Node:
@@ -73,7 +79,6 @@ def _parsed(database: duckdb.DuckDBPyConnection, sql: str) -> Node:
 
 
 def _without_semicolon(sql: str) -> str:
-    """The statement will stand inside another, which counts or limits its rows."""
     data = sql.encode()
     for offset, _ in duckdb.tokenize(sql):
         if offset and data[offset : offset + 1] == b";":

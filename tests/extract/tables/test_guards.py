@@ -1,6 +1,7 @@
 """Two guards keep SQL to its tables. Each is tried with the other switched off, so these tests run it in process."""
 
 import contextlib
+import itertools
 import re
 
 import duckdb
@@ -39,7 +40,6 @@ READS = [
     "DESCRIBE FROM read_csv('{secret}')",
     "SELECT (WITH \"{secret}\" AS (SELECT 1) SELECT 1), * FROM '{secret}'",
     "WITH csv AS (SELECT 1) FROM main.csv",
-    "FROM main.csv\N{NO-BREAK SPACE}",  # DuckDB takes it for a space, unless it is the last character.
 ]
 PRYING = [
     "LOAD json",
@@ -54,11 +54,9 @@ PRYING = [
     "FROM information_schema.views",
     "FROM system.main.sqlite_master",
     "FROM (SHOW ALL TABLES)",
-    "FROM pg_settings\N{NO-BREAK SPACE}",
 ]
 # A sheet can have any name. None may let a query through to DuckDB's view of a like name.
 NAMES = ["t", "information_schema.views", "duc\N{KELVIN SIGN}db_views", "sqlite_master"]
-NAMES += ["csv\N{NO-BREAK SPACE}", "pg_settings\N{NO-BREAK SPACE}"]
 
 
 @pytest.fixture
@@ -72,7 +70,7 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def without_the_check(monkeypatch):
-    monkeypatch.setattr(statement, "checked", lambda database, text, tables: (text, list(tables)))
+    monkeypatch.setattr(statement, "check", lambda database, text, tables: list(tables))
 
 
 @pytest.fixture
@@ -83,10 +81,10 @@ def with_the_real_files(monkeypatch):
     monkeypatch.setattr(read_only_files, "mounted", mounted)
 
 
-def run(folder, text, target=None):
+def run(folder, text, names=NAMES):
     stored = folder / "stored"
-    text = text.format(target=target or stored, secret=folder / "secret.csv")
-    tables = [Offered(NAMES, str(stored), 0, stored.stat().st_size)]
+    text = text.format(target=stored, secret=folder / "secret.csv")
+    tables = [Offered(names, str(stored), 0, stored.stat().st_size)]
     return sql.run(Job(Source(str(stored), ""), LIMITS), tables, text, seconds=30, max_bytes=30_000)[0]
 
 
@@ -94,12 +92,20 @@ def contents(folder):
     return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
 
 
+def execute_as_it_is(folder, text, target):
+    """Neither checked nor put within another statement, either of which would stop most of these."""
+    stored = read_only_files.Stretch(str(folder / "stored"), 0, (folder / "stored").stat().st_size)
+    with engine.connected(LIMITS) as database, read_only_files.mounted(database, [stored]) as (source,):
+        database.execute(f"CREATE VIEW t AS FROM {source}")
+        with contextlib.suppress(duckdb.Error):
+            database.execute(text.format(target=target)).fetchall()
+
+
 def test_with_neither_guard_the_stored_file_is_destroyed(folder, without_the_check, with_the_real_files):
-    before = contents(folder)
-    with contextlib.suppress(ArtifactError):
-        run(folder, WRITES[1])
-    assert contents(folder) != before
     assert run(folder, READS[0]).columns == ["hidden"]
+    before = contents(folder)
+    execute_as_it_is(folder, WRITES[1], folder / "stored")
+    assert contents(folder) != before
 
 
 @pytest.mark.parametrize("text", WRITES + READS + PRYING)
@@ -111,11 +117,25 @@ def test_the_check_alone_is_enough(folder, with_the_real_files, text):
 
 
 @pytest.mark.parametrize("text", WRITES)
-def test_the_read_only_files_alone_let_nothing_be_written(folder, without_the_check, text):
+def test_the_check_refuses_a_write_that_stands_alone_too(folder, text):
+    with duckdb.connect() as database, pytest.raises(ArtifactError, match="one SELECT"):
+        statement.check(database, text.format(target="stored"), [Offered(["t"], "stored", 0, 0)])
+
+
+@pytest.mark.parametrize("space", ["\x1c", "\x85", "\xa0", "\u1680", "\u2028", "\u3000", "\ufeff"], ids=ascii)
+def test_a_name_means_the_same_to_the_check_and_to_the_engine(folder, with_the_real_files, space):
+    """Python and DuckDB each take some of these for a space, and DuckDB not after a quote in a comment."""
+    names = ["t", f"csv{space}", f"pg_settings{space}"]
+    for start, name, end in itertools.product(["", "/*'*/"], ["main.csv", "pg_settings"], ["", ";"]):
+        with contextlib.suppress(ArtifactError):
+            assert run(folder, f"{start}SELECT count(*) FROM {name}{space}{end}", names).rows == [[1000]]
+
+
+@pytest.mark.parametrize("text", WRITES)
+def test_the_read_only_files_alone_let_nothing_be_written(folder, text):
     before = contents(folder)
     for target in (folder / "stored", f"file://{folder / 'stored'}", "table://0"):
-        with contextlib.suppress(ArtifactError, AttributeError):  # What is no query has no result to fetch.
-            run(folder, text, target)
+        execute_as_it_is(folder, text, target)
     assert contents(folder) == before
 
 
@@ -143,7 +163,7 @@ def test_every_function_that_does_more_than_give_a_value_is_refused():
         assert "write_log" in suspects
         for name in suspects:
             with pytest.raises(ArtifactError, match="not available"):
-                statement.checked(database, f"SELECT {name}()", [])
+                statement.check(database, f"SELECT {name}()", [])
 
 
 def test_threads_that_share_a_file_each_get_their_own_bytes(tmp_path):
