@@ -19,22 +19,24 @@ _NOT_MARKUP = re.compile(r"(?is)<!--.*?(?:-->|\Z)|<(script|style|textarea|title)
 _META_TAG = re.compile(r"(?i)<meta\s[^<>]*")
 _META_CONTENT = re.compile(r"""(?i)\bcontent\s*=\s*(?:"[^"]*"|'[^']*')""")
 _META_IS_CONTENT_TYPE = re.compile(r"""(?i)http-equiv\s*=\s*["']?content-type""")
-_META_CHARSET = re.compile(r"""(?ai)\bcharset\s*=\s*["']?\s*([\w.:-]+)""")
+_META_CHARSET = re.compile(r"""(?ai)\bcharset\s*+=\s*+["']?\s*+([\w.:-]+)""")
 
 _XML = re.compile(r"""(?ai)<\?xml\s[^>]{0,200}?encoding\s*=\s*["']([\w.:-]+)""")
 _CSS = re.compile(r"""(?ai)@charset\s+["']([\w.:-]+)""")
-_JSP = re.compile(r"""(?a)(?:<%@[^%]{0,200}%>\s*){0,20}<%@\s*page\s[^%]{0,500}?pageEncoding\s*=\s*["']([\w.:-]+)""")
+_JSP = re.compile(
+    r"""(?a)(?:<%@[^%]{0,200}%>\s*){0,20}<%@\s*page\s[^%]{0,500}?(?:pageEncoding|charset)\s*=\s*["']?([\w.:-]+)"""
+)
 _SCRIPT_TYPES = ("text/x-python", "text/x-ruby")
 _SCRIPT_START = re.compile(r"#!.{0,200}\b(?:python|ruby)")
-_CODING = r"[ \t\f]*#.{0,200}?coding ?[:=][ \t]*([\w.-]+)"
-_CODING_COMMENT = re.compile(rf"(?ai)(?:[ \t\f]*(?:#.*)?\n)??{_CODING}")
+_CODING = r"[ \t\f]*+#.{0,200}?coding[:=][ \t]*+([\w.-]+)"
+_CODING_COMMENT = re.compile(rf"(?a)(?:[ \t\f]*+(?:#.*)?\n)??{_CODING}")
 """It counts on the second line only if the first holds no code."""
 _ANY_CODING_COMMENT = re.compile(rf"(?ai)(?:.*\n)??{_CODING}")
 _EMACS_FIRST_LINES = re.compile(r"(?ai)(?:.*\n)??.{0,200}?-\*-.{0,200}?coding:[ \t]*([\w.-]+)")
 _EMACS_VARIABLES = re.compile(r"(?ai)Local Variables:.*(?:\n.*){0,50}?\bcoding:[ \t]*([\w.-]+)")
 _EMACS_LINE_END = re.compile(r"(?i)-(?:unix|dos|mac)$")
 _VIM = re.compile(r"(?a)\b(?:vim?|ex):.{0,200}?\b(?:fileencoding|fenc)=([\w.-]+)")
-_LATEX = re.compile(r"(?am)^[ \t]*\\usepackage\[([\w-]+)\]\{inputenc\}")
+_LATEX = re.compile(r"(?am)^[^%\n]*?\\usepackage\[([\w-]+)\]\{inputenc\}")
 _GETTEXT = re.compile(
     r'(?a)(?:(?:#.*)?\n)*+msgid ""\nmsgstr ""\n(?:".*\n)*?"Content-Type: text/plain; charset=([\w.:-]+)\\n"'
 )
@@ -49,12 +51,15 @@ def binding_label(head: str, mime_type: str) -> str | None:
 
     A form counts only in a type whose parser obeys it. Anywhere else it is mere text, and so is an editor's setting.
     """
+    if mime_type == "text/markdown":  # It may start with an example of any form.
+        return None
     head = with_lf(head)
     xml = _XML.match(head)
     in_meta = _in_meta(head) if is_html(head, mime_type) else None
     # A browser goes by the meta tag, and an XML parser by the first line.
     if in_meta and (xml is None or mime_type == "text/html"):
         return in_meta
+    # These are known by how they start, since such files often have no type but that of plain text.
     found = xml or _CSS.match(head) or _JSP.match(head) or _GETTEXT.match(head)
     if not found and (mime_type in _SCRIPT_TYPES or _SCRIPT_START.match(head)):
         found = _CODING_COMMENT.match(head)

@@ -22,7 +22,7 @@ NEW = 16
 _STAND_IN_FOR_CRLF = b"\xff"  # UTF-8 never holds this byte.
 _KINDS = bytes.maketrans(_STAND_IN_FOR_CRLF + b"\n\r", bytes([_CRLF, _LF, _CR]))
 _OTHER_BYTES = bytes(byte for byte in range(256) if byte not in _STAND_IN_FOR_CRLF + b"\n\r")
-_QUOTED_CELL = re.compile(r'(?<![^,;|\t\n])"(?:[^"]++|"")*+"(?![^,;|\t\n])')
+_QUOTED_CELL = re.compile(r'(?<![^,;|\t\n])"(?:[^"]++|"")*+"')
 """A quotation mark opens a cell only at its start. Elsewhere it is text, as in 5" of pipe."""
 _STRETCH_CHARS = 2**20
 """A text is split into pieces only so much at a time, since short pieces take many times their size in memory."""

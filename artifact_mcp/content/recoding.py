@@ -80,6 +80,8 @@ class Recoding:
             return f"The file was converted from {self._found.name} to {name}, since its declaration changed."
         if declared and (_decoded(data, charset.superset(declared)) or "").removeprefix(_MARK) != text:
             return f"The file now declares {declared}, but its bytes are still {name}. Save its text anew to get UTF-8."
+        if declared is None and _decoded(data, charset.UTF8) != self._mark + text:
+            return f"The file no longer declares a known charset, and its bytes are still {name}."
         return None
 
     def _label_for(self, data: bytes, text: str, name: str, declared: str | None) -> str | None:

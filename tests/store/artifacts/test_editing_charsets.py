@@ -26,6 +26,8 @@ DECLARING = [
     ("a.css", '@charset "iso-8859-7";\na::after { content: "old" }\n', "iso8859-7", "ναι"),
     ("a.tex", "%\\usepackage[utf8]{inputenc}\n\\usepackage[latin1]{inputenc}\nold\n", "latin-1", "café"),
     ("a.jsp", '<%@ page pageEncoding="ISO-8859-1" %>\nold\n', "latin-1", "café"),
+    ("a.jsp", '<%@ page contentType="text/html; charset=ISO-8859-1" %>\nold\n', "latin-1", "café"),
+    ("a.tex", "\\documentclass{article}\\usepackage[latin1]{inputenc}\nold\n", "latin-1", "café"),
     ("a.po", 'msgid ""\nmsgstr ""\n"Content-Type: text/plain; charset=KOI8-R\\n"\n# old\n', "koi8-r", "да"),
     # These only speak of a charset, or name one that they cannot be in.
     ("a.md", "# Encoding: latin-1\nWrite `<meta charset=latin-1>`, old\n", "utf-8", "→"),
@@ -33,6 +35,8 @@ DECLARING = [
     ("a.html", '<meta name="description" content="On charset=latin-1">old', "utf-8", "→"),
     ("a.html", "<script>page = '<meta charset=latin-1>'</script>old", "utf-8", "é"),
     ("a.py", "import os\n# The export has encoding: cp1252\nx = 'old'\n# vim: set fenc=latin1\n", "utf-8", "é"),
+    ("a.py", "# coding : latin-1\nx = 'old'\n", "utf-8", "é"),
+    ("a.md", '@charset "iso-8859-1";\nold\n', "utf-8", "→"),
     ("a.json", '{"text": "# -*- coding: latin-1 -*-", "name": "old"}', "utf-8", "é"),
     ("a.toml", "# For the bank (encoding: windows-1252)\nname = 'old'\n", "utf-8", "é"),
     ("a.md", "For old files use `vim: set fenc=latin1`.\n", "utf-8", "✓"),
@@ -132,6 +136,12 @@ def test_a_file_that_loses_its_declaration_becomes_utf8_with_a_notice(store, adm
 )
 def test_a_new_declaration_that_the_bytes_belie_gets_a_notice(store, admin, data, edit):
     assert "but its bytes are still" in store.editor.edit(admin, put(store, admin, data, "a.xml").id, [edit]).notice
+
+
+def test_a_page_that_loses_its_declaration_keeps_its_bytes_with_a_notice(store, admin):
+    saved = put(store, admin, b"<meta charset=latin-1>caf\xe9", "a.html")
+    assert "no longer declares" in store.editor.edit(admin, saved.id, [("<meta charset=latin-1>", "")]).notice
+    assert stored(store, saved) == b"caf\xe9"
 
 
 def test_converting_is_advised_only_where_it_works(store, admin):
