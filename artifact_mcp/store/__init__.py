@@ -13,7 +13,7 @@ from artifact_mcp.settings import MAX_INTEGER, Settings
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.local_files.roots import Roots
 from artifact_mcp.store.parts import Part
-from artifact_mcp.store.storage import reserve
+from artifact_mcp.store.storage import descriptors, reserve
 from artifact_mcp.store.storage.catalog import CATALOG_FILE
 
 if TYPE_CHECKING:
@@ -171,6 +171,7 @@ class Store:
         if "files" in built:
             self.files.close()
         self._core.catalog.close()
+        descriptors.close_unneeded()
 
     def _tidy_copies(self) -> None:
         self.files.tidy()

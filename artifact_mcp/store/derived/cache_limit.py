@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import Version
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.storage.catalog import Row, Transaction
@@ -29,6 +30,12 @@ _CONTENT_KEY = "v.sha256 || :colon || v.mime_type || :colon || COALESCE(v.charse
 _OF_A_STORED_VERSION = f"""SELECT 1 FROM versions v
     WHERE v.workspace_id = p.workspace_id AND v.sha256 = p.source_sha256 AND {_CONTENT_KEY} = p.content_key"""
 _ROW = "workspace_id = :workspace AND source_sha256 = :source AND content_key = :key AND kind = :kind"
+
+
+def pushed_out() -> ArtifactError:
+    """Give the error for a call that has used up its attempts."""
+    message = "Other calls kept pushing this file out of the cache. Try again, or raise ARTIFACT_MCP_MAX_CACHE_BYTES."
+    return ArtifactError(Reason.STORAGE_UNAVAILABLE, message, transient=True)
 
 
 @dataclass(slots=True)

@@ -14,7 +14,7 @@ from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import Artifact, Version
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived import projections
-from artifact_mcp.store.derived.cache_limit import ATTEMPTS, MEMBER_KIND
+from artifact_mcp.store.derived.cache_limit import ATTEMPTS, MEMBER_KIND, pushed_out
 from artifact_mcp.store.derived.projections import Projections
 from artifact_mcp.store.storage.content_store import Content
 from artifact_mcp.store.storage.incoming import SizeLimit, Spooled
@@ -74,11 +74,7 @@ class Members:
             except ArtifactError as error:
                 if error.reason is not Reason.CORRUPT:
                     raise
-        raise ArtifactError(
-            Reason.STORAGE_UNAVAILABLE,
-            "Other calls kept pushing this member out of the cache. Try again, or raise ARTIFACT_MCP_MAX_CACHE_BYTES.",
-            transient=True,
-        )
+        raise pushed_out()
 
     def bytes_of(self, artifact: Artifact, name: str) -> tuple[Artifact, Content]:
         """Give the artifact as if the member were its content, and that content once it is known to be there."""

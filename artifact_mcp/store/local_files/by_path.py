@@ -21,7 +21,7 @@ from artifact_mcp.store.artifacts.details import Artifacts
 from artifact_mcp.store.artifacts.ingest import Ingest
 from artifact_mcp.store.artifacts.lifecycle import LAST_PURGE, Lifecycle
 from artifact_mcp.store.core.context import Core
-from artifact_mcp.store.derived.cache_limit import ATTEMPTS
+from artifact_mcp.store.derived.cache_limit import ATTEMPTS, pushed_out
 from artifact_mcp.store.local_files.locating import Locator
 from artifact_mcp.store.local_files.roots import Roots, parse_path, real
 from artifact_mcp.store.reading.queries import Queries, TablesOfFile
@@ -133,7 +133,8 @@ class ByPath:
             roots, path = roots.around(caller, path), str(real(path))
         locator = Locator(self._core, roots)
         with locator.open(caller, locator.locate(caller, parse_path(path))) as source:
-            for _ in range(ATTEMPTS - 1):
+            has_started_afresh = False
+            for _ in range(ATTEMPTS):
                 key = None
                 try:
                     key = self._cached(cache := self._opened(), source)
@@ -143,11 +144,12 @@ class ByPath:
                     is_broken = error.reason in (Reason.CORRUPT, Reason.INCOMPATIBLE_STORE) or not self._folder.exists()
                     if is_dropped:  # Another call did that, perhaps in another process.
                         self._known.clear()
-                    elif is_broken:
+                    elif is_broken and not has_started_afresh:
                         self._discard()
+                        has_started_afresh = True
                     else:
                         raise
-            return work(cache := self._opened(), self._cached(cache, source))
+        raise pushed_out()
 
     def _discard(self) -> None:
         self._known.clear()

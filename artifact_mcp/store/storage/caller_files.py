@@ -177,7 +177,7 @@ def open_within(base: Path, path: Path) -> Iterator[Source]:
     try:
         yield Source(path, descriptor)
     finally:
-        descriptors.close(descriptor)
+        descriptors.close(descriptor, path.name)
 
 
 def _require_regular(path: Path, status: os.stat_result) -> None:

@@ -1,8 +1,8 @@
 """Closes a caller's files without taking SQLite's locks from the program that embeds us.
 
-On POSIX, closing any descriptor of a file drops all the locks that the process holds on it. If the program has that
-database open, another process then thinks that it is alone, and deletes the log with the program's later commits. So
-such a descriptor is parked until the program has closed the database, and is used again meanwhile.
+On POSIX, closing any descriptor of a file drops all the locks that the process holds on it. SQLite holds them on a
+database and on its `-shm` file. Without them, another process may write at the same time, or delete the log. So such a
+descriptor is parked until the program has closed the file, and is used again meanwhile.
 """
 
 from __future__ import annotations
@@ -29,32 +29,37 @@ def take_parked(status: os.stat_result) -> int | None:
     return None
 
 
-def close(descriptor: int) -> None:
-    if not _is_database(descriptor):
+def close(descriptor: int, name: str) -> None:
+    if not _may_be_locked(descriptor, name):
         os.close(descriptor)
         return
     with _lock:
         _parked[descriptor] = _file_of(descriptor)
-        in_use = _files_open_elsewhere()
+    close_unneeded()
+
+
+def close_unneeded() -> None:
+    """Close the parked descriptors of the files that this process has open in no other way."""
+    with _lock, suppress(OSError):  # If its descriptors cannot be listed, all stay parked.
+        in_use = _files_open_elsewhere() if _parked else set()
         for parked, file in list(_parked.items()):
             if file not in in_use:
                 del _parked[parked]
                 os.close(parked)
 
 
-def _is_database(descriptor: int) -> bool:
+def _may_be_locked(descriptor: int, name: str) -> bool:
     if sys.platform != "win32":  # There a lock belongs to its handle.
         with suppress(OSError):
-            return os.pread(descriptor, len(SQLITE_START), 0) == SQLITE_START
+            return name.endswith("-shm") or os.pread(descriptor, len(SQLITE_START), 0) == SQLITE_START
     return False
 
 
 def _files_open_elsewhere() -> set[_FileId]:
     files = set()
-    with suppress(OSError):
-        for descriptor in set(map(int, os.listdir("/dev/fd"))) - _parked.keys():  # noqa: PTH208
-            with suppress(OSError):  # It has been closed since it was listed.
-                files.add(_file_of(descriptor))
+    for descriptor in set(map(int, os.listdir("/dev/fd"))) - _parked.keys():  # noqa: PTH208
+        with suppress(OSError):  # It has been closed since it was listed.
+            files.add(_file_of(descriptor))
     return files
 
 

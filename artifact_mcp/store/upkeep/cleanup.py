@@ -20,7 +20,7 @@ from artifact_mcp.store.derived.cache_limit import CacheLimit
 from artifact_mcp.store.derived.text_index import TextIndex
 from artifact_mcp.store.local_files import staging
 from artifact_mcp.store.local_files.by_path import ByPath
-from artifact_mcp.store.storage import caller_files, reserve, scratch
+from artifact_mcp.store.storage import caller_files, descriptors, reserve, scratch
 from artifact_mcp.store.storage.catalog import UPKEEP_SHARE, Row, Transaction, rest_due, rows
 from artifact_mcp.store.storage.content_store import blob_key
 from artifact_mcp.store.transfers.uploads import Uploads
@@ -82,6 +82,7 @@ class Cleanup:
         if not dry_run:
             self._deliverables.clear_expired()
             self._files.tidy()
+            descriptors.close_unneeded()
             with self._core.catalog.write(None, durable=False) as transaction:
                 transaction.execute("DELETE FROM credentials WHERE kind <> 'token' AND expires_at <= :now", now=now)
                 transaction.execute("DELETE FROM shares WHERE expires_at <= :now", now=now)

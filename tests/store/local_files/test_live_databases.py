@@ -161,7 +161,12 @@ def test_a_program_that_saves_its_own_open_database_keeps_its_locks(store, admin
         add(app, 94)
         assert rows_for_another_process() == "100"
         assert descriptors_of_it() <= 3
-    store.ingest.put_file(admin, path)
+        app.execute("BEGIN IMMEDIATE")
+        for file in list(project.iterdir()):
+            store.ingest.put_file(admin, file)
+        write = "import sqlite3, sys; sqlite3.connect(sys.argv[1], timeout=0).execute('BEGIN IMMEDIATE')"
+        assert b"locked" in subprocess.run([sys.executable, "-c", write, path], capture_output=True).stderr
+    store.cleanup.run(admin)
     assert descriptors_of_it() == 0
 
 
