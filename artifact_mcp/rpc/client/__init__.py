@@ -28,9 +28,6 @@ from artifact_mcp.rpc.client.link import Link
 from artifact_mcp.rpc.client.transfers import Download, Progress, Upload
 from artifact_mcp.rpc.messages.artifacts import ArtifactListResponse, ArtifactRef, ArtifactSummary
 from artifact_mcp.rpc.messages.notifications import Notification
-from artifact_mcp.settings import MAX_INTEGER
-from artifact_mcp.store.storage import live_databases
-from artifact_mcp.store.storage.incoming import SizeLimit
 
 __all__ = ["ArtifactRef", "ArtifactSummary", "Client", "Notification"]
 
@@ -190,8 +187,13 @@ class Client:
 def _opened(path: Path) -> BinaryIO:
     """A SQLite database that an app has open is copied whole, with the rows that lie in its log."""
     real = Path(os.path.realpath(path))
-    if not live_databases.has_log(str(real)):
+    if not os.path.lexists(f"{real}-wal"):
         return path.open("rb")
+    # No other upload needs the store's code, which is slow to load.
+    from artifact_mcp.settings import MAX_INTEGER
+    from artifact_mcp.store.storage import live_databases
+    from artifact_mcp.store.storage.incoming import SizeLimit
+
     any_size = SizeLimit(MAX_INTEGER, "max_file_bytes")  # The server has the limit.
     with live_databases.open_whole(real.parent, real, Path(tempfile.gettempdir()), any_size) as source:
         copy = tempfile.TemporaryFile()  # noqa: SIM115 - the caller closes it

@@ -55,7 +55,7 @@ class Errands:
     def finish(self, key: Hashable, work: Callable[[], None], wait: float | None) -> bool:
         """Return False if the work takes more than `wait` seconds. It stops once all its callers have cancelled."""
         cancellation.check()
-        errand = self._join(key, work)
+        errand = self._start(key, work)
         try:
             is_done = errand.wait(wait)
         except BaseException:
@@ -65,7 +65,7 @@ class Errands:
             raise errand.failure
         return is_done
 
-    def _join(self, key: Hashable, work: Callable[[], None]) -> _Errand:
+    def _start(self, key: Hashable, work: Callable[[], None]) -> _Errand:
         with self._lock:
             if key not in self._unfinished:
                 self._unfinished[key] = self._queued[key] = _Errand(work)
