@@ -100,7 +100,7 @@ def test_open_uploads_and_connections_are_counted_and_given_back(start_site):
         return connect(f"ws://127.0.0.1:{site.server.port}/rpc", additional_headers={"X-API-Key": token}, proxy=None)
 
     with socket(), socket():
-        assert site.metric("open_connections") == 2
+        assert site.metric('open_connections{type="websocket"}') == 2
         with pytest.raises(InvalidStatus, match="429"), socket():
             pass
-    eventually(lambda: site.metric("open_connections") == 0)
+    eventually(lambda: site.metric('open_connections{type="websocket"}') == 0)
