@@ -79,11 +79,18 @@ def _parsed(database: duckdb.DuckDBPyConnection, sql: str) -> Node:
 
 
 def _without_semicolon(sql: str) -> str:
-    data = sql.encode()
-    for offset, _ in duckdb.tokenize(sql):
-        if offset and data[offset : offset + 1] == b";":
-            return data[:offset].decode()
-    return sql
+    """Give what lies between the semicolons that may stand before and after the one statement."""
+    data, start, has_begun = sql.encode(), 0, False
+    for offset, kind in duckdb.tokenize(sql):
+        if kind == duckdb.token_type.comment:
+            continue
+        if data[offset : offset + 1] != b";":
+            has_begun = True
+        elif has_begun:
+            return data[start:offset].decode()
+        else:
+            start = offset + 1
+    return data[start:].decode()
 
 
 def _nodes(tree: Node) -> Iterator[Node]:

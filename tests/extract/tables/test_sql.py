@@ -18,6 +18,8 @@ def test_values_come_as_json_has_them(ask):
     [
         "DESCRIBE t",
         "SUMMARIZE t",
+        ";FROM t",
+        "/* first */ ; FROM t;",
         "FROM t\N{NO-BREAK SPACE};",
         "WITH x AS (FROM main.T) FROM x",
         "SELECT * FROM (PIVOT t ON name IN ('Ann', 'Ben')), range(2)",
