@@ -23,15 +23,18 @@ _META_CHARSET = re.compile(r"""(?ai)\bcharset\s*+=\s*+["']?\s*+([\w.:-]+)""")
 
 _XML = re.compile(r"""(?ai)<\?xml\s[^>]{0,200}?encoding\s*=\s*["']([\w.:-]+)""")
 _CSS = re.compile(r"""(?ai)@charset\s+["']([\w.:-]+)""")
-_JSP = re.compile(
-    r"""(?a)(?:<%@[^%]{0,200}%>\s*){0,20}<%@\s*page\s[^%]{0,500}?(?:pageEncoding|charset)\s*=\s*["']?([\w.:-]+)"""
-)
-_SCRIPT_TYPES = ("text/x-python", "text/x-ruby")
-_SCRIPT_START = re.compile(r"#!.{0,200}\b(?:python|ruby)")
-_CODING = r"[ \t\f]*+#.{0,200}?coding[:=][ \t]*+([\w.-]+)"
-_CODING_COMMENT = re.compile(rf"(?a)(?:[ \t\f]*+(?:#.*)?\n)??{_CODING}")
+_JSP_PAGE = r"(?a)(?:<%@[^%]{0,200}%>\s*){0,20}<%@\s*page\s[^%]{0,500}?"
+_JSP_ENCODING = re.compile(_JSP_PAGE + r"""pageEncoding\s*=\s*["']([\w.:-]+)""")
+_JSP_CONTENT_TYPE = re.compile(_JSP_PAGE + r"charset=([\w.:-]+)")
+_PYTHON, _RUBY = "text/x-python", "text/x-ruby"
+_INTERPRETER = re.compile(r"#!.{0,200}\b(python|ruby)")
+_COMMENT_AT_THE_TOP = r"(?:[ \t\f]*+(?:#.*)?\n)??[ \t\f]*+#.{0,200}?"
 """It counts on the second line only if the first holds no code."""
-_ANY_CODING_COMMENT = re.compile(rf"(?ai)(?:.*\n)??{_CODING}")
+_CODING_COMMENTS = {
+    _PYTHON: re.compile(rf"(?a){_COMMENT_AT_THE_TOP}coding[:=][ \t]*+([\w.-]+)"),
+    _RUBY: re.compile(rf"(?ai){_COMMENT_AT_THE_TOP}coding[ \t]*+[:=][ \t]*+([\w.-]+)"),
+}
+_ANY_CODING_COMMENT = re.compile(r"(?ai)(?:.*\n)??[ \t\f]*+#.{0,200}?coding[ \t]*+[:=][ \t]*+([\w.-]+)")
 _EMACS_FIRST_LINES = re.compile(r"(?ai)(?:.*\n)??.{0,200}?-\*-.{0,200}?coding:[ \t]*([\w.-]+)")
 _EMACS_VARIABLES = re.compile(r"(?ai)Local Variables:.*(?:\n.*){0,50}?\bcoding:[ \t]*([\w.-]+)")
 _EMACS_LINE_END = re.compile(r"(?i)-(?:unix|dos|mac)$")
@@ -60,17 +63,21 @@ def binding_label(head: str, mime_type: str) -> str | None:
     if in_meta and (xml is None or mime_type == "text/html"):
         return in_meta
     # These are known by how they start, since such files often have no type but that of plain text.
-    found = xml or _CSS.match(head) or _JSP.match(head) or _GETTEXT.match(head)
-    if not found and (mime_type in _SCRIPT_TYPES or _SCRIPT_START.match(head)):
-        found = _CODING_COMMENT.match(head)
+    found = xml or _CSS.match(head) or _JSP_ENCODING.match(head) or _JSP_CONTENT_TYPE.match(head)
+    found = found or _GETTEXT.match(head)
+    interpreter = _INTERPRETER.match(head)
+    script_type = f"text/x-{interpreter[1]}" if interpreter else mime_type
+    if not found and script_type in _CODING_COMMENTS:
+        found = _CODING_COMMENTS[script_type].match(head)
     if not found and mime_type == "text/x-tex":
-        found = _LATEX.search(head)
+        preamble = head.partition("\\begin{document}")[0]
+        found = _LATEX.search(preamble)
     return _label(found)
 
 
 def defaults_to_utf8(mime_type: str) -> bool:
     """Say whether the type's parser takes a file that declares nothing for UTF-8."""
-    return mime_type in _SCRIPT_TYPES or mime_type.endswith("xml")
+    return mime_type in (_PYTHON, _RUBY) or mime_type.endswith("xml")
 
 
 def likely_label(head: str, tail: str) -> str | None:

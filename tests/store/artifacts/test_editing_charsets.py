@@ -28,6 +28,8 @@ DECLARING = [
     ("a.jsp", '<%@ page pageEncoding="ISO-8859-1" %>\nold\n', "latin-1", "café"),
     ("a.jsp", '<%@ page contentType="text/html; charset=ISO-8859-1" %>\nold\n', "latin-1", "café"),
     ("a.tex", "\\documentclass{article}\\usepackage[latin1]{inputenc}\nold\n", "latin-1", "café"),
+    ("a.jsp", '<%@ page contentType="text/html; charset=UTF-8" pageEncoding="ISO-8859-1" %>old', "latin-1", "é"),
+    ("a.rb", "# ENCODING : iso-8859-1\nputs 'old'\n", "latin-1", "café"),
     ("a.po", 'msgid ""\nmsgstr ""\n"Content-Type: text/plain; charset=KOI8-R\\n"\n# old\n', "koi8-r", "да"),
     # These only speak of a charset, or name one that they cannot be in.
     ("a.md", "# Encoding: latin-1\nWrite `<meta charset=latin-1>`, old\n", "utf-8", "→"),
@@ -37,6 +39,7 @@ DECLARING = [
     ("a.py", "import os\n# The export has encoding: cp1252\nx = 'old'\n# vim: set fenc=latin1\n", "utf-8", "é"),
     ("a.py", "# coding : latin-1\nx = 'old'\n", "utf-8", "é"),
     ("a.md", '@charset "iso-8859-1";\nold\n', "utf-8", "→"),
+    ("a.tex", "\\begin{document}\n\\verb|\\usepackage[latin1]{inputenc}| old\n", "utf-8", "é"),
     ("a.json", '{"text": "# -*- coding: latin-1 -*-", "name": "old"}', "utf-8", "é"),
     ("a.toml", "# For the bank (encoding: windows-1252)\nname = 'old'\n", "utf-8", "é"),
     ("a.md", "For old files use `vim: set fenc=latin1`.\n", "utf-8", "✓"),
