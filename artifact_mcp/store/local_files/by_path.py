@@ -68,6 +68,7 @@ class ByPath:
         self._folder = core.settings.home / "tmp" / f"by-path-{max(migrations.scripts('sqlite')):03}"
         self._lock = threading.Lock()
         self._cache: CacheStore | None = None
+        self._is_closed = False
         self._known: dict[tuple[Path, str], tuple[str, float]] = {}
         """By a file's path and stamp: its id in the cache, and when its use was last recorded there."""
 
@@ -108,9 +109,8 @@ class ByPath:
         if not self._folder.exists():
             return
         last_purge = pairing.recorded(self._core.catalog, LAST_PURGE)
-        is_due = last_purge is not None
+        cache, is_due = self._opened(), last_purge is not None
         try:
-            cache = self._opened()
             is_due = is_due and last_purge != pairing.recorded(cache.core.catalog, _EMPTIED_AFTER)
             if last_purge and is_due:
                 self._empty(cache, last_purge)
@@ -119,11 +119,11 @@ class ByPath:
                 _clear_leftovers(cache, is_for_purge=False)
         except ArtifactError:  # Its next use mends a broken cache, but a purge cannot wait for that.
             if is_due:
-                self._discard()
+                self._discard(cache)
 
     def close(self) -> None:
         with self._lock:
-            cache, self._cache = self._cache, None
+            cache, self._cache, self._is_closed = self._cache, None, True
         if cache:
             cache.close()
 
@@ -135,26 +135,34 @@ class ByPath:
         with locator.open(caller, locator.locate(caller, parse_path(path))) as source:
             has_started_afresh = False
             for _ in range(ATTEMPTS):
-                key = None
+                cache, key = self._opened(), None
                 try:
-                    key = self._cached(cache := self._opened(), source)
+                    key = self._cached(cache, source)
                     return work(cache, key)
-                except ArtifactError as error:
+                except Exception as error:
+                    if cache is not self._cache and not self._is_closed:  # Another thread has replaced it.
+                        continue
+                    if not isinstance(error, ArtifactError):
+                        raise
                     is_dropped = error.details.get("lost_claim") or (key and not _holds(cache, key))
                     is_broken = error.reason in (Reason.CORRUPT, Reason.INCOMPATIBLE_STORE) or not self._folder.exists()
                     if is_dropped:  # Another call did that, perhaps in another process.
                         self._known.clear()
                     elif is_broken and not has_started_afresh:
-                        self._discard()
+                        self._discard(cache)
                         has_started_afresh = True
                     else:
                         raise
         raise pushed_out()
 
-    def _discard(self) -> None:
-        self._known.clear()
-        self.close()
-        shutil.rmtree(self._folder, ignore_errors=True)
+    def _discard(self, cache: CacheStore) -> None:
+        """Of the threads that find a cache broken, only the first removes it. The others would remove its successor."""
+        with self._lock:
+            if cache is self._cache:
+                self._cache = None
+                self._known.clear()
+                cache.close()
+                shutil.rmtree(self._folder, ignore_errors=True)
 
     def _opened(self) -> CacheStore:
         with self._lock:

@@ -1,4 +1,5 @@
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 from artifact_mcp import ReadOptions, Role
@@ -58,6 +59,18 @@ def test_it_follows_the_file_and_is_under_registers_checks(store, admin, project
     for path, reason in (reasons | {".": "not_regular_file", "b.txt": "file_not_found"}).items():
         with refused(reason):
             store.files.read(admin, path)
+
+
+def test_threads_that_find_the_cache_damaged_together_all_get_their_file(store, admin, project, home):
+    texts = {f"{letter}.txt": letter * 100_000 for letter in "abcd"}
+    for name, text in texts.items():
+        (project / name).write_text(text)
+    with ThreadPoolExecutor(len(texts)) as pool:
+        for _ in range(8):
+            found = pool.map(lambda name: store.files.read(admin, name, ReadOptions(max_bytes=4)).text, texts)
+            assert list(found) == ["aaaa", "bbbb", "cccc", "dddd"]
+            for blob in home.glob("tmp/by-path-*/blobs/*/??/*"):
+                blob.unlink()
 
 
 def test_the_cache_is_bounded_and_empties_when_idle(open_store, project, home, monkeypatch):
