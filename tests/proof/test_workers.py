@@ -35,6 +35,12 @@ def workers_of(server):
     return [pid for pid in pids if state_and_parent(pid)[1] == server.process.pid and is_running(pid)]
 
 
+def stop(pid):
+    """Each thread stops in its own time, and until then the one that listens would still take a job."""
+    os.kill(pid, signal.SIGSTOP)
+    eventually(lambda: all(state_and_parent(task.name)[0] == "T" for task in Path(f"/proc/{pid}/task").iterdir()))
+
+
 def has_a_job_waiting(pid):
     import fcntl
     import termios
@@ -69,8 +75,7 @@ def stuck(mcp, document):
     workers = workers_of(mcp)
     assert workers
     for pid in workers:
-        os.kill(pid, signal.SIGSTOP)
-    eventually(lambda: all(state_and_parent(pid)[0] == "T" for pid in workers))
+        stop(pid)
     return workers
 
 
@@ -112,7 +117,7 @@ def test_a_cancelled_query_stops(start_mcp, revision):
     table = server.call("artifact_put", content="n\n1\n", filename="a.csv")["artifactId"]
     server.call("artifact_query", artifactId=table)
     (worker,) = workers_of(server)
-    os.kill(worker, signal.SIGSTOP)  # so that the job can be seen to arrive
+    stop(worker)  # so that the job can be seen to arrive
     arguments = {"artifactId": table, "sql": "SELECT sum(hash(range)) FROM range(10000000000000)"}
     request = server.send("tools/call", {"name": "artifact_query", "arguments": arguments})
     eventually(lambda: has_a_job_waiting(worker))
