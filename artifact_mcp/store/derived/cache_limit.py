@@ -29,7 +29,8 @@ _FILL_AFTER_TRIM = 0.875  # A full cache is then walked once for each eighth tha
 _CONTENT_KEY = "v.sha256 || :colon || v.mime_type || :colon || COALESCE(v.charset, '')"
 _OF_A_STORED_VERSION = f"""SELECT 1 FROM versions v
     WHERE v.workspace_id = p.workspace_id AND v.sha256 = p.source_sha256 AND {_CONTENT_KEY} = p.content_key"""
-_ROW = "workspace_id = :workspace AND source_sha256 = :source AND content_key = :key AND kind = :kind"
+ONE_ROW = "workspace_id = :workspace AND source_sha256 = :source AND content_key = :key AND kind = :kind"
+"""This condition picks one row of `projections` by its key."""
 
 
 def pushed_out() -> ArtifactError:
@@ -111,12 +112,17 @@ class CacheLimit:
             added_meanwhile = max(0, _tally(transaction) - tally_before)
             set_meta_value(transaction, _TALLY, str(size + added_meanwhile))
 
+    def trim_around(self, version: Version) -> None:
+        """Trim, but keep what has just been made for this version, since its caller has yet to read it."""
+        with self.sparing(version):
+            self.trim()
+
     def _drop(self, rows: Sequence[Row]) -> None:
         workspace = rows[0]["workspace_id"]
         with self._core.catalog.write(workspace, durable=False) as transaction:
             for row in rows:
                 key = {"source": row["source_sha256"], "key": row["content_key"], "kind": row["kind"]}
-                sql = f"DELETE FROM projections WHERE {_ROW} RETURNING sha256"
+                sql = f"DELETE FROM projections WHERE {ONE_ROW} RETURNING sha256"
                 if sha256 := transaction.value(sql, workspace=workspace, **key):
                     self._core.contents.release(transaction, workspace, sha256)
 

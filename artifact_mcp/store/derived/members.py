@@ -14,13 +14,12 @@ from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import Artifact, Version
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived import projections
-from artifact_mcp.store.derived.cache_limit import ATTEMPTS, MEMBER_KIND, pushed_out
+from artifact_mcp.store.derived.cache_limit import ATTEMPTS, MEMBER_KIND, ONE_ROW, pushed_out
 from artifact_mcp.store.derived.projections import Projections
 from artifact_mcp.store.storage.content_store import Content
 from artifact_mcp.store.storage.incoming import SizeLimit, Spooled
 from artifact_mcp.store.storage.scratch import scratch_file
 
-_ROW = "workspace_id = :workspace AND source_sha256 = :source AND content_key = :key AND kind = :kind"
 _T = TypeVar("_T")
 
 
@@ -49,7 +48,7 @@ class Members:
         kind = MEMBER_KIND + hashlib.sha256(name.encode(errors="replace")).hexdigest()
         key = {"workspace": outer.workspace, "source": outer.sha256, "key": outer.content_key, "kind": kind}
         with self._core.catalog.read() as transaction:
-            sql = f"SELECT details FROM projections WHERE {_ROW} AND extractor_version >= :version"
+            sql = f"SELECT details FROM projections WHERE {ONE_ROW} AND extractor_version >= :version"
             details = None if afresh else transaction.value(sql, version=extract.VERSION, **key)
         version = _member_of(outer, json.loads(details)) if details else self._unpack(outer, name, key)
         return replace(
@@ -96,7 +95,7 @@ class Members:
             member = _member_of(outer, own)
             with self._core.own_change(outer.workspace, [content], durable=False) as change:
                 projections.require_version(change.transaction, outer)
-                replaced = change.transaction.value(f"DELETE FROM projections WHERE {_ROW} RETURNING sha256", **key)
+                replaced = change.transaction.value(f"DELETE FROM projections WHERE {ONE_ROW} RETURNING sha256", **key)
                 change.transaction.insert(
                     "projections",
                     workspace_id=outer.workspace,
@@ -114,8 +113,7 @@ class Members:
                     self._core.contents.release(change.transaction, outer.workspace, replaced)
                 is_over = self._projections.cache_limit.count(change.transaction, member, content.size)
         if is_over:
-            with self._projections.cache_limit.sparing(member):
-                self._projections.cache_limit.trim()
+            self._projections.cache_limit.trim_around(member)
         return member
 
 

@@ -222,8 +222,7 @@ class Projections:
                 _announce(change, version, kind_of(version, form), status)
             is_over = self.cache_limit.count(transaction, version, sum(each.size for each in contents.values()))
         if is_over:
-            with self.cache_limit.sparing(version):
-                self.cache_limit.trim()
+            self.cache_limit.trim_around(version)
 
 
 def is_passing(error: ArtifactError) -> bool:

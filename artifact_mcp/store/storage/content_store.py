@@ -25,7 +25,7 @@ from artifact_mcp.store.storage.content import Content, damaged
 from artifact_mcp.store.storage.incoming import INLINE_BYTES, SizeLimit, Spooled, spool
 from artifact_mcp.store.storage.pairing import meta_value
 
-__all__ = ["CLAIM_SECONDS", "Content", "ContentStore", "blob_key", "damaged", "meta_value"]
+__all__ = ["Content", "ContentStore", "blob_key", "damaged", "meta_value"]
 
 CLAIM_SECONDS = 6 * 3600
 _CHECKSUM_WAIT_SECONDS = 0.5

@@ -10,6 +10,7 @@ from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived.recognition import Recognition
 from artifact_mcp.store.derived.text_index import TextIndex
 from artifact_mcp.store.reading.search import jobs
+from artifact_mcp.store.storage.pairing import set_meta_value
 
 _RETRY_SECONDS = 24 * 3600  # a file that is too slow costs its whole time limit at each try
 _PARTIAL = "SELECT content_key FROM indexed_texts WHERE workspace_id = :workspace AND is_partial = 1"
@@ -75,5 +76,4 @@ class Review:
                 jobs.queue(transaction, workspace, jobs.REBUILD)
         for name, version in raised.items():
             with self._core.catalog.write(None, durable=False) as transaction:
-                upsert = "(name) DO UPDATE SET value = excluded.value"
-                transaction.insert("meta", name=name, value=str(version), on_conflict=upsert)
+                set_meta_value(transaction, name, str(version))
