@@ -22,6 +22,7 @@ def test_ticks_stay_with_their_files_and_delete_takes_only_those(site, tab, way_
     elif way_back != "reload":
         tab.link("a.txt").click()
         expect(page.locator("h1")).to_have_text("a.txt")
+        page.wait_for_load_state()  # Until its scripts have run, the back link opens the list afresh.
 
     site.save("d.txt")
     ways = {
