@@ -1,4 +1,4 @@
-from artifact_mcp.programs import shun_working_directory
+from artifact_mcp.system.programs import shun_working_directory
 
 if __name__ == "__main__":
     shun_working_directory()  # before any library is imported

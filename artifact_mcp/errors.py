@@ -5,8 +5,12 @@ from __future__ import annotations
 import errno
 import logging
 import os
+from collections.abc import Sequence
 from enum import StrEnum
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple, TypedDict, Unpack
+
+from artifact_mcp.advice import Advice
+from artifact_mcp.notices import Notice
 
 
 class Reason(StrEnum):
@@ -38,7 +42,7 @@ class Reason(StrEnum):
     INTERNAL = "internal"
 
 
-class Form(NamedTuple):
+class DoorForms(NamedTuple):
     """How the doors report a reason."""
 
     tool_error: Literal["invalid_input", "artifact_failed"]
@@ -46,53 +50,79 @@ class Form(NamedTuple):
     http_status: int
 
 
-FORMS: dict[Reason, Form] = {
-    Reason.INVALID_ARGUMENT: Form("invalid_input", -32602, 400),
-    Reason.FILE_NOT_FOUND: Form("invalid_input", -32044, 404),
-    Reason.ALREADY_REGISTERED: Form("invalid_input", -32000, 409),
-    Reason.OUTSIDE_ALLOWED_ROOTS: Form("invalid_input", -32043, 403),
-    Reason.SENSITIVE_FILE: Form("invalid_input", -32043, 403),
-    Reason.SYMLINK_NOT_ALLOWED: Form("invalid_input", -32043, 403),
-    Reason.NOT_REGULAR_FILE: Form("invalid_input", -32000, 400),
-    Reason.FILE_TOO_LARGE: Form("invalid_input", -32000, 413),
-    Reason.CONTENT_MISMATCH: Form("invalid_input", -32000, 422),
-    Reason.NOT_FOUND: Form("artifact_failed", -32044, 404),
-    Reason.DELETED: Form("artifact_failed", -32000, 404),
-    Reason.UNAUTHORIZED: Form("artifact_failed", -32043, 401),
-    Reason.FORBIDDEN: Form("artifact_failed", -32043, 403),
-    Reason.QUOTA_EXCEEDED: Form("artifact_failed", -32000, 413),
-    Reason.VERSION_CONFLICT: Form("artifact_failed", -32000, 409),
-    Reason.CONFLICT: Form("artifact_failed", -32000, 409),
-    Reason.LIMIT_EXCEEDED: Form("artifact_failed", -32000, 429),
-    Reason.NEEDS_PASSWORD: Form("artifact_failed", -32000, 422),
-    Reason.UNREADABLE: Form("artifact_failed", -32000, 422),
-    Reason.CORRUPT: Form("artifact_failed", -32000, 500),
-    Reason.STORAGE_UNAVAILABLE: Form("artifact_failed", -32000, 503),
-    Reason.INCOMPATIBLE_STORE: Form("artifact_failed", -32000, 503),
-    Reason.INTERNAL: Form("artifact_failed", -32603, 500),
+FORMS: dict[Reason, DoorForms] = {
+    Reason.INVALID_ARGUMENT: DoorForms("invalid_input", -32602, 400),
+    Reason.FILE_NOT_FOUND: DoorForms("invalid_input", -32044, 404),
+    Reason.ALREADY_REGISTERED: DoorForms("invalid_input", -32000, 409),
+    Reason.OUTSIDE_ALLOWED_ROOTS: DoorForms("invalid_input", -32043, 403),
+    Reason.SENSITIVE_FILE: DoorForms("invalid_input", -32043, 403),
+    Reason.SYMLINK_NOT_ALLOWED: DoorForms("invalid_input", -32043, 403),
+    Reason.NOT_REGULAR_FILE: DoorForms("invalid_input", -32000, 400),
+    Reason.FILE_TOO_LARGE: DoorForms("invalid_input", -32000, 413),
+    Reason.CONTENT_MISMATCH: DoorForms("invalid_input", -32000, 422),
+    Reason.NOT_FOUND: DoorForms("artifact_failed", -32044, 404),
+    Reason.DELETED: DoorForms("artifact_failed", -32000, 404),
+    Reason.UNAUTHORIZED: DoorForms("artifact_failed", -32043, 401),
+    Reason.FORBIDDEN: DoorForms("artifact_failed", -32043, 403),
+    Reason.QUOTA_EXCEEDED: DoorForms("artifact_failed", -32000, 413),
+    Reason.VERSION_CONFLICT: DoorForms("artifact_failed", -32000, 409),
+    Reason.CONFLICT: DoorForms("artifact_failed", -32000, 409),
+    Reason.LIMIT_EXCEEDED: DoorForms("artifact_failed", -32000, 429),
+    Reason.NEEDS_PASSWORD: DoorForms("artifact_failed", -32000, 422),
+    Reason.UNREADABLE: DoorForms("artifact_failed", -32000, 422),
+    Reason.CORRUPT: DoorForms("artifact_failed", -32000, 500),
+    Reason.STORAGE_UNAVAILABLE: DoorForms("artifact_failed", -32000, 503),
+    Reason.INCOMPATIBLE_STORE: DoorForms("artifact_failed", -32000, 503),
+    Reason.INTERNAL: DoorForms("artifact_failed", -32603, 500),
 }
+
+
+class ErrorDetails(TypedDict, total=False):
+    """What a program may need to know of an error. The client protocol sends these in `error.data`."""
+
+    transient: bool
+    """The same call could succeed later."""
+    pending: bool
+    """What was asked for is still being made."""
+    unreachable: bool
+    """A database or blob server gave no answer, so a write may or may not have happened."""
+    lost_claim: bool
+    """Bytes were collected while a write was about to name them."""
+    setting: str
+    """The variable that sets the limit which was met."""
+    page_count: int
+    tables: list[str]
+    """The tables that a failed query used."""
+    artifact_id: str
+    artifact_ids: Sequence[str]
+    current_version_id: str
+    next_offset: int
+    index: int
+    """Which item of a batch was refused."""
+    field: str
+    """Which field of an HTTP request was refused."""
+    http_status: int
+    """The status of an error that only HTTP knows, such as a bad range."""
 
 
 class ArtifactError(Exception):
     """A refusal or a failure. `message` says what happened and what to do next, and is safe to show to the caller."""
 
-    def __init__(self, reason: Reason, message: str, **details: Any) -> None:
-        # A lone surrogate, which file names can hold, cannot be sent as UTF-8.
-        message = message.encode("utf-8", "backslashreplace").decode()
-        super().__init__(reason, message)
+    def __init__(self, reason: Reason, message: str | Advice, **details: Unpack[ErrorDetails]) -> None:
         self.reason = reason
-        self.message = message
+        self.message = Notice(message)
         self.details = details
+        super().__init__(reason, self.message)
 
     @property
-    def form(self) -> Form:
+    def form(self) -> DoorForms:
         return FORMS[self.reason]
 
     def __str__(self) -> str:
-        return self.message
+        return str(self.message)
 
 
-def invalid(message: str, **details: Any) -> ArtifactError:
+def invalid(message: str | Advice, **details: Unpack[ErrorDetails]) -> ArtifactError:
     return ArtifactError(Reason.INVALID_ARGUMENT, message, **details)
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from reportlab.platypus import PageBreak, Paragraph, SimpleDocTemplate, Table
 
 from artifact_mcp import Settings
-from artifact_mcp.extract import Source, WorkerPool
+from artifact_mcp.extract import SourceFile, WorkerPool
 from artifact_mcp.extract.ocr.choice import Engine
 from artifact_mcp.store.derived.projections import limits_of
 from benchmarks.calls import prose
@@ -33,7 +33,7 @@ def layout(bench: Bench) -> Iterator[Figure]:
         def per_page() -> float:
             before, pages, has_table = sum(map(_processor_seconds, pool.worker_pids())), 0, False
             for path in paths:
-                pages += pool.text(Source(str(path), "application/pdf"), str(output)).page_count or 0
+                pages += pool.text(SourceFile(str(path), "application/pdf"), str(output)).page_count or 0
                 has_table |= "| --- |" in output.read_text()
             expect(has_table, "no table was found")
             return (sum(map(_processor_seconds, pool.worker_pids())) - before) * 1000 / pages
@@ -68,7 +68,8 @@ def _ocr_cost(bench: Bench, path: Path) -> Figure:
         def one_page() -> float:
             before, number = sum(map(_processor_seconds, pool.worker_pids())), random.randint(1, 8)
             expect(
-                f"Sheet {number} of" in pool.recognize(Source(str(path), "application/pdf"), number, Engine("")).text,
+                f"Sheet {number} of"
+                in pool.recognize(SourceFile(str(path), "application/pdf"), number, Engine("")).text,
                 "misread",
             )
             return sum(map(_processor_seconds, pool.worker_pids())) - before

@@ -12,7 +12,7 @@ from typing import Any
 import tomlkit
 
 from artifact_mcp import __version__
-from artifact_mcp.tools import offer
+from artifact_mcp.tools.server import offer
 
 REPOSITORY = Path(__file__).resolve().parent.parent
 _PYTHON = "3.13"

@@ -89,7 +89,7 @@ def test_the_bundle_holds_the_source_and_its_pins(tmp_path):
     desktop_bundle.write(tmp_path / "a.mcpb")
     with zipfile.ZipFile(tmp_path / "a.mcpb") as bundle:
         names, project = bundle.namelist(), tomllib.loads(bundle.read("pyproject.toml").decode())
-    assert {"artifact_mcp/tools/offer.json", "artifact_mcp/display/static/base.css", "icon.png"} <= set(names)
+    assert {"artifact_mcp/tools/server/offer.json", "artifact_mcp/display/static/base.css", "icon.png"} <= set(names)
     assert not [name for name in names if name.endswith(".pyc")]
     assert "mcp==2.4.0" in project["tool"]["uv"]["constraint-dependencies"]
 

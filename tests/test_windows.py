@@ -9,11 +9,12 @@ from pathlib import Path
 
 import pytest
 
-from artifact_mcp import programs, settings
+from artifact_mcp import settings
 from artifact_mcp.errors import ArtifactError
-from artifact_mcp.extract import Source, WorkerPool
-from artifact_mcp.extract.process import ConfinedProcess
+from artifact_mcp.extract import SourceFile, WorkerPool
 from artifact_mcp.store.derived.projections import limits_of
+from artifact_mcp.system import programs
+from artifact_mcp.workers.process import ConfinedProcess
 from tests.platforms import WINDOWS
 from tests.processes import run
 from tests.store.helpers import big, blob_count, overwrite_blob, put
@@ -59,7 +60,7 @@ def test_arguments_arrive_as_they_were_typed(env, project):
 
 def test_a_worker_that_is_killed_says_nothing_of_the_file(store, tmp_path, monkeypatch):
     (tmp_path / "a").write_text("<p>Hello")
-    source, next_line = Source(str(tmp_path / "a"), "text/html"), ConfinedProcess._next_line
+    source, next_line = SourceFile(str(tmp_path / "a"), "text/html"), ConfinedProcess._next_line
 
     def kill_then_wait(self, seconds):
         os.kill(self.pid, signal.SIGTERM)

@@ -14,12 +14,12 @@ from typing import Any
 
 import click
 
-from artifact_mcp import programs
 from artifact_mcp._version import __version__
 from artifact_mcp.cli import options
 from artifact_mcp.cli.commands import MODULES
 from artifact_mcp.cli.output import print_json, printable
 from artifact_mcp.errors import ArtifactError, invalid
+from artifact_mcp.system import programs
 
 
 class _Program(click.Group):

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from artifact_mcp import logs
 from artifact_mcp.cli.output import printable
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.settings import Settings
+from artifact_mcp.system import logs
 
 if TYPE_CHECKING:
     from artifact_mcp.store import Store

@@ -12,11 +12,11 @@ from urllib.parse import urlsplit
 
 import click
 
-from artifact_mcp import programs
 from artifact_mcp.cli.files import file_errors
 from artifact_mcp.content import charset, mime
 from artifact_mcp.display import sandbox
 from artifact_mcp.model import Version
+from artifact_mcp.system import programs
 
 _PAGES = ("text/html", "application/xhtml+xml", "image/svg+xml")
 _PASSIVE_SUFFIXES = frozenset(

@@ -35,7 +35,7 @@ class Grid:
     total_columns: int
 
 
-def of_table(table: extract.Table) -> Grid:
+def of_table(table: extract.SheetPreview) -> Grid:
     numbers = map(str, table.numbers) if table.numbers else ("", *map(str, range(1, len(table.rows))))
     rows = [[number, *cells] for number, cells in zip(numbers, table.rows, strict=True)]
     names = 1 + (header_index(table.rows[:20]) if table.numbers else 0)

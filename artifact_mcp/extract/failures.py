@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from artifact_mcp.errors import ArtifactError, Reason
-from artifact_mcp.extract.jobs import Limits
+from artifact_mcp.extract.jobs import ExtractLimits
 
 
 def unreadable(message: str, *, transient: bool = False) -> ArtifactError:
-    return ArtifactError(Reason.UNREADABLE, message, **({"transient": True} if transient else {}))
+    if transient:
+        return ArtifactError(Reason.UNREADABLE, message, transient=True)
+    return ArtifactError(Reason.UNREADABLE, message)
 
 
 def damaged(what: str, cause: str = "it is truncated or damaged") -> ArtifactError:
@@ -33,28 +35,28 @@ def interrupted(cause: str) -> ArtifactError:
     return ArtifactError(Reason.STORAGE_UNAVAILABLE, f"The file was not read: {cause}. Try again.", transient=True)
 
 
-def too_slow(limits: Limits) -> ArtifactError:
+def too_slow(limits: ExtractLimits) -> ArtifactError:
     return _over(f"Reading the file took longer than the limit of {limits.seconds:g} s", "EXTRACT_SECONDS")
 
 
-def too_much_memory(limits: Limits) -> ArtifactError:
+def too_much_memory(limits: ExtractLimits) -> ArtifactError:
     what = f"Reading the file needs more memory than the limit of {limits.memory_bytes:,} bytes"
     return _over(what, "EXTRACT_MEMORY_BYTES")
 
 
-def too_many_pixels(limits: Limits) -> ArtifactError:
+def too_many_pixels(limits: ExtractLimits) -> ArtifactError:
     return _over(f"The image has more pixels than the limit of {limits.pixels:,}", "PIXELS")
 
 
-def too_many_members(limits: Limits) -> ArtifactError:
+def too_many_members(limits: ExtractLimits) -> ArtifactError:
     return _over(f"The file holds more members than the limit of {limits.archive_members:,}", "ARCHIVE_MEMBERS")
 
 
-def expands_too_far(limits: Limits) -> ArtifactError:
+def expands_too_far(limits: ExtractLimits) -> ArtifactError:
     return _over(f"The file expands to more than the limit of {limits.expanded_bytes:,} bytes", "EXPANDED_BYTES")
 
 
-def too_deep(limits: Limits) -> ArtifactError:
+def too_deep(limits: ExtractLimits) -> ArtifactError:
     return _over(f"The JSON is nested deeper than the limit of {limits.json_depth:,} levels", "JSON_DEPTH")
 
 

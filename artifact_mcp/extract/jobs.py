@@ -6,13 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from artifact_mcp.notices import Notice
+
 Scan = Literal["textless", "garbled", "picture"]
 """The page has no text layer; has one that is not to be trusted; or has a large picture that it does not cover."""
-Outcome = Literal["read", "unsure", "failed"]
+OcrOutcome = Literal["read", "unsure", "failed"]
 
 
 @dataclass(frozen=True, slots=True)
-class Source:
+class SourceFile:
     """A file to read. Its path says nothing of its type."""
 
     path: str
@@ -22,7 +24,7 @@ class Source:
 
 
 @dataclass(frozen=True, slots=True)
-class Limits:
+class ExtractLimits:
     seconds: float
     memory_bytes: int
     pixels: int
@@ -45,7 +47,7 @@ class Section:
     """It has no text to speak of, so a read attaches its picture. An older server on the store knows only this."""
     scan: Scan | None = None
     """Why it needs OCR."""
-    ocr: Outcome | None = None
+    ocr: OcrOutcome | None = None
     """Set once the page has been through OCR."""
     member: str = ""
     """In the text of what is inside a file: whose it is."""
@@ -78,25 +80,32 @@ class TextInfo:
     charset: str | None = None
     """Set when the source was decoded from something other than UTF-8."""
     charset_guessed: bool = False
-    incomplete: str | None = None
-    """Says what is missing and why, when the text is not the whole of the file."""
+    gaps: tuple[Notice, ...] = ()
+    """Each says what is missing and why, when the text is not the whole of the file."""
     structure: bytes = b""
     """The record of its blocks, as a worker returns it. The store keeps that apart from the rest."""
     has_files: bool = False
     """It has members whose text search should cover."""
 
+    @property
+    def incomplete(self) -> Notice | None:
+        """Say all that is missing, in one notice."""
+        if not self.gaps:
+            return None
+        return Notice(*self.gaps)
+
 
 @dataclass(frozen=True, slots=True)
-class Recognized:
+class RecognizedPage:
     """One page's text after OCR, its heading mark included."""
 
     text: str
     structure: bytes
-    outcome: Outcome
+    outcome: OcrOutcome
 
 
 @dataclass(frozen=True, slots=True)
-class Unpacked:
+class UnpackedMember:
     """Describes the member that a job wrote to its output file."""
 
     name: str
@@ -134,7 +143,7 @@ class Pictures:
 
 
 @dataclass(frozen=True, slots=True)
-class Table:
+class SheetPreview:
     """The first rows of a sheet or CSV file, all of one width."""
 
     name: str
@@ -149,8 +158,8 @@ class Table:
 class Job:
     """All that a reader is given."""
 
-    source: Source
-    limits: Limits
+    source: SourceFile
+    limits: ExtractLimits
     pages: tuple[int, ...] | None = None
     skip: tuple[int, ...] = ()
     """Pages on which an earlier try brought its worker down."""
@@ -162,7 +171,7 @@ class Job:
         return [page for page in dict.fromkeys(self.pages) if 1 <= page <= page_count]
 
 
-class Loaded(NamedTuple):
+class StoredTable(NamedTuple):
     """A table, as a stretch of the Parquet that its file was turned into. It is empty if it has no columns."""
 
     name: str
@@ -173,7 +182,7 @@ class Loaded(NamedTuple):
     """On the same sheet."""
 
 
-class Offered(NamedTuple):
+class OfferedTable(NamedTuple):
     """A table that a query may use."""
 
     names: list[str]
@@ -182,7 +191,7 @@ class Offered(NamedTuple):
     size: int
 
 
-class Selected(NamedTuple):
+class SelectedRows(NamedTuple):
     columns: list[str]
     types: list[str]
     rows: list[list[Any]]

@@ -13,10 +13,11 @@ from typing import BinaryIO
 from artifact_mcp.content import mime
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.extract import failures, member_names, structure
-from artifact_mcp.extract.confinement import page_in_hand, timer
-from artifact_mcp.extract.jobs import Job, Section, Source, TextInfo, Unpacked
+from artifact_mcp.extract.jobs import Job, Section, SourceFile, TextInfo, UnpackedMember
 from artifact_mcp.extract.output import Member, Output, Visitor
 from artifact_mcp.extract.registry import MAX_NESTING, reader_for
+from artifact_mcp.notices import Notice
+from artifact_mcp.workers.confinement import page_in_hand, timer
 
 Extract = Callable[[Job, Output], None]
 
@@ -50,16 +51,16 @@ class _Allowance:
         if self._bytes < 0:
             raise failures.expands_too_far(self._limits)
 
-    def unpack(self, member: Member, path: str) -> Source:
+    def unpack(self, member: Member, path: str) -> SourceFile:
         with Path(path).open("w+b") as file:
             for chunk in _chunks(member):
                 self.spend(len(chunk))
                 file.write(chunk)
             found = mime.detect(file, name=member.name, declared=member.mime_type)
-        return Source(path, found.mime_type, None)
+        return SourceFile(path, found.mime_type, None)
 
 
-def unpack(job: Job, extract: Extract, wanted: str, out_path: str) -> Unpacked:
+def unpack(job: Job, extract: Extract, wanted: str, out_path: str) -> UnpackedMember:
     allowance, rest, taken = _Allowance(job), wanted, []
     for depth in range(MAX_NESTING):
         name, source = _unpack_one(job, extract, rest, allowance, f"{out_path}.{depth}")
@@ -67,14 +68,14 @@ def unpack(job: Job, extract: Extract, wanted: str, out_path: str) -> Unpacked:
         rest = member_names.rest_after(name, rest)
         if not rest:
             Path(source.path).replace(out_path)
-            return Unpacked(member_names.DEEPER.join(taken), source.mime_type)
+            return UnpackedMember(member_names.DEEPER.join(taken), source.mime_type)
         job = Job(source, job.limits)
     raise ArtifactError(
         Reason.LIMIT_EXCEEDED, f"A member can lie at most {MAX_NESTING} levels deep. Check out the one around it."
     )
 
 
-def _unpack_one(job: Job, extract: Extract, wanted: str, allowance: _Allowance, path: str) -> tuple[str, Source]:
+def _unpack_one(job: Job, extract: Extract, wanted: str, allowance: _Allowance, path: str) -> tuple[str, SourceFile]:
     """A member can be opened only as the reader passes it, so a name that is not exact takes a second pass."""
     names: list[str] = []
 
@@ -94,8 +95,8 @@ def _unpack_one(job: Job, extract: Extract, wanted: str, allowance: _Allowance, 
 
 def _unpack_first(
     job: Job, extract: Extract, is_wanted: Callable[[str], bool], allowance: _Allowance, path: str
-) -> tuple[str, Source] | None:
-    found: list[tuple[str, Source] | ArtifactError] = []
+) -> tuple[str, SourceFile] | None:
+    found: list[tuple[str, SourceFile] | ArtifactError] = []
 
     def visit(member: Member) -> None:
         try:
@@ -130,7 +131,8 @@ class Inside:
     def read(self) -> TextInfo:
         with contextlib.suppress(_Done), Path(os.devnull).open("wb") as nowhere:
             self._extract(replace(self._job, skip=()), Output(nowhere, self._job.limits, visitor=self._visitor("", 0)))
-        return TextInfo(tuple(self._sections), incomplete=self._incomplete, structure=bytes(self._record))
+        gaps = (Notice(self._incomplete),) if self._incomplete else ()
+        return TextInfo(tuple(self._sections), gaps=gaps, structure=bytes(self._record))
 
     def _visitor(self, prefix: str, depth: int) -> Visitor:
         def visit(member: Member) -> None:

@@ -7,29 +7,29 @@ import io
 import os
 from collections.abc import Callable
 from pathlib import Path
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from artifact_mcp.errors import invalid
 from artifact_mcp.extract import failures, members
-from artifact_mcp.extract.confinement import lower_priority
 from artifact_mcp.extract.jobs import (
     Job,
-    Loaded,
-    Offered,
+    OfferedTable,
     Picture,
     Pictures,
-    Recognized,
+    RecognizedPage,
     Region,
-    Selected,
-    Table,
+    SelectedRows,
+    SheetPreview,
+    StoredTable,
     TextInfo,
-    Unpacked,
+    UnpackedMember,
 )
 from artifact_mcp.extract.ocr.choice import Engine
 from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.registry import MODULES, reader_for
 from artifact_mcp.extract.summary import fit, outline_of
+from artifact_mcp.workers.confinement import lower_priority
 
 if TYPE_CHECKING:
     from contextlib import AbstractContextManager
@@ -45,7 +45,7 @@ def text(job: Job, out_path: str) -> TextInfo:
     return out.info()
 
 
-def member(job: Job, name: str, out_path: str) -> Unpacked:
+def member(job: Job, name: str, out_path: str) -> UnpackedMember:
     return members.unpack(job, _extract, name, out_path)
 
 
@@ -56,7 +56,7 @@ def inside(job: Job, out_path: str, max_bytes: int) -> TextInfo:
 
 def summary(job: Job) -> dict[str, Any]:
     reader = _reader(job)
-    if hasattr(reader, "summarize"):
+    if reader.summarize:
         return fit(reader.summarize(job))
     with Path(os.devnull).open("wb") as file:
         out = Output(file, job.limits, count_words=True)
@@ -64,34 +64,38 @@ def summary(job: Job) -> dict[str, Any]:
     return fit({"type": reader_for(job.source.mime_type)} | outline_of(out))
 
 
-def tables(job: Job, max_rows: int) -> list[Table]:
+def tables(job: Job, max_rows: int) -> list[SheetPreview]:
     reader = _reader(job)
-    if not hasattr(reader, "tables"):
+    if reader.tables is None:
         raise invalid(f"A file of type {job.source.mime_type} has no sheets. Read it as text.")
-    found: list[Table] = reader.tables(job, max_rows)
-    return found
+    return reader.tables(job, max_rows)
 
 
-def load_tables(job: Job, out_path: str) -> list[Loaded]:
+def load_tables(job: Job, out_path: str) -> list[StoredTable]:
     from artifact_mcp.extract.tables import loading
 
     return loading.load(job, out_path)
 
 
-def query(job: Job, tables: list[list[Any]], **options: Any) -> list[Selected]:
+def query(job: Job, tables: list[list[Any]], **options: Any) -> list[SelectedRows]:
     from artifact_mcp.extract.tables import sql
 
-    return sql.run(job, [Offered(*each) for each in tables], **options)
+    return sql.run(job, [OfferedTable(*each) for each in tables], **options)
 
 
-def recognize(job: Job, page: int, engine: dict[str, Any], is_background: bool) -> Recognized:
+def recognize(job: Job, page: int, engine: dict[str, Any], is_background: bool) -> RecognizedPage:
     from artifact_mcp.extract.ocr.recognizer import Recognizer
 
     if is_background:
         lower_priority()
-    recognizer, file = Recognizer(Engine(**engine)), io.BytesIO()
-    _reader(job).recognize(job, page, recognizer, out := Output(file, job.limits))
-    return Recognized(file.getvalue().decode(), out.info().structure, "unsure" if recognizer.is_unsure else "read")
+    reader = _reader(job)
+    if reader.recognize is None:
+        raise invalid(f"A file of type {job.source.mime_type} has no pages that OCR can read.")
+    recognizer = Recognizer(Engine(**engine))
+    file = io.BytesIO()
+    out = Output(file, job.limits)
+    reader.recognize(job, page, recognizer, out)
+    return RecognizedPage(file.getvalue().decode(), out.info().structure, "unsure" if recognizer.is_unsure else "read")
 
 
 def pictures(job: Job, max_side: int, max_bytes: int, region: list[float] | None) -> Pictures:
@@ -118,18 +122,18 @@ def _extract(job: Job, out: Output) -> None:
     _reader(job).extract(job, out)
 
 
-def _reader(job: Job) -> ModuleType:
+def _reader(job: Job) -> FormatReader:
     name = reader_for(job.source.mime_type)
     if name is None:
         raise failures.unreadable(f"There is no reader for {job.source.mime_type}. Its bytes can still be fetched.")
     if Path(job.source.path).stat().st_size == 0 and name not in ("text", "html"):
         raise failures.damaged("file", "it is empty")
-    return importlib.import_module(f"artifact_mcp.extract.readers.{MODULES[name]}")
+    reader: FormatReader = importlib.import_module(f"artifact_mcp.extract.readers.{MODULES[name]}").READER
+    return reader
 
 
 def _album(job: Job) -> AbstractContextManager[Album]:
     reader = _reader(job)
-    if not hasattr(reader, "album"):
+    if reader.album is None:
         raise invalid(f"Only images and PDFs can be shown as pictures, not {job.source.mime_type}. Read it as text.")
-    opened: AbstractContextManager[Album] = reader.album(job)
-    return opened
+    return reader.album(job)

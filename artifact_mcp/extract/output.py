@@ -13,9 +13,12 @@ from artifact_mcp.content.charset import UTF8, Charset, Decoder
 from artifact_mcp.content.names import split_suffix
 from artifact_mcp.extract import failures, notation, structure
 from artifact_mcp.extract.blocks import Block, Heading, ListItem, Markdown, Table, is_empty, one_line
-from artifact_mcp.extract.jobs import Limits, Scan, Section, TextInfo
+from artifact_mcp.extract.jobs import ExtractLimits, Scan, Section, TextInfo
 from artifact_mcp.extract.structure import Span
+from artifact_mcp.notices import Notice
 
+_MAX_GAPS = 8
+"""A notice of more gaps than this would crowd out the text itself."""
 _MARKDOWN_HEADING = re.compile(r" {0,3}(#{1,6})[ \t]+(\S.*)")
 
 
@@ -45,7 +48,7 @@ class Output:
     """Writes valid UTF-8 without NULs, up to the limit."""
 
     def __init__(
-        self, file: BinaryIO, limits: Limits, *, count_words: bool = False, visitor: Visitor | None = None
+        self, file: BinaryIO, limits: ExtractLimits, *, count_words: bool = False, visitor: Visitor | None = None
     ) -> None:
         self._visitor = visitor
         self._member_names: Counter[str] = Counter()
@@ -151,7 +154,7 @@ class Output:
             page_count=self.page_count,
             charset=None if self._charset.name == UTF8 else self._charset.name,
             charset_guessed=self._charset.guessed,
-            incomplete=" ".join(list(self._gaps)[:8]) or None,
+            gaps=tuple(Notice(gap) for gap in list(self._gaps)[:_MAX_GAPS]),
             structure=bytes(self._structure),
             has_files=self._has_files,
         )

@@ -11,28 +11,29 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from artifact_mcp import cancellation
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.jobs import (
-    Limits,
-    Loaded,
-    Offered,
+    ExtractLimits,
+    OfferedTable,
     Picture,
     Pictures,
-    Recognized,
+    RecognizedPage,
     Region,
     Section,
-    Selected,
-    Source,
-    Table,
+    SelectedRows,
+    SheetPreview,
+    SourceFile,
+    StoredTable,
     TextInfo,
-    Unpacked,
+    UnpackedMember,
 )
 from artifact_mcp.extract.ocr.choice import Engine
+from artifact_mcp.notices import Notice
+from artifact_mcp.system import cancellation
 
 if TYPE_CHECKING:
-    from artifact_mcp.extract.process import WorkerProcess
+    from artifact_mcp.workers.process import WorkerProcess
 
 _MAX_FATAL_PAGES = 3
 logger = logging.getLogger(__name__)
@@ -47,7 +48,7 @@ class WorkerPool:
     """
 
     def __init__(
-        self, limits: Limits, size: int = 2, *, idle_seconds: float = 120, writes_in: Path | None = None
+        self, limits: ExtractLimits, size: int = 2, *, idle_seconds: float = 120, writes_in: Path | None = None
     ) -> None:
         self._limits = limits
         self._writes_in = writes_in
@@ -59,55 +60,59 @@ class WorkerPool:
         self._retirement: threading.Timer | None = None
         self._closed = False
 
-    def text(self, source: Source, out_path: str, pages: Sequence[int] | None = None) -> TextInfo:
+    def text(self, source: SourceFile, out_path: str, pages: Sequence[int] | None = None) -> TextInfo:
         """Write the file's text to `out_path`: all of it, or only the given PDF pages or slides."""
         return _text_info(self._run("text", source, pages, out_path=_absolute(out_path)))
 
-    def member(self, source: Source, name: str, out_path: str) -> Unpacked:
+    def member(self, source: SourceFile, name: str, out_path: str) -> UnpackedMember:
         """Write the bytes of a file within the file to `out_path`."""
-        return Unpacked(**self._run("member", source, name=name, out_path=_absolute(out_path)))
+        return UnpackedMember(**self._run("member", source, name=name, out_path=_absolute(out_path)))
 
-    def inside(self, source: Source, out_path: str, max_bytes: int) -> TextInfo:
+    def inside(self, source: SourceFile, out_path: str, max_bytes: int) -> TextInfo:
         """Write the texts of the file's members to `out_path`, until they pass `max_bytes`."""
         return _text_info(self._run("inside", source, out_path=_absolute(out_path), max_bytes=max_bytes))
 
-    def recognize(self, source: Source, page: int, engine: Engine, *, is_background: bool = False) -> Recognized:
+    def recognize(
+        self, source: SourceFile, page: int, engine: Engine, *, is_background: bool = False
+    ) -> RecognizedPage:
         """One page of a PDF or an image, through OCR. A worker that has done background work keeps its low priority."""
         result = self._run("recognize", source, page=page, engine=asdict(engine), is_background=is_background)
-        return Recognized(**result | {"structure": base64.b64decode(result["structure"])})
+        return RecognizedPage(**result | {"structure": base64.b64decode(result["structure"])})
 
     def pictures(
-        self, source: Source, pages: Sequence[int], *, max_side: int, max_bytes: int, region: Region | None = None
+        self, source: SourceFile, pages: Sequence[int], *, max_side: int, max_bytes: int, region: Region | None = None
     ) -> Pictures:
         """As many of the leading `pages` as fit legibly in `max_bytes` together, and always the first."""
         result = self._run("pictures", source, pages, max_side=max_side, max_bytes=max_bytes, region=region)
         return Pictures(**result | {"images": tuple(map(_picture, result["images"]))})
 
-    def thumbnail(self, source: Source) -> Picture:
+    def thumbnail(self, source: SourceFile) -> Picture:
         """A PNG of at most 320 px, of an image or a PDF's first page."""
         return _picture(self._run("thumbnail", source))
 
-    def summary(self, source: Source) -> dict[str, Any]:
+    def summary(self, source: SourceFile) -> dict[str, Any]:
         """The shape of the file, in under 2 KB of JSON."""
         summary: dict[str, Any] = self._run("summary", source)
         return summary
 
-    def tables(self, source: Source, *, max_rows: int) -> list[Table]:
+    def tables(self, source: SourceFile, *, max_rows: int) -> list[SheetPreview]:
         """The first rows of a CSV file, or of each sheet of a workbook."""
         return [
-            Table(**each | {"numbers": tuple(each["numbers"])})
+            SheetPreview(**each | {"numbers": tuple(each["numbers"])})
             for each in self._run("tables", source, max_rows=max_rows)
         ]
 
-    def load_tables(self, source: Source, out_path: str) -> list[Loaded]:
+    def load_tables(self, source: SourceFile, out_path: str) -> list[StoredTable]:
         """Write the file's tables to `out_path`, in the form that `query` takes."""
-        return [Loaded(*each) for each in self._run("load_tables", source, out_path=_absolute(out_path))]
+        return [StoredTable(*each) for each in self._run("load_tables", source, out_path=_absolute(out_path))]
 
-    def query(self, tables: Sequence[Offered], sql: str | None, *, seconds: float, max_bytes: int) -> list[Selected]:
+    def query(
+        self, tables: Sequence[OfferedTable], sql: str | None, *, seconds: float, max_bytes: int
+    ) -> list[SelectedRows]:
         """Give the statement's result, or without one the first rows of each table."""
         options = {"sql": sql, "seconds": seconds, "max_bytes": max_bytes}
-        found = self._run("query", Source(tables[0].path, ""), None, tables=tables, **options)
-        return [Selected(*each) for each in found]
+        found = self._run("query", SourceFile(tables[0].path, ""), None, tables=tables, **options)
+        return [SelectedRows(*each) for each in found]
 
     def worker_pids(self) -> list[int]:
         with self._changed:
@@ -132,7 +137,7 @@ class WorkerPool:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _run(self, operation: str, source: Source, pages: Sequence[int] | None = None, **options: Any) -> Any:
+    def _run(self, operation: str, source: SourceFile, pages: Sequence[int] | None = None, **options: Any) -> Any:
         request: dict[str, Any] = {
             "operation": operation,
             "source": asdict(source) | {"path": _absolute(source.path)},
@@ -146,7 +151,7 @@ class WorkerPool:
         if error := reply.get("error"):
             if trace := reply.get("trace"):
                 logger.info("A %s file could not be read:\n%s", source.mime_type, trace)
-            raise ArtifactError(Reason(error["reason"]), error["message"], **error["details"])
+            raise ArtifactError(Reason(error["reason"]), Notice.from_json(error["message"]), **error["details"])
         return reply["result"]
 
     def _exchange(self, request: dict[str, Any]) -> dict[str, Any] | None:
@@ -168,7 +173,7 @@ class WorkerPool:
         return reply
 
     def _acquire(self) -> WorkerProcess:
-        from artifact_mcp.extract.process import WorkerProcess  # most commands start none
+        from artifact_mcp.workers.process import WorkerProcess  # most commands start none
 
         cancellation.check()
         with self._changed:
@@ -229,6 +234,7 @@ def _absolute(path: str) -> str:
 
 def _text_info(fields: dict[str, Any]) -> TextInfo:
     fields["sections"] = tuple(Section(**section) for section in fields["sections"])
+    fields["gaps"] = tuple(map(Notice.from_json, fields["gaps"]))
     fields["structure"] = base64.b64decode(fields["structure"])
     return TextInfo(**fields)
 

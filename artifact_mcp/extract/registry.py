@@ -5,7 +5,7 @@ from __future__ import annotations
 from artifact_mcp.content import mime_types as types
 from artifact_mcp.content.mime import is_textual
 
-VERSION = 2
+VERSION = 3
 """Raise this when a reader's output changes, so that stored texts and summaries are rebuilt."""
 THUMBNAIL_VERSION = 1
 OCR_VERSION = 1

@@ -17,10 +17,11 @@ from typing import IO, Any, NoReturn
 
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.extract import failures
-from artifact_mcp.extract.confinement import Confinement, resident_bytes
-from artifact_mcp.extract.jobs import Job, Limits, Source
+from artifact_mcp.extract.jobs import ExtractLimits, Job, SourceFile
 from artifact_mcp.extract.operations import OPERATIONS
-from artifact_mcp.own_streams import take_stdin, take_stdout
+from artifact_mcp.notices import Notice
+from artifact_mcp.system.own_streams import take_stdin, take_stdout
+from artifact_mcp.workers.confinement import Confinement, resident_bytes
 
 _WORN_BYTES = 256 << 20
 """A worker that still holds this much after a job is replaced, which gives the memory back."""
@@ -41,7 +42,7 @@ def serve(server_pid: int, memory_bytes: int) -> NoReturn:
         replies.flush()
         request = json.loads(requests.get())
         pages = None if request["pages"] is None else tuple(request["pages"])
-        job = Job(Source(**request["source"]), Limits(**request["limits"]), pages, tuple(request["skip"]))
+        job = Job(SourceFile(**request["source"]), ExtractLimits(**request["limits"]), pages, tuple(request["skip"]))
         with confinement.job(job.limits.seconds):
             reply = _answer(request["operation"], job, request["options"])
         allowance = _WORN_BYTES * (2 if request["operation"] == "recognize" else 1)  # Its models stay loaded.
@@ -66,7 +67,10 @@ def _answer(operation: str, job: Job, options: dict[str, Any]) -> dict[str, Any]
         failure = failures.too_much_memory(job.limits)
     except BaseException as error:  # A panic in a Rust parser is not an Exception.
         failure, trace = _explain(error, job), traceback.format_exc()
-    return {"error": {"reason": failure.reason, "message": failure.message, "details": failure.details}, "trace": trace}
+    return {
+        "error": {"reason": failure.reason, "message": failure.message.to_json(), "details": failure.details},
+        "trace": trace,
+    }
 
 
 def _explain(error: BaseException, job: Job) -> ArtifactError:
@@ -90,4 +94,7 @@ def _explain(error: BaseException, job: Job) -> ArtifactError:
 def _as_json(value: Any) -> Any:
     if isinstance(value, bytes):
         return base64.b64encode(value).decode()
-    return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if "gaps" in fields:
+        fields["gaps"] = [Notice(gap).to_json() for gap in fields["gaps"]]
+    return fields

@@ -7,14 +7,14 @@ import os
 import sys
 
 from artifact_mcp.content.lines import next_line
-from artifact_mcp.daemon_thread import DaemonThread
 from artifact_mcp.errors import ArtifactError, Reason, invalid, is_closed_pipe
-from artifact_mcp.own_streams import take_stdin
 from artifact_mcp.rpc import jsonrpc
 from artifact_mcp.rpc.hub import Hub
 from artifact_mcp.rpc.limits import MAX_MESSAGE_BYTES
 from artifact_mcp.rpc.session import Ended, Ending, Session
 from artifact_mcp.store import Store
+from artifact_mcp.system.daemon_thread import DaemonThread
+from artifact_mcp.system.own_streams import take_stdin
 
 
 def serve(store: Store) -> None:

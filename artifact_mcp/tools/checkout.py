@@ -7,7 +7,7 @@ from pydantic import Field
 from artifact_mcp.content.names import well_formed
 from artifact_mcp.model import iso_time
 from artifact_mcp.store.transfers.links import TRANSFER_SECONDS
-from artifact_mcp.tools.arguments import MEMBER, ArtifactArguments
+from artifact_mcp.tools.server.arguments import MEMBER, ArtifactArguments
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 

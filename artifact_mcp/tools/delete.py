@@ -5,7 +5,7 @@ from __future__ import annotations
 from pydantic import Field
 
 from artifact_mcp.model import Status
-from artifact_mcp.tools.arguments import ArtifactArguments
+from artifact_mcp.tools.server.arguments import ArtifactArguments
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 

@@ -11,7 +11,7 @@ from pydantic.alias_generators import to_camel
 
 from artifact_mcp.content.changes import Replacement
 from artifact_mcp.errors import invalid
-from artifact_mcp.tools.arguments import AnyText, ArtifactArguments
+from artifact_mcp.tools.server.arguments import AnyText, ArtifactArguments
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 _OTHER_SPELLINGS = {"oldString": "oldText", "newString": "newText", "oldStr": "oldText", "newStr": "newText"}

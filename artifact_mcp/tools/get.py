@@ -7,7 +7,7 @@ from typing import Annotated
 from pydantic import Field
 
 from artifact_mcp.store.artifacts.exact_bytes import Encoding, Fetched
-from artifact_mcp.tools.arguments import AnyCase, Arguments
+from artifact_mcp.tools.server.arguments import AnyCase, Arguments
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 _PAGING_FIELDS_BYTES = 24  # `nextOffset` may yet turn from null into a number

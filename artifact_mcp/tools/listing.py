@@ -12,7 +12,7 @@ from artifact_mcp.errors import invalid
 from artifact_mcp.extract import selectors
 from artifact_mcp.model import Artifact, Filter, Place, iso_time
 from artifact_mcp.store.core import cursors
-from artifact_mcp.tools.arguments import NO_EXACT_MATCH, AnyCase, AnyText, Arguments
+from artifact_mcp.tools.server.arguments import NO_EXACT_MATCH, AnyCase, AnyText, Arguments
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 _DESCRIPTION_CHARS = 160

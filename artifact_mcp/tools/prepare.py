@@ -9,7 +9,7 @@ from pydantic import Field
 from artifact_mcp.errors import invalid
 from artifact_mcp.model import Draft, iso_time
 from artifact_mcp.store.local_files.sync import Outcome
-from artifact_mcp.tools.arguments import Arguments, WriteOptions
+from artifact_mcp.tools.server.arguments import Arguments, WriteOptions
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 _KIND = "image, document, data, archive, code, log or other."

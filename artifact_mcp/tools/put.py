@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from artifact_mcp.content.inline import decode_base64
 from artifact_mcp.errors import invalid
-from artifact_mcp.tools.arguments import AnyCase, AnyText, WriteOptions
+from artifact_mcp.tools.server.arguments import AnyCase, AnyText, WriteOptions
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from artifact_mcp.store.local_files.tables import InRoot, id_or_path
 from artifact_mcp.tools import query_replies
-from artifact_mcp.tools.arguments import MEMBER, AnyText, FileArguments, References
+from artifact_mcp.tools.server.arguments import MEMBER, AnyText, FileArguments, References
 from artifact_mcp.tools.tool import Answer, Call, Tool
 
 

@@ -17,7 +17,7 @@ from artifact_mcp.extract import selectors
 from artifact_mcp.extract.registry import can_query
 from artifact_mcp.model import ProjectionKind
 from artifact_mcp.store.reading.reader import Reading, ReadOptions
-from artifact_mcp.tools.arguments import MEMBER, NO_EXACT_MATCH, AnyCase, AnyText, FileArguments
+from artifact_mcp.tools.server.arguments import MEMBER, NO_EXACT_MATCH, AnyCase, AnyText, FileArguments
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 _USUAL_HEADER_BYTES = 500

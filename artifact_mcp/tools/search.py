@@ -7,8 +7,8 @@ from typing import Annotated
 from pydantic import Field
 
 from artifact_mcp.extract import selectors
-from artifact_mcp.tools.arguments import AnyText, FileArguments
 from artifact_mcp.tools.listing import ScopeName, filter_of
+from artifact_mcp.tools.server.arguments import AnyText, FileArguments
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 _MAX_COLUMNS = 16

@@ -14,11 +14,11 @@ from pydantic_core import to_json
 
 from artifact_mcp.extract import Picture
 from artifact_mcp.model import Artifact, Caller
-from artifact_mcp.own_command import command_line
 from artifact_mcp.store import Store
 from artifact_mcp.store.artifacts.ingest import Progress
-from artifact_mcp.tools.arguments import Arguments
-from artifact_mcp.tools.schema import flat_schema
+from artifact_mcp.system.own_command import command_line
+from artifact_mcp.tools.server.arguments import Arguments
+from artifact_mcp.tools.server.schema import flat_schema
 
 _A = TypeVar("_A", bound=Arguments)
 _TWINS = {"artifactKey": "artifact_key", "contentType": "content_type", "createdAt": "created_at"}

@@ -7,7 +7,7 @@ from typing import Annotated
 from pydantic import Field
 
 from artifact_mcp.store.local_files.end_of_turn import instruction
-from artifact_mcp.tools.arguments import AnyText, Arguments, References
+from artifact_mcp.tools.server.arguments import AnyText, Arguments, References
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 _MAX_ECHO_CHARS = 200

@@ -17,7 +17,7 @@ from artifact_mcp.model import Caller
 from artifact_mcp.rpc.hub import Hub
 from artifact_mcp.settings import variable
 from artifact_mcp.store import Store
-from artifact_mcp.waiting import WaitingThreads
+from artifact_mcp.system.waiting import WaitingThreads
 from artifact_mcp.web.body_budget import Budget
 from artifact_mcp.web.metrics import Metrics
 

@@ -12,8 +12,8 @@ from mcp.server.streamable_http_manager import StreamableHTTPSessionManager
 from starlette.requests import HTTPConnection
 from starlette.types import Message, Receive, Scope, Send
 
-from artifact_mcp.tools import offer
-from artifact_mcp.tools.server import Context, Peer, create_server
+from artifact_mcp.tools.server import offer
+from artifact_mcp.tools.server.mcp_server import Context, Peer, create_server
 from artifact_mcp.web.bodies import allow_body
 from artifact_mcp.web.context import Node, base_url, caller_of
 

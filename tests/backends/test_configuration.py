@@ -35,7 +35,7 @@ def keys_for(listener):
 
 def test_the_default_imports_neither_driver(env, tmp_path):
     script = f"""
-import sys, artifact_mcp.tools.stdio, artifact_mcp.cli.commands.copy
+import sys, artifact_mcp.tools.server.stdio, artifact_mcp.cli.commands.copy
 from artifact_mcp import Store
 with Store.open() as store:
     store.ingest.put(store.local_caller(), bytes(100_000))

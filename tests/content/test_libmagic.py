@@ -115,6 +115,6 @@ def watch(event, details):
     if event == "exec" and "magic" in Path(details[0].co_filename).parts:
         loaded.append(details[0].co_filename)
 sys.addaudithook(watch)
-import artifact_mcp.cli.commands.stdio, artifact_mcp.tools.stdio, artifact_mcp.tools.local_server
+import artifact_mcp.cli.commands.stdio, artifact_mcp.tools.server.stdio, artifact_mcp.tools.server.local_server
 print(json.dumps([mime.detect(io.BytesIO(b"%PDF-1.7\\n"), name="").mime_type, loaded]))"""
     assert printed(script, tmp_path) == ["application/pdf", []]

@@ -7,9 +7,9 @@ import pytest
 
 from artifact_mcp.content.mime import detect
 from artifact_mcp.errors import ArtifactError
-from artifact_mcp.extract import Limits, Source, WorkerPool
+from artifact_mcp.extract import ExtractLimits, SourceFile, WorkerPool
 
-LIMITS = Limits(
+LIMITS = ExtractLimits(
     seconds=60,
     memory_bytes=1 << 30,
     pixels=100_000_000,
@@ -31,7 +31,7 @@ class Files:
         data = data.encode() if isinstance(data, str) else data
         path = self.folder / f"blob{next(self._numbers)}"
         path.write_bytes(data)
-        return Source(str(path), mime_type or detect(io.BytesIO(data), name=name).mime_type, charset)
+        return SourceFile(str(path), mime_type or detect(io.BytesIO(data), name=name).mime_type, charset)
 
     def read(self, name, data, *, pages=None, **options):
         source = self.source(name, data, **options)

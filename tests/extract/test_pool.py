@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 from artifact_mcp.errors import ArtifactError, Reason
-from artifact_mcp.extract import Source, reader_for
-from artifact_mcp.extract.process import WorkerProcess
+from artifact_mcp.extract import SourceFile, reader_for
+from artifact_mcp.workers.process import WorkerProcess
 from tests.documents import image_bytes, pdf_bytes, zip_bytes
 from tests.extract.conftest import LIMITS
 
@@ -150,7 +150,7 @@ def test_a_full_disk_is_not_blamed_on_the_file(files):
 
 def test_a_vanished_source_is_not_blamed_on_the_file(files, tmp_path):
     with pytest.raises(ArtifactError) as caught:
-        files.pool.summary(Source(str(tmp_path / "gone"), "application/pdf"))
+        files.pool.summary(SourceFile(str(tmp_path / "gone"), "application/pdf"))
     assert caught.value.details == {"transient": True}
     assert "gone" not in caught.value.message
 

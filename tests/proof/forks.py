@@ -60,7 +60,7 @@ class Fork:
 
 def _serve(channel):
     import artifact_mcp.rpc.stdio
-    import artifact_mcp.tools.stdio  # noqa: F401
+    import artifact_mcp.tools.server.stdio  # noqa: F401
     from artifact_mcp import cli
 
     cli.program.list_commands(None)

@@ -10,7 +10,7 @@ from tests.tools.messages import HANDSHAKE, patched
 
 # The first wait ends at once, and the later ones never, so no result depends on how fast a test answers.
 SHORT_PATIENCE = """
-from artifact_mcp.tools import client_folders
+from artifact_mcp.tools.server import client_folders
 client_folders._WAIT_SECONDS, client_folders._WAIT_AGAIN_SECONDS = 0, 10**6"""
 UNUSABLE_ROOTS = [
     {"uri": "vscode-remote://ssh-remote+box/work"},

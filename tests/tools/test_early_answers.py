@@ -16,7 +16,7 @@ sys.meta_path.insert(0, Gate())
 from artifact_mcp.cli import main
 main()"""
 WITHOUT = """
-from artifact_mcp.tools.early import EarlyAnswers
+from artifact_mcp.tools.server.early import EarlyAnswers
 EarlyAnswers._answer = lambda *_: False
 from artifact_mcp.cli import main
 main()"""

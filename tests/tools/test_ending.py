@@ -12,11 +12,11 @@ from tests.processes import COMMAND, environment
 from tests.tools.messages import HANDSHAKE, cancellation, hello, lines, patched, request, tool_call
 
 # With this, a server that waited for its own time limit would never end.
-ENDLESS_PATIENCE = patched("from artifact_mcp.tools import client_folders; client_folders._WAIT_SECONDS = 10**6")
+ENDLESS_PATIENCE = patched("from artifact_mcp.tools.server import client_folders; client_folders._WAIT_SECONDS = 10**6")
 # `artifact_list` stands for a call that takes long, and stops only when it is cancelled.
 ENDLESS_LIST = patched("""
 import anyio
-from artifact_mcp.tools.server import _Door
+from artifact_mcp.tools.server.mcp_server import _Door
 call_tool = _Door.call_tool
 async def call_tool_or_wait(door, context, request):
     if request.name == "artifact_list":

@@ -10,7 +10,7 @@ import pytest
 
 from artifact_mcp.model import Draft
 from artifact_mcp.store.deliverables.deliveries import Item
-from artifact_mcp.tools.registry import CHAT_TOOLS, TOOLS
+from artifact_mcp.tools.server.registry import CHAT_TOOLS, TOOLS
 
 CALLERS = {
     "owner": {"role": "user", "user": "ann"},

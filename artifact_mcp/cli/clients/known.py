@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from artifact_mcp.tools.offer import SERVER_NAME
+from artifact_mcp.tools.server.offer import SERVER_NAME
 
 Scope = Literal["user", "project"]
 

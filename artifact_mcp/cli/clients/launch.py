@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from artifact_mcp.own_command import PROGRAM
 from artifact_mcp.settings import OUTPUT_DIR_VARIABLES, Settings, absolute_path, variable, variables
+from artifact_mcp.system.own_command import PROGRAM
 
 _VALUE_FLAGS = ("home", "workspace", "user", "tools", "tool_names", "output_dir")
 # A thread or turn belongs to one run, and the rest only to `serve`.

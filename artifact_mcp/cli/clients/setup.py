@@ -13,9 +13,9 @@ from artifact_mcp.cli.clients.config_file import ConfigFile
 from artifact_mcp.cli.clients.known import Client, Place, Scope
 from artifact_mcp.cli.clients.launch import Launch, is_secret, is_temporary, lasting_install
 from artifact_mcp.errors import ArtifactError, invalid, quoted
-from artifact_mcp.own_command import own_command
 from artifact_mcp.settings import OUTPUT_DIR_VARIABLES, Settings, variable
-from artifact_mcp.tools import offer
+from artifact_mcp.system.own_command import own_command
+from artifact_mcp.tools.server import offer
 
 _HOME = variable("home")
 

@@ -8,13 +8,13 @@ from dataclasses import asdict
 
 import click
 
-from artifact_mcp import logs
 from artifact_mcp._version import __version__
 from artifact_mcp.cli import options
 from artifact_mcp.cli.diagnosis import Finding
 from artifact_mcp.cli.output import print_json, printable, say
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.settings import Settings, variable
+from artifact_mcp.system import logs
 
 _COLOURS = {"ok": "green", "note": "yellow", "problem": "red"}
 
@@ -55,7 +55,7 @@ def _examine() -> Iterator[Finding]:
     logs.configure("error")
     from artifact_mcp.cli.clients.launch import Launch
     from artifact_mcp.cli.diagnosis import clients, machine, probe
-    from artifact_mcp.own_command import own_command
+    from artifact_mcp.system.own_command import own_command
 
     yield from machine.home(settings)
     yield from machine.roots(settings)

@@ -14,7 +14,7 @@ from artifact_mcp.cli.clients.known import CLIENTS, Scope
 from artifact_mcp.cli.output import is_terminal, print_json, printable, say
 from artifact_mcp.errors import quoted
 from artifact_mcp.settings import Settings
-from artifact_mcp.tools import offer
+from artifact_mcp.tools.server import offer
 
 if TYPE_CHECKING:
     from artifact_mcp.cli.clients.setup import Setup

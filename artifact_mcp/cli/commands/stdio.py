@@ -26,7 +26,7 @@ def stdio(folders: tuple[Path, ...]) -> None:
 
 
 def serve() -> None:
-    from artifact_mcp.tools import stdio
+    from artifact_mcp.tools.server import stdio
 
     options.remember("roots", tuple(map(fill_in, options.flags().get("roots", ()))))
     settings = options.settings()

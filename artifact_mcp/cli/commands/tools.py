@@ -8,7 +8,7 @@ import click
 
 from artifact_mcp.cli import options
 from artifact_mcp.cli.output import print_json, print_table, say
-from artifact_mcp.tools import offer
+from artifact_mcp.tools.server import offer
 
 
 @click.command()

@@ -9,7 +9,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from artifact_mcp import programs
 from artifact_mcp.cli.clients import jsonc
 from artifact_mcp.cli.clients.config_file import ConfigFile
 from artifact_mcp.cli.clients.known import CLIENTS, Client, Scope
@@ -18,6 +17,7 @@ from artifact_mcp.cli.clients.setup import Setup, staging_folder
 from artifact_mcp.cli.diagnosis import Finding, machine, probe
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.settings import Settings
+from artifact_mcp.system import programs
 
 
 def configurations(own: Settings) -> Iterator[Finding]:

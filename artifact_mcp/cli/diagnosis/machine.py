@@ -16,7 +16,7 @@ from artifact_mcp.cli.diagnosis import Finding
 from artifact_mcp.content import libmagic
 from artifact_mcp.content.names import human_size
 from artifact_mcp.errors import ArtifactError, Reason
-from artifact_mcp.extract import Source, WorkerPool
+from artifact_mcp.extract import SourceFile, WorkerPool
 from artifact_mcp.extract.ocr.choice import choose
 from artifact_mcp.settings import HOME_IN_PROFILE, MIB, Settings
 from artifact_mcp.store import Store
@@ -145,7 +145,7 @@ def _reader(settings: Settings) -> Finding:
         with tempfile.TemporaryDirectory() as folder, WorkerPool(limits_of(settings), 1) as workers:
             page = Path(folder, "page.html")
             page.write_text("<p>Hello</p>", encoding="ascii")
-            workers.text(Source(str(page), "text/html", None), str(Path(folder, "text")))
+            workers.text(SourceFile(str(page), "text/html", None), str(Path(folder, "text")))
     except (ArtifactError, OSError) as error:
         remedy = "Check ARTIFACT_MCP_MAX_EXTRACT_MEMORY_BYTES and the temporary folder, or install artifact-mcp again."
         return Finding("readers", "problem", f"A worker could not read a small page: {error}", remedy)

@@ -12,7 +12,7 @@ import queue
 from contextlib import suppress
 from typing import Any, Literal
 
-from artifact_mcp.extract.process import ConfinedProcess, NoReply
+from artifact_mcp.workers.process import ConfinedProcess, NoReply
 
 logger = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from artifact_mcp.display.render import code, diff, document, json_tree, markdown
-from artifact_mcp.extract.confinement import Confinement
+from artifact_mcp.workers.confinement import Confinement
 
 _MAX_REPLY_BYTES = 8 * 2**20
 _OPERATIONS: dict[str, Callable[..., Any]] = {

@@ -7,7 +7,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from artifact_mcp import programs
+from artifact_mcp.system import programs
 
 # Tesseract's codes for what the built-in engine reads: Latin scripts, and Chinese.
 _BUILT_IN = frozenset(

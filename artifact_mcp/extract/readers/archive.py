@@ -25,6 +25,7 @@ from artifact_mcp.extract.blocks import (
 )
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.package import open_zip
 from artifact_mcp.extract.readers.plain.text import write_decoded
 
@@ -198,3 +199,6 @@ def _time(seconds: float) -> str:
 
 def _printable(name: str) -> str:
     return name if name.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name)
+
+
+READER = FormatReader(extract=extract, summarize=summarize)

@@ -13,9 +13,10 @@ from PIL import ExifTags, Image, UnidentifiedImageError
 
 from artifact_mcp.content import signatures
 from artifact_mcp.extract import failures
-from artifact_mcp.extract.jobs import Job, Limits, Region
+from artifact_mcp.extract.jobs import ExtractLimits, Job, Region
 from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.pictures import shrink
+from artifact_mcp.extract.reader_protocol import FormatReader
 
 if TYPE_CHECKING:
     from artifact_mcp.extract.ocr.recognizer import Recognizer
@@ -95,7 +96,7 @@ def album(job: Job) -> Iterator[Frames]:
 class Frames:
     has_pixels = True
 
-    def __init__(self, image: Image.Image, name: str, limits: Limits) -> None:
+    def __init__(self, image: Image.Image, name: str, limits: ExtractLimits) -> None:
         self._image = image
         self._limits = limits
         self.format = name
@@ -178,3 +179,6 @@ def _in_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
             source, target = ImageCms.ImageCmsProfile(io.BytesIO(profile)), ImageCms.createProfile("sRGB")
             image = ImageCms.profileToProfile(image, source, target, outputMode=mode) or image
     return image.convert("RGB") if image.mode == "CMYK" else image
+
+
+READER = FormatReader(extract=extract, summarize=summarize, album=album, recognize=recognize)

@@ -10,13 +10,13 @@ from pathlib import Path
 
 import duckdb
 
-from artifact_mcp.extract.jobs import Limits
+from artifact_mcp.extract.jobs import ExtractLimits
 
 _MAX_ROW_BYTES = 2**25
 
 
 @contextlib.contextmanager
-def connected(limits: Limits) -> Iterator[duckdb.DuckDBPyConnection]:
+def connected(limits: ExtractLimits) -> Iterator[duckdb.DuckDBPyConnection]:
     config: dict[str, str | bool | int | float | list[str]] = {
         "threads": min(4, os.cpu_count() or 1),
         "memory_limit": f"{limits.memory_bytes * 2 // 3}B",

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import duckdb
 
 from artifact_mcp.errors import quoted
-from artifact_mcp.extract.jobs import Job, Loaded
+from artifact_mcp.extract.jobs import Job, StoredTable
 from artifact_mcp.extract.readers.sheets.database import identifier
 from artifact_mcp.extract.tables import body, engine, header, shortcut, sources
 from artifact_mcp.extract.tables.body import Body
@@ -27,7 +27,7 @@ class _Scratch(NamedTuple):
     parquet: Path
 
 
-def load(job: Job, out_path: str) -> list[Loaded]:
+def load(job: Job, out_path: str) -> list[StoredTable]:
     scratch, found = _Scratch(Path(f"{out_path}.0"), Path(f"{out_path}.1")), []
     with engine.connected(job.limits) as database, Path(out_path).open("wb") as out:
         engine.confine(database, scratch)
@@ -38,7 +38,7 @@ def load(job: Job, out_path: str) -> list[Loaded]:
             if has_columns:
                 with scratch.parquet.open("rb") as file:
                     shutil.copyfileobj(file, out, 2**20)
-            found.append(Loaded(name, start, out.tell() - start, notes, is_below))
+            found.append(StoredTable(name, start, out.tell() - start, notes, is_below))
     return found
 
 

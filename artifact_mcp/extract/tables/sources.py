@@ -106,7 +106,7 @@ def _sheets(job: Job) -> Iterator[Rows]:
 
     out = Output(io.BytesIO(), job.limits)
     for sheet in workbook.sheets_of(job, out, as_stored=True):
-        notes = [gap for gap in [out.info().incomplete] if gap and "formulas" in gap]
+        notes: list[str] = [gap for gap in [out.info().incomplete] if gap and "formulas" in gap]
         notes += [f"{len(sheet.hidden_rows):,} hidden row(s) are included."] * bool(sheet.hidden_rows)
         notes += ["It is a hidden sheet."] * sheet.is_hidden
         yield Rows(sheet.name, sheet.numbered(), notes=notes)

@@ -16,7 +16,7 @@ import duckdb
 
 from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.extract import failures
-from artifact_mcp.extract.jobs import Job, Offered, Selected
+from artifact_mcp.extract.jobs import Job, OfferedTable, SelectedRows
 from artifact_mcp.extract.readers.sheets.database import identifier
 from artifact_mcp.extract.tables import engine, read_only_files, statement
 from artifact_mcp.extract.tables.read_only_files import Stretch
@@ -42,7 +42,9 @@ class _Room(NamedTuple):
     """This is for the long values of a row, which share it."""
 
 
-def run(job: Job, tables: Sequence[Offered], sql: str | None, *, seconds: float, max_bytes: int) -> list[Selected]:
+def run(
+    job: Job, tables: Sequence[OfferedTable], sql: str | None, *, seconds: float, max_bytes: int
+) -> list[SelectedRows]:
     """Give the statement's result, or without `sql` a description of each table.
 
     Two guards keep a statement from writing, and either is enough: its check, and the files that DuckDB is given.
@@ -59,8 +61,12 @@ def run(job: Job, tables: Sequence[Offered], sql: str | None, *, seconds: float,
 
 
 def _answer(
-    database: duckdb.DuckDBPyConnection, tables: Sequence[Offered], subquery: str | None, seconds: float, max_bytes: int
-) -> list[Selected]:
+    database: duckdb.DuckDBPyConnection,
+    tables: Sequence[OfferedTable],
+    subquery: str | None,
+    seconds: float,
+    max_bytes: int,
+) -> list[SelectedRows]:
     def check_and_execute(text: str) -> duckdb.DuckDBPyConnection:
         """A caller's SQL never goes through DuckDB's relations, which would rewrite it after the check."""
         statement.check(database, text, tables)
@@ -101,7 +107,7 @@ def _interrupted_after(database: duckdb.DuckDBPyConnection, seconds: float) -> I
         thread.join()
 
 
-def _create_views(database: duckdb.DuckDBPyConnection, table: Offered, source: str) -> None:
+def _create_views(database: duckdb.DuckDBPyConnection, table: OfferedTable, source: str) -> None:
     try:
         found = database.sql(f"FROM {source}")
     except (duckdb.InvalidInputException, duckdb.IOException):
@@ -117,14 +123,14 @@ def _create_views(database: duckdb.DuckDBPyConnection, table: Offered, source: s
         database.execute(f"CREATE VIEW {identifier(name)} AS SELECT {', '.join(columns)} FROM {source}")
 
 
-def _described(database: duckdb.DuckDBPyConnection, table: Offered, max_bytes: int) -> Selected:
+def _described(database: duckdb.DuckDBPyConnection, table: OfferedTable, max_bytes: int) -> SelectedRows:
     room = _Room(least_rows=0, most_rows=_SAMPLE_ROWS, row_bytes=max_bytes // 2, value_chars=_SAMPLE_CHARS)
     return _selected(database.execute, f"(FROM {identifier(table.names[0])})", room, table.names[:1])
 
 
 def _selected(
     execute: Callable[[str], duckdb.DuckDBPyConnection], subquery: str, room: _Room, used: Sequence[str]
-) -> Selected:
+) -> SelectedRows:
     columns = execute(f"DESCRIBE {subquery}").fetchall()
     names, kinds = [column[0] for column in columns], [column[1] for column in columns]
     result = execute(f"SELECT {_fetchable(kinds)} FROM {subquery} LIMIT {room.most_rows + 1}")
@@ -142,7 +148,7 @@ def _selected(
         rows.append(values)
         has_cut_values = has_cut_values or values != whole
     count = len(rows) if is_whole else execute(f"SELECT count(*) FROM {subquery}").fetchall()[0][0]
-    return Selected(names, kinds, rows, count, list(used), has_cut_values)
+    return SelectedRows(names, kinds, rows, count, list(used), has_cut_values)
 
 
 def _fetchable(kinds: Sequence[str]) -> str:
@@ -181,7 +187,7 @@ def _as_json(value: Any) -> Any:
     return str(value)
 
 
-def _explained(error: Exception, database: duckdb.DuckDBPyConnection, tables: Sequence[Offered]) -> ArtifactError:
+def _explained(error: Exception, database: duckdb.DuckDBPyConnection, tables: Sequence[OfferedTable]) -> ArtifactError:
     message = re.split(r"\n\s*(?:LINE \d|Candidate|Did you mean)", str(error))[0]
     message = " ".join(message.split())[:500].rstrip(".!") + "."
     if isinstance(error, duckdb.BinderException | duckdb.ConversionException):

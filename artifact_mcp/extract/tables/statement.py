@@ -14,7 +14,7 @@ from typing import Any
 import duckdb
 
 from artifact_mcp.errors import ArtifactError, invalid, quoted
-from artifact_mcp.extract.jobs import Offered
+from artifact_mcp.extract.jobs import OfferedTable
 from artifact_mcp.extract.readers.sheets.database import identifier
 
 Node = dict[str, Any]
@@ -50,7 +50,7 @@ def subquery(database: duckdb.DuckDBPyConnection, sql: str) -> str:
     return f"(\n{_without_semicolon(sql)}\n)"
 
 
-def check(database: duckdb.DuckDBPyConnection, text: str, tables: Sequence[Offered]) -> list[Offered]:
+def check(database: duckdb.DuckDBPyConnection, text: str, tables: Sequence[OfferedTable]) -> list[OfferedTable]:
     """Give the tables that a text names, or refuse it if it is more than a query on those.
 
     The verdict holds for this very text alone. Even a space more or less at its end can change the name that ends it.
@@ -126,7 +126,7 @@ def _check_function(node: Node) -> None:
         raise _unavailable(name)
 
 
-def _tables_named(nodes: Sequence[Node], tables: Sequence[Offered]) -> list[Offered]:
+def _tables_named(nodes: Sequence[Node], tables: Sequence[OfferedTable]) -> list[OfferedTable]:
     offered = {_folded(name): table for table in tables for name in table.names}
     defined = _names_defined(nodes)
     used = []

@@ -7,14 +7,14 @@ import itertools
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar, cast
 from urllib.parse import urlsplit
 from weakref import WeakSet
 
 from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import ConnectionClosed, InvalidHandshake, InvalidStatus, InvalidURI
 
-from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
+from artifact_mcp.errors import ArtifactError, ErrorDetails, Reason, invalid, quoted
 from artifact_mcp.rpc import frames, schemas
 from artifact_mcp.rpc.limits import MAX_MESSAGE_BYTES
 from artifact_mcp.rpc.messages import notifications
@@ -30,7 +30,7 @@ _T = TypeVar("_T")
 def error_from(code: object, message: str, details: dict[str, Any] | None = None) -> ArtifactError:
     """The server's error as the store raised it."""
     error = ArtifactError(next((reason for reason in Reason if reason == code), Reason.INTERNAL), message)
-    error.details.update(details or {})
+    error.details.update(cast("ErrorDetails", details or {}))
     return error
 
 

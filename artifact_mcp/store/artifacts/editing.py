@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from weakref import WeakValueDictionary
 
-from artifact_mcp import cancellation
 from artifact_mcp.content import charset, mime, mime_types
 from artifact_mcp.content.changes import EditedText, Replacement
 from artifact_mcp.content.differences import brief_diff
@@ -25,6 +24,7 @@ from artifact_mcp.store.core import access, lookup
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.storage.content_store import Content
 from artifact_mcp.store.storage.incoming import SizeLimit
+from artifact_mcp.system import cancellation
 
 MAX_EDITS = 500
 _DIFF_BYTES = 2048

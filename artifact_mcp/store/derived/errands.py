@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Hashable
 
-from artifact_mcp import cancellation
+from artifact_mcp.system import cancellation
 
 
 class _Unwanted(Exception):

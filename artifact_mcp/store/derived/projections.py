@@ -13,8 +13,9 @@ from typing import Any, Literal
 from artifact_mcp import extract
 from artifact_mcp.content.paging import ReadRange
 from artifact_mcp.errors import ArtifactError, Reason
-from artifact_mcp.extract import Limits, Section, Source, TextInfo, WorkerPool, structure
+from artifact_mcp.extract import ExtractLimits, Section, SourceFile, TextInfo, WorkerPool, structure
 from artifact_mcp.model import Preview, ProjectionKind, Version
+from artifact_mcp.notices import Notice
 from artifact_mcp.settings import Settings, variable
 from artifact_mcp.store.core.change import Change
 from artifact_mcp.store.core.context import Core
@@ -51,8 +52,8 @@ class Projection:
         return view
 
 
-def limits_of(settings: Settings) -> Limits:
-    return Limits(
+def limits_of(settings: Settings) -> ExtractLimits:
+    return ExtractLimits(
         seconds=settings.max_extract_seconds,
         memory_bytes=settings.max_extract_memory_bytes,
         pixels=settings.max_pixels,
@@ -172,13 +173,16 @@ class Projections:
                 self._record(version, form, {}, failure | {"too_slow": too_slow})
                 return
             contents: dict[str, Spooled] = {form: Spooled.of_file(output)}
-            details = asdict(info) | {"structure": None} if info else {}
+            details = {}
+            if info:
+                gaps = [gap.to_json() for gap in info.gaps]
+                details = asdict(info) | {"structure": None, "gaps": gaps, "incomplete": info.incomplete}
             with self._core.contents.spool([info.structure] if info else []) as record:
                 if record.size:
                     contents[form + _STRUCTURE], details["structure"] = record, (record.sha256, record.size)
                 self._record(version, form, contents, details)
 
-    def _extract(self, source: Source, form: Form, output: Path) -> TextInfo | None:
+    def _extract(self, source: SourceFile, form: Form, output: Path) -> TextInfo | None:
         if form == "text":
             return self.workers.text(source, str(output))
         if form == "inside":
@@ -260,8 +264,8 @@ def _read_once(content: Content) -> ReadRange:
     return read
 
 
-def source_of(version: Version, path: Path) -> Source:
-    return Source(str(path), version.mime_type, version.charset)
+def source_of(version: Version, path: Path) -> SourceFile:
+    return SourceFile(str(path), version.mime_type, version.charset)
 
 
 def _requeue_if_it_was_unreadable(transaction: Transaction, version: Version) -> None:
@@ -296,7 +300,8 @@ def _details(details: str) -> tuple[TextInfo, tuple[str, int] | None]:
     known = json.loads(details)
     record = known.pop("structure", None)
     sections = tuple(Section(**_fields_of(Section, each)) for each in known.get("sections", ()))
-    return TextInfo(**_fields_of(TextInfo, known | {"sections": sections})), record and tuple(record)
+    gaps = tuple(map(Notice.from_json, known.get("gaps", ())))
+    return TextInfo(**_fields_of(TextInfo, known | {"sections": sections, "gaps": gaps})), record and tuple(record)
 
 
 def _fields_of(shape: type, values: dict[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from functools import cache, cached_property, partial
 
 from artifact_mcp import extract
 from artifact_mcp.errors import ArtifactError
-from artifact_mcp.extract import Recognized, Section, WorkerPool
+from artifact_mcp.extract import RecognizedPage, Section, WorkerPool
 from artifact_mcp.extract.ocr.choice import Engine, choose
 from artifact_mcp.model import Version
 from artifact_mcp.settings import variable
@@ -116,7 +116,7 @@ class Recognition:
             is_starved = is_background and error.details.get("setting") == variable("max_extract_seconds")
             if projections.is_passing(error) or is_starved:
                 raise ArtifactError(error.reason, error.message, transient=True) from None
-            result = Recognized("", b"", "failed")
+            result = RecognizedPage("", b"", "failed")
         with self._core.catalog.write(version.workspace, durable=False) as transaction:
             projections.require_version(transaction, version)
             transaction.insert(

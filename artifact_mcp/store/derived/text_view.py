@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from artifact_mcp import cancellation
 from artifact_mcp.content import paging, words
 from artifact_mcp.content.names import fold
 from artifact_mcp.errors import invalid, quoted
 from artifact_mcp.extract import Section, TextInfo, structure
 from artifact_mcp.extract.notation import Spelt
 from artifact_mcp.extract.structure import Span
+from artifact_mcp.system import cancellation
 
 MAX_NEEDLE_CHARS = 500
 _WINDOW_BYTES = 2**20

@@ -170,7 +170,7 @@ class _Job:
 
     def _with_what_was_saved(self, error: ArtifactError) -> ArtifactError:
         """Earlier batches stay saved, and no later sync will repeat their warnings."""
-        sentences = [error.message]
+        sentences: list[str] = [error.message]
         saved = self._result.counts["added"] + self._result.counts["updated"]
         if saved:
             sentences.append(f"{saved:,} earlier file(s) of the folder were saved; sync it again to go on.")

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from artifact_mcp.content import mime_types
 from artifact_mcp.content.names import fold, well_formed
 from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
-from artifact_mcp.extract.jobs import Loaded, Offered
+from artifact_mcp.extract.jobs import OfferedTable, StoredTable
 from artifact_mcp.model import Artifact
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived.members import Members
@@ -54,7 +54,7 @@ class QueryResult:
 class TablesOfFile(NamedTuple):
     artifact: Artifact
     content: Content
-    tables: Sequence[Loaded]
+    tables: Sequence[StoredTable]
 
 
 class Queries:
@@ -72,7 +72,7 @@ class Queries:
     def run(self, files: Sequence[TablesOfFile], sql: str | None, sheet: str | None, max_bytes: int) -> QueryResult:
         if sql is not None and len(sql := well_formed(sql).replace("\0", " ")) > MAX_SQL_CHARS:
             raise invalid(f"The SQL can have at most {MAX_SQL_CHARS:,} characters.")
-        settings, offered, notes = self._core.settings, list[Offered](), dict[str, list[str]]()
+        settings, offered, notes = self._core.settings, list[OfferedTable](), dict[str, list[str]]()
         taken = {f"t{number}" for number in range(2, len(files) + 1)} | {"t"}
         with ExitStack() as stack:
             for number, file in enumerate(files, 1):
@@ -83,7 +83,7 @@ class Queries:
                     own = next((each for each in (table.name, f"{short}_{table.name}") if fold(each) not in taken), "")
                     if names := [short] * (table is chosen) + [own] * bool(table.name and own):
                         taken.add(fold(own))
-                        offered.append(Offered(names, path, table.start, table.size))
+                        offered.append(OfferedTable(names, path, table.start, table.size))
                         notes[names[0]] = table.notes + _others(file, table) * (table is chosen and not sheet)
             try:
                 seconds = min(settings.max_query_seconds, settings.max_extract_seconds)
@@ -117,7 +117,7 @@ class Queries:
         if mime_types.standard(version.mime_type) == mime_types.PARQUET:
             content = self._core.contents.content(version.workspace, version.sha256, version.size)
             content.verify_for_parsing()  # here, where a member can still be unpacked again
-            return TablesOfFile(artifact, content, [Loaded("", 0, version.size, [])])
+            return TablesOfFile(artifact, content, [StoredTable("", 0, version.size, [])])
         try:
             return self._loaded(artifact, wait)
         except ArtifactError as error:
@@ -130,12 +130,12 @@ class Queries:
         if (projection := self._projections.get(artifact.version, "tables", wait=wait)) is None:
             return None
         assert projection.structure
-        tables = [Loaded(*each) for each in json.loads(projection.structure.read())]
+        tables = [StoredTable(*each) for each in json.loads(projection.structure.read())]
         projection.content.verify_for_parsing()  # here, where damage can still be mended
         return TablesOfFile(artifact, projection.content, tables)
 
 
-def _chosen(file: TablesOfFile, sheet: str | None) -> Loaded:
+def _chosen(file: TablesOfFile, sheet: str | None) -> StoredTable:
     filled = [each for each in file.tables if each.size]
     if not filled:
         raise invalid(f"{quoted(file.artifact.name)} has no rows to query.")
@@ -151,7 +151,7 @@ def _chosen(file: TablesOfFile, sheet: str | None) -> Loaded:
     return matches[0]
 
 
-def _others(file: TablesOfFile, chosen: Loaded) -> list[str]:
+def _others(file: TablesOfFile, chosen: StoredTable) -> list[str]:
     others = [quoted(each.name, 40) for each in file.tables if each.size and each is not chosen]
     return [f"It is {quoted(chosen.name, 40)}; the file also has {', '.join(others[:12])}."] * bool(
         others and chosen.name

@@ -11,7 +11,7 @@ from artifact_mcp import extract
 from artifact_mcp.content import charset, paging
 from artifact_mcp.content.names import human_size
 from artifact_mcp.errors import ArtifactError, Reason, invalid
-from artifact_mcp.extract import Picture, Pictures, Region, Section, Table, TextInfo
+from artifact_mcp.extract import Picture, Pictures, Region, Section, SheetPreview, TextInfo
 from artifact_mcp.model import Artifact, Caller, ProjectionKind, Version
 from artifact_mcp.store.artifacts.details import Artifacts
 from artifact_mcp.store.artifacts.exact_bytes import verify_before_paging
@@ -103,7 +103,9 @@ class Reader:
 
         return self._members.using(self._artifacts.get(caller, reference, version_id), member, render)
 
-    def tables(self, caller: Caller, reference: str, version_id: str | None = None, *, max_rows: int) -> list[Table]:
+    def tables(
+        self, caller: Caller, reference: str, version_id: str | None = None, *, max_rows: int
+    ) -> list[SheetPreview]:
         """The first rows of a CSV file, or of each sheet of a workbook."""
         version = self._artifacts.get(caller, reference, version_id).version
         with self._projections.source_file(version, verified=False) as path:
@@ -362,7 +364,7 @@ def _no_longer_text() -> ArtifactError:
 
 
 def _notices(info: TextInfo) -> list[str]:
-    notices = [info.incomplete] if info.incomplete else []
+    notices: list[str] = [info.incomplete] if info.incomplete else []
     if info.charset_guessed:
         notices.append(f"The charset was guessed as {info.charset}. If the text looks wrong, give `charset`.")
     return notices

@@ -14,13 +14,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO
 
-from artifact_mcp import cancellation
 from artifact_mcp.errors import ArtifactError, Reason, quoted
 from artifact_mcp.store.storage import caller_files, disk, sqlite_log
 from artifact_mcp.store.storage.caller_files import Source
 from artifact_mcp.store.storage.descriptors import SQLITE_START
 from artifact_mcp.store.storage.incoming import SizeLimit
 from artifact_mcp.store.storage.scratch import scratch_file
+from artifact_mcp.system import cancellation
 
 _LOG, _INDEX, _JOURNAL = "-wal", "-shm", "-journal"
 _ACTIVE_JOURNAL_START = bytes.fromhex("d9d505f920a163d7")

@@ -9,7 +9,7 @@ import struct
 from collections.abc import Callable
 from typing import NamedTuple
 
-from artifact_mcp import cancellation
+from artifact_mcp.system import cancellation
 
 HEADER_BYTES = 32
 """The header holds two salts, which change whenever the log starts anew."""

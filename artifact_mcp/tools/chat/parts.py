@@ -16,8 +16,8 @@ from artifact_mcp.display import appearance, comparison, embedded, markup
 from artifact_mcp.display.previews import MAX_FRAME_BYTES, Choice, Position, Preview
 from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
 from artifact_mcp.model import Artifact, Caller
-from artifact_mcp.own_command import command_line
 from artifact_mcp.store import Store
+from artifact_mcp.system.own_command import command_line
 from artifact_mcp.tools.chat import CHUNK_BYTES
 from artifact_mcp.tools.chat.page import TEMPLATES
 

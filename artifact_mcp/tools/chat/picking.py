@@ -11,7 +11,7 @@ from artifact_mcp.content.inline import decode_base64
 from artifact_mcp.errors import invalid
 from artifact_mcp.store.core import access
 from artifact_mcp.store.transfers.uploads import Offer
-from artifact_mcp.tools.arguments import Arguments
+from artifact_mcp.tools.server.arguments import Arguments
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 _SAVING_TOOLS = ["artifact.put", "artifact_register"]

@@ -6,7 +6,7 @@ import base64
 
 from pydantic import Field
 
-from artifact_mcp.tools.arguments import Arguments, ArtifactArguments
+from artifact_mcp.tools.server.arguments import Arguments, ArtifactArguments
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 

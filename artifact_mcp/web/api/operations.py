@@ -15,7 +15,7 @@ from artifact_mcp.model import Role
 from artifact_mcp.rpc.schemas import schemas
 from artifact_mcp.store import Store
 from artifact_mcp.store.core import access
-from artifact_mcp.tools import offer
+from artifact_mcp.tools.server import offer
 from artifact_mcp.web.api.description import NO_CREDENTIAL, document, failures
 from artifact_mcp.web.context import CallerDep, StoreDep, base_url, node
 from artifact_mcp.web.failures import PlainFailure

@@ -7,7 +7,7 @@ import json
 from fastapi import Request, Response
 from markupsafe import Markup
 
-from artifact_mcp.tools import offer
+from artifact_mcp.tools.server import offer
 from artifact_mcp.web.context import CallerDep, StoreDep, base_url
 from artifact_mcp.web.viewer import pages
 

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 from artifact_mcp.extract import WorkerPool
-from artifact_mcp.extract.jobs import Offered
+from artifact_mcp.extract.jobs import OfferedTable
 from tests.extract.conftest import LIMITS, Files
 
 
@@ -28,7 +28,7 @@ def ask(files):
         out = Path(f"{(source := files.source(name, data)).path}.tables")
         loaded = [each for each in files.pool.load_tables(source, str(out)) if each.size]
         offered = [
-            Offered([*["t"] * (not at), *filter(None, [each.name])], str(out), each.start, each.size)
+            OfferedTable([*["t"] * (not at), *filter(None, [each.name])], str(out), each.start, each.size)
             for at, each in enumerate(loaded)
         ]
         (found,) = files.pool.query(offered, sql, seconds=seconds, max_bytes=max_bytes)

@@ -8,8 +8,8 @@ import duckdb
 import pytest
 
 from artifact_mcp.errors import ArtifactError
-from artifact_mcp.extract import Source
-from artifact_mcp.extract.jobs import Job, Offered
+from artifact_mcp.extract import SourceFile
+from artifact_mcp.extract.jobs import Job, OfferedTable
 from artifact_mcp.extract.tables import engine, read_only_files, sql, statement
 from tests.extract.conftest import LIMITS
 
@@ -84,8 +84,8 @@ def with_the_real_files(monkeypatch):
 def run(folder, text, names=NAMES):
     stored = folder / "stored"
     text = text.format(target=stored, secret=folder / "secret.csv")
-    tables = [Offered(names, str(stored), 0, stored.stat().st_size)]
-    return sql.run(Job(Source(str(stored), ""), LIMITS), tables, text, seconds=30, max_bytes=30_000)[0]
+    tables = [OfferedTable(names, str(stored), 0, stored.stat().st_size)]
+    return sql.run(Job(SourceFile(str(stored), ""), LIMITS), tables, text, seconds=30, max_bytes=30_000)[0]
 
 
 def contents(folder):
@@ -119,7 +119,7 @@ def test_the_check_alone_is_enough(folder, with_the_real_files, text):
 @pytest.mark.parametrize("text", WRITES)
 def test_the_check_refuses_a_write_that_stands_alone_too(folder, text):
     with duckdb.connect() as database, pytest.raises(ArtifactError, match="one SELECT"):
-        statement.check(database, text.format(target="stored"), [Offered(["t"], "stored", 0, 0)])
+        statement.check(database, text.format(target="stored"), [OfferedTable(["t"], "stored", 0, 0)])
 
 
 @pytest.mark.parametrize("space", ["\x1c", "\x85", "\xa0", "\u1680", "\u2028", "\u3000", "\ufeff"], ids=ascii)

@@ -4,7 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from artifact_mcp import Replacement, cancellation
+from artifact_mcp import Replacement
+from artifact_mcp.system import cancellation
 from tests.store.helpers import put, refused
 
 SETTING = "ARTIFACT_MCP_MAX_EDIT_WORK_BYTES"

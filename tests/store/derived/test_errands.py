@@ -3,8 +3,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from artifact_mcp import cancellation
 from artifact_mcp.store.derived.errands import Errands
+from artifact_mcp.system import cancellation
 
 
 class GaveUp(BaseException):

@@ -9,7 +9,8 @@ import duckdb
 import pytest
 
 from artifact_mcp import ReadOptions
-from artifact_mcp.extract import Source, write_guard
+from artifact_mcp.extract import SourceFile
+from artifact_mcp.workers import write_guard
 from tests import documents
 from tests.store.helpers import big, put, refused, user
 
@@ -35,7 +36,7 @@ def test_the_kernel_keeps_a_worker_from_writing_outside_its_folder(store, admin,
     monkeypatch.syspath_prepend(project)  # as the folder of a program that embeds the store is
     saved = put(store, admin, big(), "a.bin")
     (project / "page.html").write_text("<p>Hello</p>")
-    page, contents = Source(str(project / "page.html"), "text/html"), store._core.contents
+    page, contents = SourceFile(str(project / "page.html"), "text/html"), store._core.contents
     with store._projections.source_file(saved.version, verified=False) as original:
         for pool in (store._projections.workers, store._projections.table_workers, store._recognition._workers):
             for target in (original, home / "new", contents.spool_folder / "new", project / "page.html"):

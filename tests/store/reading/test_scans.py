@@ -5,7 +5,7 @@ from PIL import Image
 
 from artifact_mcp import ReadOptions
 from artifact_mcp.errors import ArtifactError
-from artifact_mcp.extract import Recognized, WorkerPool, failures
+from artifact_mcp.extract import RecognizedPage, WorkerPool, failures
 from artifact_mcp.extract.ocr.choice import Engine
 from tests import documents
 from tests.processes import eventually
@@ -31,7 +31,7 @@ def pages_read(monkeypatch):
 
     def recognize(self, source, page, engine, *, is_background=False):
         pages.append(page)
-        return Recognized(f"--- Page {page} ---\nwords of leaf{page}\n\n", b"", "read")
+        return RecognizedPage(f"--- Page {page} ---\nwords of leaf{page}\n\n", b"", "read")
 
     monkeypatch.setattr(WorkerPool, "recognize", recognize)
     monkeypatch.setattr("artifact_mcp.store.derived.recognition.choose", lambda _: Engine(""))

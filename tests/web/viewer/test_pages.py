@@ -10,8 +10,8 @@ from artifact_mcp.extract import WorkerPool
 from artifact_mcp.model import Draft, Role
 from artifact_mcp.store.deliverables.item_types import Item, unpack
 from artifact_mcp.store.derived.errands import Errands
-from artifact_mcp.tools import offer
-from artifact_mcp.tools.registry import TOOLS
+from artifact_mcp.tools.server import offer
+from artifact_mcp.tools.server.registry import TOOLS
 from artifact_mcp.web.viewer import gallery
 from tests import documents
 from tests.web.viewer.tabs import document, in_process, preview, save_large, texts

@@ -28,6 +28,7 @@ from artifact_mcp.extract.blocks import (
 )
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.web import html
 
 _HEADERS = ("From", "To", "Cc", "Bcc", "Reply-To", "Date", "Subject")
@@ -140,3 +141,6 @@ def _decoded_words(value: str) -> str:
     value = _ADJACENT_WORDS.sub(_as_one_word, value)
     # As free text, since the parser of addresses fails on many that are in use.
     return one_line(str(email.policy.default.header_factory("subject", re.sub(r"\s+", " ", value))))
+
+
+READER = FormatReader(extract=extract)

@@ -10,6 +10,7 @@ from artifact_mcp.extract import failures
 from artifact_mcp.extract.blocks import Heading
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.mail import eml
 
 # With its time, since some programs do not escape a line of the body that begins with "From ".
@@ -38,3 +39,6 @@ def _messages(job: Job) -> Iterator[bytes]:
             else:
                 lines.append(line[1:] if _ESCAPED.match(line) else line)
     yield from filter(bytes.strip, [b"".join(lines)])
+
+
+READER = FormatReader(extract=extract)

@@ -22,6 +22,7 @@ from artifact_mcp.extract import failures
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.notation import run_together
 from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.mail import eml
 from artifact_mcp.extract.readers.office import rtf
 
@@ -151,3 +152,6 @@ def _codec(code_page: int | None) -> str | None:
         return codecs.lookup(f"cp{code_page}").name
     except LookupError:
         return None
+
+
+READER = FormatReader(extract=extract)

@@ -19,6 +19,7 @@ from artifact_mcp.extract.blocks import (
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.notation import run_together
 from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.cells import Cell, grid
 from artifact_mcp.extract.readers.common.fields import link_address
 from artifact_mcp.extract.readers.common.package import (
@@ -263,3 +264,6 @@ def _children(parent: Element, name: str) -> Iterator[Element]:
             yield child
         elif local_name(child) in ("sdt", "sdtContent", "customXml", "ins", "moveTo"):
             yield from _children(child, name)
+
+
+READER = FormatReader(extract=extract)

@@ -9,6 +9,7 @@ from artifact_mcp.content import mime_types as types
 from artifact_mcp.extract.blocks import Aside
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.package import Element, Package, open_package
 
 _EXPORTS = {
@@ -62,3 +63,6 @@ def _texts(page: Element) -> Iterator[str]:
 
 def _natural_order(name: str) -> list[str]:
     return [piece.zfill(9) for piece in re.split(r"(\d+)", name)]
+
+
+READER = FormatReader(extract=extract)

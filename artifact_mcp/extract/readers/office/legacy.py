@@ -16,6 +16,7 @@ from artifact_mcp.extract.blocks import Aside, Block, Heading, ListItem, Placeho
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.notation import run_together
 from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.cells import Spans
 from artifact_mcp.extract.readers.common.numbering import spell
 from artifact_mcp.extract.readers.common.runs import spelt, styled
@@ -153,3 +154,6 @@ class _Reader:
             opener = partial(base64.b64decode if isinstance(data, str) else bytes, data)
             name = self._out.member(f"image.{element.get('format') or 'bin'}".lower(), opener, is_searched=False)
         return Placeholder("Image", element.get("alt_text") or "", name)
+
+
+READER = FormatReader(extract=extract)

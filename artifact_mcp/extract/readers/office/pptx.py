@@ -16,6 +16,7 @@ from artifact_mcp.extract.blocks import (
 )
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.cells import grid
 from artifact_mcp.extract.readers.common.numbering import bullet, spell
 from artifact_mcp.extract.readers.common.package import (
@@ -193,3 +194,6 @@ def _placeholder(shape: Element) -> str | None:
 
 def _plain_text(element: Element) -> str:
     return "\n".join(map(drawings.paragraph_text, element.iter(f"{A}p"))).strip()
+
+
+READER = FormatReader(extract=extract)

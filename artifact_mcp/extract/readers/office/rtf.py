@@ -13,6 +13,7 @@ from artifact_mcp.extract.blocks import Aside, Block, Heading, ListItem, Placeho
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.notation import run_together
 from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.cells import Cell, grid
 from artifact_mcp.extract.readers.common.fields import link_address
 from artifact_mcp.extract.readers.common.numbering import bullet
@@ -322,3 +323,6 @@ def wrapped_html(data: bytes, out: Output) -> str:
 
 def _braces_of(stretch: re.Match[bytes]) -> bytes:
     return b"".join(re.findall(rb"(?<!\\)[{}]", stretch[1])) + b"{}"
+
+
+READER = FormatReader(extract=extract)

@@ -7,6 +7,7 @@ import re
 from artifact_mcp.extract.blocks import Aside, Block, Heading, link_list
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.package import Element, local_name
 from artifact_mcp.extract.readers.common.reading_order import Shape, in_reading_order
 from artifact_mcp.extract.readers.common.textless import TextWatch
@@ -61,3 +62,6 @@ def _place(shape: Element) -> tuple[float, float, float, float] | None:
         return None
     x, y, width, height = (float(found[1]) * _MILLIMETRES[found[2]] for found in lengths if found)
     return x, y, width, height
+
+
+READER = FormatReader(extract=extract)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from artifact_mcp.extract.blocks import Aside, link_list
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.textless import TextWatch
 from artifact_mcp.extract.readers.opendocument.markup import Markup, open_document
 
@@ -24,3 +25,6 @@ def extract(job: Job, out: Output) -> None:
             out.blocks(Aside(f"{kind.title()}:", text) for text in dict.fromkeys(map(markup.text, parts)) if text)
     out.blocks(link_list(markup.links))
     watch.explain(out, "the document's body")
+
+
+READER = FormatReader(extract=extract)

@@ -14,15 +14,16 @@ import pypdfium2.raw as raw
 
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.blocks import Block, Heading, Placeholder
-from artifact_mcp.extract.confinement import timer
 from artifact_mcp.extract.jobs import Job, Region
 from artifact_mcp.extract.layout.geometry import Box
 from artifact_mcp.extract.output import OutlineEntry, Output, pages_in_brief
+from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.pdf.document import Document, is_cut_short, opened
 from artifact_mcp.extract.readers.pdf.native import string
 from artifact_mcp.extract.readers.pdf.page import Fault
 from artifact_mcp.extract.readers.pdf.symptoms import hide_text
 from artifact_mcp.extract.summary import outline_fields
+from artifact_mcp.workers.confinement import timer
 
 if TYPE_CHECKING:
     from PIL import Image
@@ -167,3 +168,6 @@ class Pages:
             return contextlib.closing(self._document[page - 1])
         except pdfium.PdfiumError:
             raise failures.damaged("PDF", f"page {page} is damaged") from None
+
+
+READER = FormatReader(extract=extract, summarize=summarize, album=album, recognize=recognize)

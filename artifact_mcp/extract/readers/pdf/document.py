@@ -13,13 +13,13 @@ import pypdfium2 as pdfium
 import pypdfium2.raw as raw
 
 from artifact_mcp.extract import failures
-from artifact_mcp.extract.confinement import page_in_hand
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.layout.headings import Typography, letters_of
 from artifact_mcp.extract.output import OutlineEntry
 from artifact_mcp.extract.readers.pdf.native import string
 from artifact_mcp.extract.readers.pdf.page import Fault, Page, PageText
 from artifact_mcp.extract.readers.pdf.second_reading import SecondReading
+from artifact_mcp.workers.confinement import page_in_hand
 
 _SAMPLE_PAGES = 8
 _MAX_BOOKMARKS = 5000

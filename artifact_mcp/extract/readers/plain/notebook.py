@@ -19,6 +19,7 @@ from artifact_mcp.extract.blocks import (
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.notation import run_together
 from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.textless import TextWatch
 from artifact_mcp.extract.readers.plain.shapes import parse_json
 from artifact_mcp.extract.readers.web import html
@@ -69,3 +70,6 @@ def _outputs(cell: dict[str, Any]) -> Iterator[Block]:
 
 def _joined(text: str | list[str] | None) -> str:
     return _DATA_URI.sub(r"\1…", "".join(text or "")).replace("\r\n", "\n").strip("\n")
+
+
+READER = FormatReader(extract=extract)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from artifact_mcp.extract import failures
-from artifact_mcp.extract.jobs import Limits
+from artifact_mcp.extract.jobs import ExtractLimits
 
 _SAMPLED_ITEMS = 200
 _DESCRIBED_DEPTH = 6
@@ -16,7 +16,7 @@ _SCALARS = {str: "string", bool: "boolean", int: "number", float: "number", type
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
-def parse_json(text: str, limits: Limits, *, is_exact: bool = False) -> Any:
+def parse_json(text: str, limits: ExtractLimits, *, is_exact: bool = False) -> Any:
     """With `is_exact`, an integer stays one, or becomes text if it is too long to calculate with."""
     unescaped = text.encode("utf-8", "replace").replace(b"\\\\", b"").replace(b'\\"', b"")
     brackets = b"".join(unescaped.translate(None, _NOT_BRACKETS.replace(b'"', b"")).split(b'"')[::2])

@@ -13,8 +13,9 @@ from artifact_mcp.content import charset, mime_types
 from artifact_mcp.content.mime import kind_of
 from artifact_mcp.errors import invalid
 from artifact_mcp.extract import failures
-from artifact_mcp.extract.jobs import Job, Table
+from artifact_mcp.extract.jobs import Job, SheetPreview
 from artifact_mcp.extract.output import Output, markdown_headings
+from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.plain import shapes
 from artifact_mcp.extract.readers.sheets import delimited
 from artifact_mcp.extract.summary import outline_fields
@@ -67,7 +68,7 @@ def summarize(job: Job) -> dict[str, Any]:
     return summary | {"charset": None if found.name == charset.UTF8 else found.name}
 
 
-def tables(job: Job, max_rows: int) -> list[Table]:
+def tables(job: Job, max_rows: int) -> list[SheetPreview]:
     separator = mime_types.SEPARATORS.get(mime_types.standard(job.source.mime_type))
     if separator is None:
         raise invalid(f"A file of type {job.source.mime_type} has no sheets. Read it as text.")
@@ -76,7 +77,7 @@ def tables(job: Job, max_rows: int) -> list[Table]:
         first = dict(itertools.islice(rows, max_rows))
         total = len(first) + sum(1 for _ in rows)
     width = max((column for row in first.values() for column, cell in enumerate(row, 1) if cell), default=0)
-    return [Table("", [(row + [""] * width)[:width] for row in first.values()], total, list(first))]
+    return [SheetPreview("", [(row + [""] * width)[:width] for row in first.values()], total, list(first))]
 
 
 @contextlib.contextmanager
@@ -135,3 +136,6 @@ def _summarize_json_lines(job: Job, pieces: Iterator[str]) -> dict[str, Any]:
         except json.JSONDecodeError as error:
             return {"type": "jsonl", "error": f"Record {len(records) + 1} is not valid JSON: {error.msg}"}
     return {"type": "jsonl", "recordCount": len(records) + sum(1 for _ in lines), "shape": shapes.shape_of(records)}
+
+
+READER = FormatReader(extract=extract, summarize=summarize, tables=tables)

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 from artifact_mcp.content import mime_types as types
 from artifact_mcp.extract import blocks, failures
 from artifact_mcp.extract.blocks import Aside
-from artifact_mcp.extract.jobs import Job, Table
+from artifact_mcp.extract.jobs import Job, SheetPreview
 from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.reader_protocol import FormatReader
 
 _FIRST_ROWS = 100
 _MAX_CELL_CHARS = 2000
@@ -47,9 +48,12 @@ def summarize(job: Job) -> dict[str, Any]:
     return {"type": "database", "tableCount": len(found), "tables": found}
 
 
-def tables(job: Job, max_rows: int) -> list[Table]:
+def tables(job: Job, max_rows: int) -> list[SheetPreview]:
     samples = _samples(job, max_rows - 1)
-    return [Table(each.name, [[name for name, _ in each.columns], *each.rows], each.row_count + 1) for each in samples]
+    return [
+        SheetPreview(each.name, [[name for name, _ in each.columns], *each.rows], each.row_count + 1)
+        for each in samples
+    ]
 
 
 def _samples(job: Job, count: int, out: Output | None = None) -> Iterator[_Sample]:
@@ -117,3 +121,6 @@ def _shown(row: Sequence[object]) -> list[str]:
         text if len(text) <= _MAX_CELL_CHARS else f"{text[:_MAX_CELL_CHARS]}… ({len(text):,} characters)"
         for text in texts
     ]
+
+
+READER = FormatReader(extract=extract, summarize=summarize, tables=tables)

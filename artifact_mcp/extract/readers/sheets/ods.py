@@ -10,7 +10,7 @@ from lxml import etree
 
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.blocks import Aside, Block
-from artifact_mcp.extract.jobs import Limits
+from artifact_mcp.extract.jobs import ExtractLimits
 from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.readers.common.package import Element, Package, local_name, whole_number
 from artifact_mcp.extract.readers.opendocument.looks import STYLE
@@ -25,7 +25,7 @@ _ROWS_SPANNED, _COLUMNS_SPANNED = f"{TABLE}number-rows-spanned", f"{TABLE}number
 _MAX_COLUMNS, _MAX_ROWS = 2**14, 2**24
 
 
-def sheets(package: Package, limits: Limits, out: Output, *, as_stored: bool) -> Iterator[Sheet]:
+def sheets(package: Package, limits: ExtractLimits, out: Output, *, as_stored: bool) -> Iterator[Sheet]:
     """Row by row, since the whole tree would take twenty times the room of its text."""
     wanted = [
         f"{_OFFICE}automatic-styles",
@@ -70,7 +70,7 @@ def sheets(package: Package, limits: Limits, out: Output, *, as_stored: bool) ->
 
 
 class _Reader:
-    def __init__(self, markup: Markup, limits: Limits, as_stored: bool) -> None:
+    def __init__(self, markup: Markup, limits: ExtractLimits, as_stored: bool) -> None:
         self._markup, self._limits, self._as_stored = markup, limits, as_stored
         self._sheet, self._row, self._column, self._expanded = Sheet(""), 1, 1, 0
 

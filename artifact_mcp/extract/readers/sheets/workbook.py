@@ -11,8 +11,9 @@ from typing import Any
 from artifact_mcp.content import mime_types, signatures
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.blocks import Aside
-from artifact_mcp.extract.jobs import Job, Table
+from artifact_mcp.extract.jobs import Job, SheetPreview
 from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.opendocument.markup import open_document
 from artifact_mcp.extract.readers.sheets import delimited, ods, xlsx
 from artifact_mcp.extract.readers.sheets.sheet import Sheet
@@ -31,11 +32,11 @@ def summarize(job: Job) -> dict[str, Any]:
     return {"type": "workbook", "sheetCount": len(sheets), "sheets": sheets}
 
 
-def tables(job: Job, max_rows: int) -> list[Table]:
+def tables(job: Job, max_rows: int) -> list[SheetPreview]:
     found = []
     for sheet in sheets_of(job, Output(io.BytesIO(), job.limits)):
         first = list(itertools.islice(rows := sheet.values(), max_rows))
-        found.append(Table(sheet.name, first, len(first) + sum(1 for _ in rows)))
+        found.append(SheetPreview(sheet.name, first, len(first) + sum(1 for _ in rows)))
     return found
 
 
@@ -63,3 +64,6 @@ def sheets_of(job: Job, out: Output, *, as_stored: bool = False) -> Iterator[She
             yield from xlsb.sheets(job, out)
         else:
             yield from xlsx.Workbook(package, out, as_stored=as_stored).sheets()
+
+
+READER = FormatReader(extract=extract, summarize=summarize, tables=tables)

@@ -10,6 +10,7 @@ from artifact_mcp.extract import failures
 from artifact_mcp.extract.blocks import link_list
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.package import Package, open_package, resolve
 from artifact_mcp.extract.readers.common.textless import TextWatch
 from artifact_mcp.extract.readers.web import html
@@ -58,3 +59,6 @@ def _encrypted_parts(package: Package) -> set[str]:
     listing = "META-INF/encryption.xml"
     references = package.xml(listing).iter("{*}CipherReference") if listing in package else ()
     return {resolve("", reference.get("URI", "")) for reference in references}
+
+
+READER = FormatReader(extract=extract)

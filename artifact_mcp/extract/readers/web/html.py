@@ -22,6 +22,7 @@ from artifact_mcp.extract.blocks import (
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.notation import run_together
 from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.cells import Spans
 from artifact_mcp.extract.readers.common.numbering import spell
 from artifact_mcp.extract.readers.common.package import whole_number
@@ -236,3 +237,6 @@ def _value_of_input(attributes: Mapping[str, str]) -> str:
 def _is_unseen(tag: str, attributes: Mapping[str, str]) -> bool:
     # Elements that are merely hidden stay: most are tabs, slides and answers that a click would show.
     return tag in _UNSEEN or attributes.get("role") == "navigation"
+
+
+READER = FormatReader(extract=extract)

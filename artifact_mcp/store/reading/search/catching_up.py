@@ -6,7 +6,6 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from artifact_mcp import cancellation
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import Caller
 from artifact_mcp.store.core import access
@@ -16,6 +15,7 @@ from artifact_mcp.store.reading.search import jobs
 from artifact_mcp.store.reading.search.indexing import Indexer
 from artifact_mcp.store.reading.search.review import Review
 from artifact_mcp.store.storage.catalog import DERIVED_SHARE, Row, impatient, rest_due
+from artifact_mcp.system import cancellation
 
 WAIT_SECONDS = 0.7
 """For large files, and for the write lock."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from artifact_mcp.errors import ArtifactError, Reason
-from artifact_mcp.extract import Table
+from artifact_mcp.extract import SheetPreview
 
 CLEAN = 'nom,ville\nHélène,"Besançon, Doubs"\n'
 
@@ -50,7 +50,7 @@ def test_binary_data_called_text_is_refused(files):
 def test_tables_whatever_the_separator(files, data):
     source = files.source("a.csv", data)
     (table,) = files.pool.tables(source, max_rows=9)
-    assert replace(table, numbers=()) == Table("", [["item", "price"], ["tea", "1,5"]], 2)
+    assert replace(table, numbers=()) == SheetPreview("", [["item", "price"], ["tea", "1,5"]], 2)
 
 
 def test_a_blank_line_counts_in_the_row_numbers(files):

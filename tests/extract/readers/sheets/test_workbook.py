@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 from openpyxl.comments import Comment
 
-from artifact_mcp.extract import Table
+from artifact_mcp.extract import SheetPreview
 from tests.documents import saved, xlsx_bytes
 from tests.extract.readers.opendocument.test_odt_and_odp import opendocument
 
@@ -72,7 +72,7 @@ def test_summary_and_tables(files):
         {"name": "Sales", "columns": ["day", "units", "price"], "rowCount": 50}
     ]
     assert files.pool.tables(files.source("a.xlsx", data), max_rows=2) == [
-        Table("Sales", [["Report for May", "", ""], ["day", "units", "price"]], 52)
+        SheetPreview("Sales", [["Report for May", "", ""], ["day", "units", "price"]], 52)
     ]
 
 

@@ -20,7 +20,7 @@ def find(name: str, folder: str | None = None) -> str | None:
 
 def shun_working_directory() -> None:
     """For modules, and on Windows for the libraries and programs that other code asks for by a bare name."""
-    package_folder = Path(__file__).resolve().parent.parent
+    package_folder = Path(__file__).resolve().parents[2]
     if not sys.flags.safe_path and sys.path and Path(sys.path[0]) != package_folder and _is_here(sys.path[0]):
         del sys.path[0]  # `python -m` put it there
     if sys.platform == "win32":

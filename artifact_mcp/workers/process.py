@@ -15,10 +15,10 @@ import threading
 from pathlib import Path
 from typing import IO, Any, Literal
 
-from artifact_mcp import cancellation
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.extract import failures
-from artifact_mcp.extract.jobs import Limits
+from artifact_mcp.extract.jobs import ExtractLimits
+from artifact_mcp.system import cancellation
 
 logger = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ spec = importlib.util.spec_from_file_location("artifact_mcp", package)
 sys.modules["artifact_mcp"] = module = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(module)
 if writes_in:
-    importlib.import_module("artifact_mcp.extract.write_guard").allow_writes_only_in(pathlib.Path(writes_in))
+    importlib.import_module("artifact_mcp.workers.write_guard").allow_writes_only_in(pathlib.Path(writes_in))
 importlib.import_module(worker).serve(int(server), int(memory))
 """
 _INHERITED = ("SYSTEMROOT", "WINDIR", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "LANG", "LC_ALL", "LC_CTYPE")
@@ -177,7 +177,7 @@ class ConfinedProcess:
 class WorkerProcess(ConfinedProcess):
     """The process that reads files."""
 
-    def __init__(self, limits: Limits, writes_in: Path | None = None) -> None:
+    def __init__(self, limits: ExtractLimits, writes_in: Path | None = None) -> None:
         if writes_in:
             with contextlib.suppress(OSError):  # On a full or read-only disk, jobs that write nothing still work.
                 writes_in.parent.mkdir(mode=0o700, parents=True, exist_ok=True)

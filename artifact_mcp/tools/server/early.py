@@ -12,8 +12,8 @@ from typing import Any
 
 from artifact_mcp._version import __version__
 from artifact_mcp.settings import Settings
-from artifact_mcp.tools import offer
-from artifact_mcp.tools.wire import Wire
+from artifact_mcp.tools.server import offer
+from artifact_mcp.tools.server.wire import Wire
 
 _OWN = "io.modelcontextprotocol/"
 _REPLAYED = "artifact-mcp/replayed"

@@ -12,15 +12,15 @@ import mcp_types as types
 from mcp.server.stdio import stdio_server
 from mcp.shared.message import SessionMessage
 
-from artifact_mcp.daemon_thread import DaemonThread
 from artifact_mcp.model import Place, new_id
 from artifact_mcp.settings import Settings
 from artifact_mcp.store import Store
-from artifact_mcp.tools.client_folders import ClientFolders, drop_unusable_roots
-from artifact_mcp.tools.early import EarlyAnswers
-from artifact_mcp.tools.routing import Router
-from artifact_mcp.tools.server import Peer, create_server
-from artifact_mcp.tools.wire import Wire
+from artifact_mcp.system.daemon_thread import DaemonThread
+from artifact_mcp.tools.server.client_folders import ClientFolders, drop_unusable_roots
+from artifact_mcp.tools.server.early import EarlyAnswers
+from artifact_mcp.tools.server.mcp_server import Peer, create_server
+from artifact_mcp.tools.server.routing import Router
+from artifact_mcp.tools.server.wire import Wire
 
 # Once stdin has ended, this is about how long work goes on for a client that has closed stdout too.
 _READER_CHECK_SECONDS = 0.25

@@ -23,10 +23,10 @@ from artifact_mcp.errors import ArtifactError, Reason, invalid, reportable
 from artifact_mcp.model import Caller
 from artifact_mcp.store import Store
 from artifact_mcp.store.artifacts.ingest import Progress
-from artifact_mcp.tools import offer, registry, resources
-from artifact_mcp.tools.client_folders import ClientFolders
+from artifact_mcp.system.waiting import WaitingThreads
+from artifact_mcp.tools.server import offer, registry, resources
+from artifact_mcp.tools.server.client_folders import ClientFolders
 from artifact_mcp.tools.tool import Answer, Call, Tool, encode, shortened
-from artifact_mcp.waiting import WaitingThreads
 
 _T = TypeVar("_T")
 Context = ServerRequestContext[Any, Any]

@@ -10,7 +10,7 @@ import anyio
 import anyio.from_thread
 import anyio.to_thread
 
-from artifact_mcp import cancellation
+from artifact_mcp.system import cancellation
 
 _T = TypeVar("_T")
 _THREADS = 64

@@ -11,9 +11,9 @@ from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
-from artifact_mcp import programs
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.settings import Settings
+from artifact_mcp.system import programs
 
 PROGRAM = "artifact-mcp"
 

@@ -13,7 +13,7 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from artifact_mcp.extract.process import EXIT_OUT_OF_MEMORY, PAGE_SIGN
+from artifact_mcp.workers.process import EXIT_OUT_OF_MEMORY, PAGE_SIGN
 
 _PR_SET_PDEATHSIG = 1
 _POLL_SECONDS = 0.02

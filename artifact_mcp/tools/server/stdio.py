@@ -8,8 +8,8 @@ from contextlib import suppress
 
 from artifact_mcp.errors import ArtifactError, Reason, is_closed_pipe
 from artifact_mcp.settings import Settings
-from artifact_mcp.tools.early import EarlyAnswers
-from artifact_mcp.tools.wire import Wire
+from artifact_mcp.tools.server.early import EarlyAnswers
+from artifact_mcp.tools.server.wire import Wire
 
 _SWITCH_SECONDS = 0.0005
 
@@ -22,7 +22,7 @@ def serve(settings: Settings) -> None:
     wire = Wire(settings)
     lines = EarlyAnswers(wire, settings)
     _build_wire_models_when_used()
-    from artifact_mcp.tools import local_server
+    from artifact_mcp.tools.server import local_server
 
     gc.freeze()
     gc.enable()

@@ -10,7 +10,7 @@ from artifact_mcp.extract import reader_for
 from artifact_mcp.model import Artifact, Caller
 from artifact_mcp.store import Store
 from artifact_mcp.store.reading.reader import ReadOptions
-from artifact_mcp.tools import offer
+from artifact_mcp.tools.server import offer
 
 MAX_RESOURCE_BYTES = 512 * 1024  # as base64 or escaped text, still under the 1 MiB that some clients allow a result
 _PER_PAGE = 100

@@ -12,8 +12,8 @@ from typing import Any
 
 from artifact_mcp.content.lines import Overlong, next_line
 from artifact_mcp.errors import Reason
-from artifact_mcp.own_streams import take_stdin, take_stdout
 from artifact_mcp.settings import Settings, variable
+from artifact_mcp.system.own_streams import take_stdin, take_stdout
 
 _ID = rb'"id"\s*:\s*(-?[0-9]{1,18}|"[\w.:-]{1,200}")'
 _INVALID_REQUEST = -32600
