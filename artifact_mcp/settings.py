@@ -54,6 +54,12 @@ def _page_size(text: str) -> int:
     return size
 
 
+def _worker_count(text: str) -> int:
+    if (count := parse_count(text)) < 3:
+        raise ValueError("at least 3")
+    return count
+
+
 def _path(text: str) -> Path:
     path = Path(os.path.expanduser(text))  # noqa: PTH111 - Path.expanduser raises on an unknown user
     if not path.is_absolute():
@@ -222,6 +228,9 @@ class Settings:
     max_expanded_bytes: int = _setting(GIB, parse_size, "The most that a file may inflate to, or yield as text.")
     max_extract_seconds: int = _setting(120, _positive, "The time that reading one file may take.")
     max_extract_memory_bytes: int = _setting(2 * GIB, parse_size, "The memory that reading one file may take.")
+    max_workers: int = _setting(
+        6, _worker_count, "The most processes that parse, query or render files at once, for one server."
+    )
     max_query_seconds: int = _setting(
         30, _positive, "The time that one SQL query may take, once its tables are loaded."
     )
