@@ -9,7 +9,7 @@ from functools import cache
 from artifact_mcp.content.paging import character_start
 
 MAX_BYTES = 960  # eight passages in any script then stay under 10 KB
-_MAX_CHARS = 700
+MAX_CHARS = 700
 _FULL_ENOUGH, _TOO_SHORT = 0.65, 0.25
 _TIERS = 4
 
@@ -29,7 +29,7 @@ _LINE, _WORD = re.compile(rb"\n"), re.compile(rb"\s+")
 
 def room(data: bytes) -> int:
     """The most bytes that a passage of this text may take."""
-    return min(MAX_BYTES, _MAX_CHARS * len(data) // (len(data.decode(errors="ignore")) or 1))
+    return min(MAX_BYTES, MAX_CHARS * len(data) // (len(data.decode(errors="ignore")) or 1))
 
 
 def around(data: bytes, core: range, within: range, *, is_rows: bool) -> range:

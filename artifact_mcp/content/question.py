@@ -48,7 +48,7 @@ def parse(query: str) -> Question:
 
 
 def _terms(text: str, common: frozenset[str], *, is_first: bool, is_shouted: bool) -> Iterator[Term]:
-    found, telling = words.placed(text), 0
+    found, telling = words.with_places(text), 0
     runs = itertools.groupby(zip(found.words, found.places, strict=True), lambda pair: words.is_unspaced(pair[0]))
     for is_unspaced, run in ((is_unspaced, list(run)) for is_unspaced, run in runs):
         if is_unspaced:  # Where its words end is not known, but most have two characters.

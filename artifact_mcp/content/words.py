@@ -67,7 +67,7 @@ def indexed(text: str) -> list[str]:
     return words(text) + [part for name in names if not name.islower() for part in _parts(name)]
 
 
-class Placed(NamedTuple):
+class PlacedWords(NamedTuple):
     words: list[str]
     places: list[re.Match[str]]
     """Where each word stands in the text."""
@@ -75,7 +75,7 @@ class Placed(NamedTuple):
     """Of camelCase names, each with the number of its word."""
 
 
-def placed(text: str) -> Placed:
+def with_places(text: str) -> PlacedWords:
     if text.isascii():
         places = list(_ASCII_WORD.finditer(text.lower()))
         found = [each[0] for each in places]
@@ -83,7 +83,7 @@ def placed(text: str) -> Placed:
         pairs = [(word, run) for run in _any_run().finditer(text) for word in _words_of_run(run[0])]
         found, places = [word for word, _ in pairs], [run for _, run in pairs]
     names = (text[each.start() : each.end()] for each in places) if _HUMP.search(text) else ()
-    return Placed(found, places, [(at, part) for at, name in enumerate(names) for part in _parts(name)])
+    return PlacedWords(found, places, [(at, part) for at, name in enumerate(names) for part in _parts(name)])
 
 
 _words_of_run = lru_cache(maxsize=20_000)(words)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 from artifact_mcp.content import paging, words
 from artifact_mcp.content.words import Phrase
@@ -13,72 +14,155 @@ from artifact_mcp.model import Artifact
 from artifact_mcp.store.derived import text_index
 from artifact_mcp.store.derived.searched_text import SearchedTexts
 from artifact_mcp.store.reading.search import bm25
-from artifact_mcp.store.reading.search.results import Hit, in_own_text
-from artifact_mcp.store.reading.search.scope import Place, Scope
+from artifact_mcp.store.reading.search.results import Hit, offset_for_caller
+from artifact_mcp.store.reading.search.scope import ChunkPlace, Extent, Scope
 
 _MAX_SCAN_BYTES = 2**21
+"""If a match is no longer where the index says, this much of the text is scanned for it. A snippet is worth no more."""
 _MIN_PREFIX_CHARS = 3
+"""A shorter word is the start of too many others to be looked for as a prefix."""
+_ASSUMED_CHUNKS_PER_MATCH = 4
+"""Only matching chunks are looked at. Rarity assumes this many chunks for each, so a phrase in all still has weight."""
+_LABEL_BONUS = 1
+"""A phrase's score is kept below 1, so with this a match in the name outranks any number of matches in the text."""
+
+
+class _IndexedPhrase(NamedTuple):
+    """A phrase of the query, and what the index knows of it."""
+
+    words: Phrase
+    is_prefix: bool
+    """The last word also matches longer words that start with it."""
+    use_counts: Counter[int]
+    """How often each chunk holds the phrase, by the chunk's id."""
+
+    @property
+    def letter_count(self) -> int:
+        return sum(len(word) for word in self.words)
+
+
+class _SnippetSource(NamedTuple):
+    """A stretch of an artifact's text, and the characters of it that match the query."""
+
+    start: int
+    text: str
+    match: range | None
 
 
 class ExactMatches:
-    """Each phrase must occur somewhere in an artifact; all of them in a row is a bonus."""
+    """Ranks the artifacts that hold every phrase of a query. One that holds them all in a row scores higher."""
 
     def __init__(self, scope: Scope, phrases: Sequence[Phrase], *, by_prefix: bool) -> None:
         self.by_prefix = by_prefix
-        self._terms = [(each, by_prefix and len(each[-1]) >= _MIN_PREFIX_CHARS) for each in phrases]
-        self._places: dict[int, list[Place]] = defaultdict(list)
         self.ranked: list[int] = []
-        """The artifacts' `seq`, best first."""
-        self._uses = []
-        for phrase, is_prefix in self._terms:
-            self._uses.append(scope.index.matches(phrase, is_prefix=is_prefix, is_counted=True))
-            if not self._uses[-1]:
-                return
+        """The `seq` of each matching artifact, best first."""
+        self._phrases: list[_IndexedPhrase] = []
+        self._places_by_artifact: dict[int, list[ChunkPlace]] = defaultdict(list)
+
+        for phrase in phrases:
+            is_prefix = by_prefix and len(phrase[-1]) >= _MIN_PREFIX_CHARS
+            use_counts = scope.index.matches(phrase, is_prefix=is_prefix, is_counted=True)
+            if not use_counts:
+                return  # Every phrase is required, so no artifact can match.
+            self._phrases.append(_IndexedPhrase(phrase, is_prefix, use_counts))
         if len(phrases) > 1:
-            whole = tuple(word for phrase in phrases for word in phrase)[: words.MAX_PHRASE_WORDS]
-            self._terms.append((whole, False))
-            self._uses.append(scope.index.matches(whole))
-        self._rank(scope.places(set[int]().union(*self._uses)), len(phrases))
+            self._phrases.append(_look_up_in_a_row(scope, phrases))
+
+        chunk_ids: set[int] = set()
+        for indexed in self._phrases:
+            chunk_ids.update(indexed.use_counts)
+        places = scope.places_of_chunks(chunk_ids)
+        for place in places:
+            self._places_by_artifact[place.artifact_seq].append(place)
+        self.ranked = self._rank(places, required_count=len(phrases))
 
     def hit(self, artifact: Artifact, cursor: str, texts: SearchedTexts) -> Hit:
-        in_text = (place for place in self._places[artifact.seq] if place.length)
-        best = min(in_text, key=lambda at: (-sum(at.chunk in uses for uses in self._uses), abs(at.start)), default=None)
-        with suppress(ArtifactError, UnicodeDecodeError):  # damaged bytes cost a snippet, not the search
-            if best and (searched := texts.stored(artifact.version)):
-                view = searched.view
-                # The text may have changed since it was indexed, by a rebuild or by OCR of an earlier page.
-                own = min(max(best.start, -1 - best.start), view.size), best.length + text_index.OVERLAP_BYTES
-                for start, length in (own, (0, _MAX_SCAN_BYTES)):
-                    start, data = paging.text_page(view.read, view.size, start, length)
-                    text = view.unmarked(start, data).decode()
-                    if (span := self._locate(text)) != (0, 0) or not searched.is_derived:
-                        offset = start + len(text[: span[0]].encode())
-                        section = view.section_at(offset)
-                        return Hit(artifact, cursor, words.snippet(text, *span), in_own_text(offset, section), section)
+        """Return the hit for a ranked artifact, with a snippet of its text, or else of its name and description."""
+        with suppress(ArtifactError, UnicodeDecodeError):  # Damaged bytes cost a snippet, not the search.
+            hit = self._hit_in_text(artifact, cursor, texts)
+            if hit is not None:
+                return hit
         label = text_index.label(artifact)
-        return Hit(artifact, cursor, words.snippet(label, *self._locate(label)))
+        match = self._find_longest_phrase(label) or range(0)
+        return Hit(artifact, cursor, words.snippet(label, match.start, match.stop))
 
-    def _rank(self, places: list[Place], required: int) -> None:
-        # The figures come from these places alone, so nothing out of scope has a say.
-        usual = sum(place.length for place in places) / (sum(place.length > 0 for place in places) or 1) or 1
-        best: list[dict[int, float]] = []
-        for uses in self._uses:
-            holding = [place for place in places if place.chunk in uses]
-            rarity, scores = bm25.rarity(len(holding), 4 * len(places)), dict[int, float]()
-            for chunk, seq, _, length in holding:
-                score = rarity * bm25.strength(uses[chunk], length / usual)
-                # Squeezed below 1, so that a word in the name outranks any number of mentions in the text.
-                scores[seq] = max(scores.get(seq, 0), score / (1 + score) + (not length))
-            best.append(scores)
-        found = set(best[0]).intersection(*best[1:required])
-        self.ranked = sorted(found, key=lambda seq: (sum([each.get(seq, 0) for each in best]), seq), reverse=True)
-        for place in places:
-            self._places[place.seq].append(place)
+    def _rank(self, places: list[ChunkPlace], required_count: int) -> list[int]:
+        """Order the artifacts that hold the first `required_count` phrases by their score, and then newest first."""
+        # The statistics come from these places alone, so that nothing out of scope affects the order.
+        average_length = Extent.of_chunks(place.length for place in places).average_chunk_bytes
+        scores_by_phrase = [_score_artifacts(phrase, places, average_length) for phrase in self._phrases]
+        holding_all = set(scores_by_phrase[0]).intersection(*scores_by_phrase[1:required_count])
 
-    def _locate(self, text: str) -> tuple[int, int]:
-        """The span of the most telling part of the query that `text` holds."""
+        def score_then_seq(seq: int) -> tuple[float, int]:
+            return sum([scores.get(seq, 0) for scores in scores_by_phrase]), seq
+
+        return sorted(holding_all, key=score_then_seq, reverse=True)
+
+    def _hit_in_text(self, artifact: Artifact, cursor: str, texts: SearchedTexts) -> Hit | None:
+        """Return a hit with a snippet of the artifact's text, or None if no match can be shown there."""
+        place = self._best_place_in_text(artifact)
+        if place is None:
+            return None
+        searched = texts.stored(artifact.version)
+        if searched is None:
+            return None
+        view = searched.view
+
+        def look_at(start: int, length: int) -> _SnippetSource:
+            start, data = paging.text_page(view.read, view.size, start, length)
+            text = view.unmarked(start, data).decode()
+            return _SnippetSource(start, text, self._find_longest_phrase(text))
+
+        source = look_at(place.start_within(view.size), place.length + text_index.OVERLAP_BYTES)
+        if source.match is None and searched.is_derived:
+            # A rebuild, or OCR of an earlier page, may have moved the words since they were indexed.
+            source = look_at(0, _MAX_SCAN_BYTES)
+            if source.match is None:
+                return None
+
+        match = source.match or range(0)
+        offset = source.start + len(source.text[: match.start].encode())
+        section = view.section_at(offset)
+        snippet = words.snippet(source.text, match.start, match.stop)
+        return Hit(artifact, cursor, snippet, offset_for_caller(offset, section), section)
+
+    def _best_place_in_text(self, artifact: Artifact) -> ChunkPlace | None:
+        """Return the earliest of the chunks that hold the most phrases, or None if only the label matched."""
+
+        def most_phrases_then_earliest(place: ChunkPlace) -> tuple[int, int]:
+            held = [phrase for phrase in self._phrases if place.chunk_id in phrase.use_counts]
+            return -len(held), abs(place.stored_start)
+
+        in_text = [place for place in self._places_by_artifact[artifact.seq] if not place.is_label]
+        return min(in_text, key=most_phrases_then_earliest, default=None)
+
+    def _find_longest_phrase(self, text: str) -> range | None:
+        """Return the characters of `text` that match the longest of the query's phrases that it holds."""
         flat = words.flatten(text)
-        for phrase, is_prefix in sorted(self._terms, key=lambda term: -sum(map(len, term[0]))):
-            if span := words.locate(phrase, flat, prefix=is_prefix):
-                return span
-        return 0, 0
+        for phrase in sorted(self._phrases, key=lambda phrase: -phrase.letter_count):
+            span = words.locate(phrase.words, flat, prefix=phrase.is_prefix)
+            if span is not None:
+                return range(*span)
+        return None
+
+
+def _look_up_in_a_row(scope: Scope, phrases: Sequence[Phrase]) -> _IndexedPhrase:
+    """Look up all the words of the query as a single phrase."""
+    all_words = tuple(word for phrase in phrases for word in phrase)[: words.MAX_PHRASE_WORDS]
+    return _IndexedPhrase(all_words, is_prefix=False, use_counts=scope.index.matches(all_words))
+
+
+def _score_artifacts(phrase: _IndexedPhrase, places: list[ChunkPlace], average_length: float) -> dict[int, float]:
+    """Give each artifact that holds the phrase the score of its best chunk. The keys are the artifacts' `seq`."""
+    use_counts = phrase.use_counts
+    holding = [place for place in places if place.chunk_id in use_counts]
+    rarity = bm25.rarity(len(holding), _ASSUMED_CHUNKS_PER_MATCH * len(places))
+    best_scores: dict[int, float] = {}
+    for place in holding:
+        unbounded = rarity * bm25.strength(use_counts[place.chunk_id], place.length / average_length)
+        score = unbounded / (1 + unbounded)
+        if place.is_label:
+            score += _LABEL_BONUS
+        if score > best_scores.get(place.artifact_seq, 0):
+            best_scores[place.artifact_seq] = score
+    return best_scores

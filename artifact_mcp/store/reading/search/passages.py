@@ -2,215 +2,157 @@
 
 from __future__ import annotations
 
-import itertools
-import re
-from bisect import bisect_right
-from collections.abc import Iterator, Sequence
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 
-from artifact_mcp.content import mime_types, paging, passage, words
-from artifact_mcp.extract.output import markdown_headings
+from artifact_mcp.content import paging, passage
+from artifact_mcp.errors import ArtifactError
+from artifact_mcp.extract import Section
 from artifact_mcp.model import Artifact
 from artifact_mcp.store.derived import text_index
 from artifact_mcp.store.derived.text_view import TextView
 from artifact_mcp.store.reading import table_pages
-from artifact_mcp.store.reading.search.results import Passage, in_own_text
-from artifact_mcp.store.reading.search.weighing import Mark, Weighing
+from artifact_mcp.store.reading.search.candidates import Candidate, CandidateFinder, overlap
+from artifact_mcp.store.reading.search.headings import FoundHeading, TextHeadings
+from artifact_mcp.store.reading.search.results import Passage, offset_for_caller
+from artifact_mcp.store.reading.search.scope import ChunkPlace
+from artifact_mcp.store.reading.search.weighing import WeighedQuestion
 
-# Weights, beside the 1 that a word is worth in the text.
-_IN_NAME, _IN_HEADING, _SIDE_BY_SIDE = 1.0, 0.5, 0.5
-_CLOSE_WORDS = 5
-_CORE_SHARE = 0.7  # of a passage; the rest is for the ends of its sentences
-_WINDOWS_IN_A_CHUNK = 3
-_DRIFT_BYTES = 2**16
-_MAX_MARKDOWN_BYTES = 2**22
-_MAX_HEADING_BYTES = 120
-
-
-class Window(NamedTuple):
-    """The stretch from the first to the last of some words that were found close together."""
-
-    score: float
-    core: range
-    marks: Sequence[range]
-    file: SearchedFile
+_MARGIN_BYTES = 2 * passage.MAX_BYTES
+"""This much is read to either side of the matches, to see the whole sentences and rows at a passage's ends."""
+_MIN_BYTES_UNDER_A_HEADING = 300
+"""A passage stops at the next heading, unless that leaves it no more text than this, which would tell too little."""
 
 
 class SearchedFile:
-    """Places count bytes of the searched text."""
+    """Cuts passages that do not overlap out of one artifact's text. Offsets and ranges count bytes of that text."""
 
-    def __init__(self, artifact: Artifact, view: TextView | None, weighing: Weighing) -> None:
-        self.artifact = artifact
+    def __init__(self, artifact: Artifact, view: TextView, question: WeighedQuestion) -> None:
+        self._artifact = artifact
         self._view = view
-        self._weighing = weighing
+        self._headings = TextHeadings(view, artifact.version.mime_type)
         self._taken: list[range] = []
-        self._heading_scores: dict[str, float] = {}
+        """These parts of the text are in the passages that were cut so far."""
+        self.candidates = CandidateFinder(artifact, view, self._headings, question)
 
     @property
     def passage_count(self) -> int:
         return len(self._taken)
 
-    def by_name(self) -> list[Window]:
-        marks = self._label_marks
-        if not marks or not self._weighing.required <= {mark.term for mark in marks}:
-            return []
-        return [Window(self._name_score + self._exact_bonus(marks), range(0), (), self)]
-
-    def windows(self, start: int, length: int) -> list[Window]:
-        """The best of a chunk."""
-        if self._view is None:
-            return []
-        start = min(max(start, -1 - start), self._view.size)
-        found = self._windows(self._view, start, length + text_index.OVERLAP_BYTES)
-        if found is None and self._view.spans(0, 1):  # A rebuild, or OCR of an earlier page, may have moved the words.
-            found = self._windows(self._view, max(0, start - _DRIFT_BYTES), 2 * _DRIFT_BYTES)
-        return found or []
-
-    def take(self, window: Window) -> Passage | None:
-        """The passage around a window, unless one that was taken before overlaps it."""
-        view, core = self._view, window.core
-        if any(each.start < core.stop and core.start < each.stop for each in self._taken) or (self._taken and not core):
+    def take_passage(self, candidate: Candidate) -> Passage | None:
+        """Cut the passage around a candidate, or return None if an earlier passage has made it needless."""
+        if self._is_already_shown(candidate):
             return None
-        if view is None or not view.size:
-            self._taken.append(core)
-            return Passage(self.artifact, text_index.label(self.artifact).strip()[:700])
-        section = view.section_at(core.start)
-        low, high = (section.start, section.end) if section else (0, view.size)
-        low = max([low, *(span.end for span in view.spans(low, low + 1) if span.kind == "section")])
-        core = core or range(low, low)
-        heading = self._heading(core.start)
-        low = max([low, heading[0] if heading else 0, *(each.stop for each in self._taken if each.stop <= core.start)])
-        later = (at for at in self._heading_starts(core.stop, core.stop + passage.MAX_BYTES) if at - low > 300)
-        high = min([high, *later, *(each.start for each in self._taken if each.start >= core.stop)])
-        base, data = paging.text_page(
-            view.read, view.size, max(0, core.start - 2 * passage.MAX_BYTES), 4 * passage.MAX_BYTES + len(core)
-        )
-        mime_type = "" if section and section.member else self.artifact.version.mime_type
-        within = range(min(low, core.start) - base, max(high, core.stop) - base)
-        cut = passage.around(
-            data, range(core.start - base, core.stop - base), within, is_rows=table_pages.is_delimited(mime_type)
-        )
-        whole = range(base + cut.start, base + max(cut.start, cut.stop))
-        self._taken.append(whole)
+        if self._view.size == 0:
+            self._taken.append(candidate.core)
+            return Passage(self._artifact, self._label_as_text())
 
-        def characters(end: int) -> str:
-            return data[cut.start : end - base].decode(errors="replace")
+        section = self._view.section_at(candidate.core.start)
+        body = self._body_of(section)
+        core = candidate.core
+        if not core:  # Only the name or description matched, so the passage is the opening of the text.
+            core = range(body.start, body.start)
+        heading = self._headings.last_before(core.start)
+        mime_type = self._mime_type_of(section)
+        start, data = self._cut_around(core, self._bounds(core, body, heading), mime_type)
+        self._taken.append(range(start, start + len(data)))
 
-        columns = table_pages.columns_at(view, mime_type, whole.start)
+        columns = table_pages.columns_at(self._view, mime_type, start)
         return Passage(
-            self.artifact,
-            characters(whole.stop) or text_index.label(self.artifact).strip()[:700],
-            in_own_text(whole.start, section),
-            section,
-            heading[1] if heading else None,
-            columns.names if columns else (),
-            [(len(characters(mark.start)), len(characters(mark.stop))) for mark in window.marks],
+            self._artifact,
+            text=data.decode(errors="replace") or self._label_as_text(),
+            offset=offset_for_caller(start, section),
+            section=section,
+            heading=heading.title if heading else None,
+            columns=columns.names if columns else (),
+            matches=[_in_characters(match, data, start) for match in candidate.matches],
         )
 
-    def _windows(self, view: TextView, start: int, length: int) -> list[Window] | None:
-        weighing = self._weighing
-        start, data = paging.text_page(view.read, view.size, start, length)
-        text = view.unmarked(start, data).decode()
-        placed = words.placed(text)
-        if not (marks := weighing.marks(placed)):
-            return None
+    def _is_already_shown(self, candidate: Candidate) -> bool:
+        """Say whether a passage overlaps the candidate. A match of the name needs no passage if the file has any."""
+        if not candidate.core:
+            return bool(self._taken)
+        return any(overlap(candidate.core, taken) for taken in self._taken)
 
-        def byte_at(character: int) -> int:
-            return start + (character if len(text) == len(data) else len(text[:character].encode()))
+    def _label_as_text(self) -> str:
+        """Return the artifact's name and description, which stand in for a passage where there is no text."""
+        return text_index.label(self._artifact).strip()[: passage.MAX_CHARS]
 
-        spots = [range(byte_at(placed.places[m.first].start()), byte_at(placed.places[m.last].end())) for m in marks]
-        sections = view.info.sections
-        first, last = (bisect_right(sections, at, key=lambda each: each.start) for at in (start, start + len(data)))
-        barriers = sorted(
-            [*(each.start for each in sections[first:last]), *self._heading_starts(start, start + length)]
+    def _mime_type_of(self, section: Section | None) -> str:
+        """Return the type of the file that a section comes from. It is not known for a member of an archive."""
+        if section is not None and section.member:
+            return ""
+        return self._artifact.version.mime_type
+
+    def _body_of(self, section: Section | None) -> range:
+        """Return a page, slide or sheet without the mark that opens it, or the whole text if it has no sections."""
+        whole = range(self._view.size)
+        if section is not None:
+            whole = range(section.start, section.end)
+        start = whole.start
+        for span in self._view.spans(whole.start, whole.start + 1):
+            if span.kind == "section":
+                start = max(start, span.end)
+        return range(start, whole.stop)
+
+    def _bounds(self, core: range, body: range, heading: FoundHeading | None) -> range:
+        """Return how far a passage around `core` may reach: to the nearest heading, passage, or end of `body`."""
+        starts = [body.start]
+        starts += [taken.stop for taken in self._taken if taken.stop <= core.start]
+        if heading is not None:
+            starts.append(heading.start)
+        start = max(starts)
+
+        stops = [body.stop]
+        stops += [taken.start for taken in self._taken if taken.start >= core.stop]
+        for next_heading in self._headings.starts_between(core.stop, core.stop + passage.MAX_BYTES):
+            if next_heading - start > _MIN_BYTES_UNDER_A_HEADING:
+                stops.append(next_heading)
+        stop = min(stops)
+
+        # The matches are shown whole, even where they reach past one of these.
+        return range(min(start, core.start), max(stop, core.stop))
+
+    def _cut_around(self, core: range, bounds: range, mime_type: str) -> tuple[int, bytes]:
+        """Return the offset and the bytes of the whole sentences or rows around `core`, within `bounds`."""
+        wanted_start = max(0, core.start - _MARGIN_BYTES)
+        wanted_length = len(core) + 2 * _MARGIN_BYTES
+        data_start, data = paging.text_page(self._view.read, self._view.size, wanted_start, wanted_length)
+        cut = passage.around(
+            data,
+            core=range(core.start - data_start, core.stop - data_start),
+            within=range(bounds.start - data_start, bounds.stop - data_start),
+            is_rows=table_pages.is_delimited(mime_type),
         )
-        scored = []
-        for chosen in _runs(spots, barriers, int(_CORE_SHARE * passage.room(data))):
-            own = marks[chosen]
-            if weighing.required <= {mark.term for mark in own}:
-                score = weighing.score(own) + self._closeness(own) + 2 * self._heading_score(spots[chosen.start].start)
-                scored.append((score + 2 * self._exact_bonus(own), spots[chosen]))
-        scored.sort(key=lambda each: -each[0])
-        # A passage is judged by its own words, and as much by what the text around it is about.
-        context, windows = weighing.score(marks, len(data) / weighing.usual_length), list[Window]()
-        for score, own_spots in scored:
-            core = range(own_spots[0].start, max(spot.stop for spot in own_spots))
-            if all(core.stop <= other.core.start or other.core.stop <= core.start for other in windows):
-                total = (score + context * score / scored[0][0]) / 2 + self._name_score
-                windows.append(Window(total, core, own_spots, self))
-        return windows[:_WINDOWS_IN_A_CHUNK]
-
-    def _exact_bonus(self, marks: Sequence[Mark]) -> float:
-        return self._weighing.exact_bonus and self._weighing.exact_bonus * any(mark.weight == 1 for mark in marks)
-
-    def _closeness(self, marks: Sequence[Mark]) -> float:
-        """Each pair of terms counts once, where they stand closest."""
-        best: dict[frozenset[int], float] = {}
-        for one, other in itertools.pairwise(marks):
-            if one.term != other.term and 0 < (distance := other.first - one.last) <= _CLOSE_WORDS:
-                pair = frozenset((one.term, other.term))
-                best[pair] = max(best.get(pair, 0), min(self._weighing.rarities[term] for term in pair) / distance)
-        return _SIDE_BY_SIDE * sum(best.values())
-
-    @cached_property
-    def _label_marks(self) -> list[Mark]:
-        return self._weighing.marks(words.placed(text_index.label(self.artifact)))
-
-    @cached_property
-    def _name_score(self) -> float:
-        return _IN_NAME * self._weighing.score(self._label_marks)
-
-    def _heading_score(self, offset: int) -> float:
-        """A file's opening words stand in for a heading, since they are mostly its title."""
-        title = heading[1] if (heading := self._heading(offset)) else self._opening
-        if title not in self._heading_scores:
-            self._heading_scores[title] = self._weighing.score(self._weighing.marks(words.placed(title)))
-        return _IN_HEADING * self._heading_scores[title]
-
-    @cached_property
-    def _opening(self) -> str:
-        assert self._view
-        data = self._view.unmarked(0, self._view.read(0, 2 * _MAX_HEADING_BYTES))
-        return re.split(r"\n|[.!?]\s", data.decode(errors="ignore").strip(), maxsplit=1)[0]
-
-    def _heading_starts(self, start: int, end: int) -> list[int]:
-        assert self._view
-        spans = [span.start for span in self._view.spans(start, end) if span.kind == "heading" and span.start >= start]
-        return spans or [at for at, _ in self._markdown_headings if start <= at < end]
-
-    def _heading(self, offset: int) -> tuple[int, str] | None:
-        """The start and the words of the last heading up to here. A slide's, a sheet's or a member's end with it."""
-        assert self._view
-        if self._markdown_headings:
-            index = bisect_right(self._markdown_headings, offset, key=lambda each: each[0])
-            return self._markdown_headings[index - 1] if index and offset < _MAX_MARKDOWN_BYTES else None
-        section = self._view.section_at(offset)
-        floor = section.start - (section.origin if section.kind == "page" else 0) if section else 0
-        floor = 0 if section and section.kind == "page" and not section.member else floor
-        for reach in (2**12, 2**17):
-            for span in reversed(self._view.spans(max(floor, offset - reach), offset + 1)):
-                if span.kind == "heading":
-                    title = self._view.read(span.start + span.lead, span.end - span.start - span.lead)
-                    return span.start, title[:_MAX_HEADING_BYTES].decode(errors="ignore")
-        return None
-
-    @cached_property
-    def _markdown_headings(self) -> list[tuple[int, str]]:
-        if self._view is None or mime_types.standard(self.artifact.version.mime_type) != "text/markdown":
-            return []
-        lines = self._view.read(0, _MAX_MARKDOWN_BYTES).decode(errors="replace").splitlines(keepends=True)
-        return [(each.offset, each.title[:_MAX_HEADING_BYTES]) for each in markdown_headings(lines)]
+        return data_start + cut.start, data[cut.start : cut.stop]
 
 
-def _runs(spots: Sequence[range], barriers: Sequence[int], width: int) -> Iterator[slice]:
-    """The longest runs of spots that fit within `width` and cross no barrier."""
-    end = 0
-    for first, spot in enumerate(spots):
-        index = bisect_right(barriers, spot.start)
-        limit, reached = min([spot.start + width, *barriers[index : index + 1]]), end
-        end = max(end, first + 1)
-        while end < len(spots) and spots[end].stop <= limit:
-            end += 1
-        if end > reached:
-            yield slice(first, end)
+def best_passages(
+    files: Mapping[int, SearchedFile], places: Iterable[ChunkPlace], limit: int, limit_per_file: int
+) -> list[Passage]:
+    """Read the chunks at `places`, and return their best passages. `files` has their artifacts, by `seq`."""
+    candidates: list[Candidate] = []
+    for place in places:
+        with suppress(ArtifactError, UnicodeDecodeError):  # Damaged bytes cost their passages, not the search.
+            candidates += files[place.artifact_seq].candidates.in_chunk(place)
+    # Where scores are equal, the newer artifact comes first, and then the earlier place in its text.
+    candidates.sort(key=lambda candidate: (-candidate.score, -candidate.artifact_seq, candidate.core.start))
+
+    passages: list[Passage] = []
+    for candidate in candidates:
+        if len(passages) == limit:
+            break
+        file = files[candidate.artifact_seq]
+        if file.passage_count < limit_per_file:
+            with suppress(ArtifactError):
+                taken = file.take_passage(candidate)
+                if taken is not None:
+                    passages.append(taken)
+    return passages
+
+
+def _in_characters(match: range, data: bytes, data_start: int) -> tuple[int, int]:
+    """Return where a match starts and ends in the characters of `data`, a passage that starts at `data_start`."""
+    before_match = data[: match.start - data_start].decode(errors="replace")
+    through_match = data[: match.stop - data_start].decode(errors="replace")
+    return len(before_match), len(through_match)

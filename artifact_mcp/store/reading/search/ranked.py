@@ -4,154 +4,235 @@ from __future__ import annotations
 
 import time
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 from artifact_mcp.content.question import Question
-from artifact_mcp.content.words import Phrase
 from artifact_mcp.errors import ArtifactError
+from artifact_mcp.extract import TextInfo
 from artifact_mcp.model import Artifact, Caller, Filter
 from artifact_mcp.store.core.context import Core
-from artifact_mcp.store.derived import text_index
 from artifact_mcp.store.derived.searched_text import SearchedTexts
 from artifact_mcp.store.derived.text_view import TextView
-from artifact_mcp.store.reading.search.passages import SearchedFile, Window
+from artifact_mcp.store.reading.search.passages import SearchedFile, best_passages
 from artifact_mcp.store.reading.search.results import Passage, Passages
-from artifact_mcp.store.reading.search.scope import Extent, Place, Scope
-from artifact_mcp.store.reading.search.weighing import Weighing
+from artifact_mcp.store.reading.search.scope import ChunkPlace, Extent, Scope
+from artifact_mcp.store.reading.search.unindexed import UnindexedText
+from artifact_mcp.store.reading.search.weighing import WeighedQuestion
 
-_PASSAGES_OF_AN_ARTIFACT = 3
-_CHUNKS_OF_AN_ARTIFACT = 8
-_MAX_ROUNDS = 5
-"""Of reading candidates. There is more than one only if the text of most did not bear out what the index said."""
-_LARGE_WORKSPACE_CHUNKS, _EXTENT_SECONDS = 2000, 60
+# These keep one long file from crowding out the others. They do not apply if only one artifact is searched.
+_MAX_PASSAGES_OF_AN_ARTIFACT = 3
+_MAX_CHUNKS_OF_AN_ARTIFACT = 8
+
+_SPARE_CHUNKS = 8
+"""This many more chunks are read than passages are wanted, because their text may rank them otherwise."""
+_SECOND_TRY_FACTOR = 5
+"""If the text of the chunks does not bear out what the index said, a second try reads this many times as many."""
+
+# Some of the best chunks are out of scope or of one artifact, so more are looked up than wanted, in growing batches.
+_FIRST_BATCH_FACTOR = 5
+_BATCH_GROWTH = 4
+
+# Measuring a workspace takes as long as it is large, and in a large one a few more files hardly change the scores.
+_LARGE_WORKSPACE_CHUNKS = 2000
+_KEEP_LARGE_EXTENT_SECONDS = 60
+
+_NO_TEXT = TextView.of(b"", TextInfo(), b"")
+
+
+class _MeasuredExtent(NamedTuple):
+    extent: Extent
+    measured_at: float
+
+    def is_still_good(self) -> bool:
+        is_large = self.extent.chunk_count >= _LARGE_WORKSPACE_CHUNKS
+        return is_large and time.monotonic() <= self.measured_at + _KEEP_LARGE_EXTENT_SECONDS
+
+
+class _Shortlist(NamedTuple):
+    """The chunks that are worth reading, with all else that a search needs from the catalog."""
+
+    question: WeighedQuestion
+    places: list[ChunkPlace]
+    artifacts: list[Artifact]
+    is_one_artifact: bool
+    terms_in_scope: set[int]
+    """The numbers of the terms that some chunk in scope holds."""
+    partly_covered: list[str]
 
 
 class RankedSearch:
     def __init__(self, core: Core, texts: SearchedTexts) -> None:
         self._core = core
         self._texts = texts
-        self._extents: dict[str, tuple[float, Extent]] = {}
+        self._extents_by_workspace: dict[str, _MeasuredExtent] = {}
 
     def in_store(self, caller: Caller, question: Question, where: Filter | Artifact, limit: int) -> Passages:
-        for rounds in (1, _MAX_ROUNDS):
-            wanted = _chunks_to_read(limit) * rounds
-            with self._core.read() as transaction:
-                scope = Scope(self._core.catalog, transaction, caller, where)
-                weighing, is_alone = self._weigh(caller, question, scope), scope.has_one_artifact()
-                places = _likeliest(scope, weighing, wanted, wanted if is_alone else _CHUNKS_OF_AN_ARTIFACT)
-                artifacts = scope.artifacts(list({place.seq for place in places}))
-                is_held = [any(at.chunk in uses for at in places) or _is_held(scope, uses) for uses in weighing.uses]
-                partly_covered = scope.partly_covered()
-            files = {each.seq: SearchedFile(each, self._view(each), weighing) for each in artifacts}
-            hits = _best(files, places, limit, limit if is_alone else _PASSAGES_OF_AN_ARTIFACT)
-            if len(hits) == limit or len(places) < wanted:
+        """Search the artifacts that pass a filter, or a single one, with the help of the index."""
+        for chunk_count in _chunk_counts_to_try(limit):
+            shortlist = self._shortlist(caller, question, where, chunk_count)
+            hits = self._read_shortlist(shortlist, limit)
+            has_read_all = len(shortlist.places) < chunk_count
+            if len(hits) == limit or has_read_all:
                 break
-        return Passages(hits, not_found=_not_found(weighing, is_held, hits), partly_covered=partly_covered)
+        not_found = _words_not_found(shortlist.question, shortlist.terms_in_scope, hits)
+        return Passages(hits, not_found=not_found, partly_covered=shortlist.partly_covered)
 
     def in_text(self, artifact: Artifact, view: TextView, question: Question, limit: int) -> Passages:
-        """Without the index, so it need not wait for it, and the text may be of any version."""
-        postings = _Unindexed(view, self._core.settings.max_index_bytes)
-        weighing = Weighing(question, postings, Extent(len(postings.places), postings.size), None)
-        places = [postings.places[chunk] for chunk in weighing.best_chunks()]
-        for rounds in (1, _MAX_ROUNDS):
-            wanted = _chunks_to_read(limit) * rounds
-            hits = _best({0: SearchedFile(artifact, view, weighing)}, places[:wanted], limit, limit)
-            if len(hits) == limit or len(places) <= wanted:
+        """Search one text without the index, so there is no wait for it, and the text may be of any version."""
+        text = UnindexedText(artifact.seq, view, self._core.settings.max_index_bytes)
+        weighed = WeighedQuestion(question, text, text.extent, allowed=None)
+        places = [text.places[chunk_id] for chunk_id in weighed.best_chunks()]
+        for chunk_count in _chunk_counts_to_try(limit):
+            files = {artifact.seq: SearchedFile(artifact, view, weighed)}
+            hits = best_passages(files, places[:chunk_count], limit, limit_per_file=limit)
+            has_read_all = len(places) <= chunk_count
+            if len(hits) == limit or has_read_all:
                 break
-        return Passages(
-            hits,
-            not_found=_not_found(weighing, list(map(bool, weighing.uses)), hits),
-            partly_covered=[artifact.id] * (postings.size < view.size),
-        )
 
-    def _weigh(self, caller: Caller, question: Question, scope: Scope) -> Weighing:
-        if not scope.is_whole_workspace:
-            lengths = scope.lengths()
-            extent = Extent(sum(map(bool, lengths.values())), sum(lengths.values()))
-            return Weighing(question, scope.index, extent, lengths)
-        # Counting takes as long as the workspace is large, and in a large one a few more files change nothing.
-        counted_at, extent = self._extents.get(caller.workspace, (0, Extent(0, 0)))
-        if extent.chunks < _LARGE_WORKSPACE_CHUNKS or time.monotonic() > counted_at + _EXTENT_SECONDS:
-            self._extents[caller.workspace] = time.monotonic(), (extent := scope.extent_of_workspace())
-        return Weighing(question, scope.index, extent, None)
+        terms_in_text = {number for number, term in enumerate(weighed.terms) if term.use_counts}
+        partly_covered = []
+        if text.extent.total_bytes < view.size:
+            partly_covered.append(artifact.id)
+        return Passages(hits, not_found=_words_not_found(weighed, terms_in_text, hits), partly_covered=partly_covered)
 
-    def _view(self, artifact: Artifact) -> TextView | None:
-        with suppress(ArtifactError):
-            return (text := self._texts.stored(artifact.version)) and text.view
-        return None
+    def _shortlist(self, caller: Caller, question: Question, where: Filter | Artifact, chunk_count: int) -> _Shortlist:
+        """Ask the index for the likeliest chunks, in one transaction that ends before any text is read."""
+        with self._core.read() as transaction:
+            scope = Scope(self._core.catalog, transaction, caller, where)
+            weighed = self._weigh(question, scope, caller.workspace)
+            is_one_artifact = scope.has_one_artifact()
+            limit_per_artifact = chunk_count if is_one_artifact else _MAX_CHUNKS_OF_AN_ARTIFACT
+            places = _likeliest_places(scope, weighed, chunk_count, limit_per_artifact)
+            return _Shortlist(
+                question=weighed,
+                places=places,
+                artifacts=scope.artifacts(list({place.artifact_seq for place in places})),
+                is_one_artifact=is_one_artifact,
+                terms_in_scope=_terms_in_scope(scope, weighed, places),
+                partly_covered=scope.partly_covered(),
+            )
 
+    def _read_shortlist(self, shortlist: _Shortlist, limit: int) -> list[Passage]:
+        """Read the chunks of a shortlist, and return their best passages."""
+        files = {}
+        for artifact in shortlist.artifacts:
+            files[artifact.seq] = SearchedFile(artifact, self._stored_text(artifact), shortlist.question)
+        limit_per_file = limit if shortlist.is_one_artifact else _MAX_PASSAGES_OF_AN_ARTIFACT
+        return best_passages(files, shortlist.places, limit, limit_per_file)
 
-class _Unindexed:
-    """The postings of one text, in memory."""
+    def _weigh(self, question: Question, scope: Scope, workspace: str) -> WeighedQuestion:
+        """Weigh the question against the chunks in scope alone, so that a score tells nothing of the others."""
+        if scope.is_whole_workspace:
+            return WeighedQuestion(question, scope.index, self._extent_of_workspace(scope, workspace), allowed=None)
+        lengths = scope.chunk_lengths()
+        return WeighedQuestion(question, scope.index, Extent.of_chunks(lengths.values()), allowed=lengths)
 
-    def __init__(self, view: TextView, max_bytes: int) -> None:
-        self.size, self.places = 0, list[Place]()
-        self._chunks: list[str] = []
-        self._words: set[str] = set()
-        while self.size < min(view.size, max_bytes):
-            for start, length, words in text_index.batch_at(view, self.size):
-                self.places.append(Place(len(self.places), 0, start, length))
-                self._chunks.append(f" {'  '.join(words)} ")
-                self._words.update(word for word in set(words) if word[1:].isalpha())
-                self.size = start + length
+    def _extent_of_workspace(self, scope: Scope, workspace: str) -> Extent:
+        """Measure the workspace, unless it is large and was measured a short while ago."""
+        measured = self._extents_by_workspace.get(workspace)
+        if measured is None or not measured.is_still_good():
+            measured = _MeasuredExtent(scope.extent_of_workspace(), time.monotonic())
+            self._extents_by_workspace[workspace] = measured
+        return measured.extent
 
-    def starting_with(self, opening: str) -> list[str]:
-        return [word for word in self._words if word.startswith(opening)]
-
-    def uses(self, words: Sequence[str]) -> Counter[int]:
-        return sum((self.matches((word,)) for word in words), Counter())
-
-    def matches(self, phrase: Phrase) -> Counter[int]:
-        needle = f" {'  '.join(phrase)} "
-        return Counter({at: count for at, chunk in enumerate(self._chunks) if (count := chunk.count(needle))})
-
-
-def _chunks_to_read(limit: int) -> int:
-    return 8 + limit
-
-
-def _likeliest(scope: Scope, weighing: Weighing, wanted: int, per_artifact: int) -> list[Place]:
-    chunks, taken, step, places = weighing.best_chunks(), 0, 5 * wanted, list[Place]()
-    while taken < len(chunks) and sum(min(n, per_artifact) for n in Counter(at.seq for at in places).values()) < wanted:
-        places += scope.places(chunks[taken : taken + step])
-        taken, step = taken + step, step * 4
-    names = {at.seq: weighing.score_of_chunk(at.chunk, 0) for at in places if not at.length}
-    if taken < len(chunks):  # With its name, a text may be among the best though it is not by itself.
-        named = scope.places_in_texts(sorted(names, key=lambda seq: (-names[seq], -seq))[:wanted])
-        places = list({*places, *(at for at in named if weighing.may_answer(at.chunk))})
-
-    def merit(at: Place) -> tuple[float, int, int]:
-        return (at.length and weighing.score_of_chunk(at.chunk, at.length)) + names.get(at.seq, 0), at.seq, -at.start
-
-    counts, chosen = Counter[int](), []
-    for place in sorted(places, key=merit, reverse=True):
-        counts[place.seq] += 1
-        chosen += [place] * (counts[place.seq] <= per_artifact)
-    return chosen[:wanted]
+    def _stored_text(self, artifact: Artifact) -> TextView:
+        """Return the artifact's text. If it has none that can be read, it is empty, and the name can still match."""
+        try:
+            text = self._texts.stored(artifact.version)
+        except ArtifactError:
+            return _NO_TEXT
+        if text is None:
+            return _NO_TEXT
+        return text.view
 
 
-def _best(files: dict[int, SearchedFile], places: Iterable[Place], limit: int, per_artifact: int) -> list[Passage]:
-    windows: list[Window] = []
-    hits: list[Passage] = []
-    for _, seq, start, length in places:
-        with suppress(ArtifactError, UnicodeDecodeError):  # damaged bytes cost their passages, not the search
-            windows += files[seq].windows(start, length) if length else files[seq].by_name()
-    windows.sort(key=lambda each: (-each.score, -each.file.artifact.seq, each.core.start))
-    for window in windows:
-        with suppress(ArtifactError):
-            if len(hits) < limit and window.file.passage_count < per_artifact and (hit := window.file.take(window)):
-                hits.append(hit)
-    return hits
+def _chunk_counts_to_try(limit: int) -> tuple[int, int]:
+    """Return how many chunks to read for `limit` passages: at first, and on a second try if those give too few."""
+    first_try = limit + _SPARE_CHUNKS
+    return first_try, first_try * _SECOND_TRY_FACTOR
 
 
-def _is_held(scope: Scope, chunks: Iterable[int]) -> bool:
-    """The index also has the words of deleted artifacts."""
-    listed = list(chunks)
-    return any(scope.places(some) for some in (listed[:20], listed[20:1000], listed[1000:]))
+def _likeliest_places(scope: Scope, question: WeighedQuestion, limit: int, limit_per_artifact: int) -> list[ChunkPlace]:
+    """Return the places of the chunks that score best by the index's counts, each with its artifact's label added."""
+    places, has_skipped_chunks = _places_of_best_chunks(scope, question, limit, limit_per_artifact)
+    label_scores = {}
+    for place in places:
+        if place.is_label:
+            label_scores[place.artifact_seq] = question.score_chunk(place.chunk_id, place.length)
+    if has_skipped_chunks:
+        # A chunk that was skipped may yet be among the best, once the score of its artifact's label is added.
+        places = list({*places, *_places_under_best_labels(scope, question, label_scores, limit)})
+
+    def score_then_newest_then_earliest(place: ChunkPlace) -> tuple[float, int, int]:
+        score = label_scores.get(place.artifact_seq, 0)
+        if not place.is_label:
+            score += question.score_chunk(place.chunk_id, place.length)
+        return score, place.artifact_seq, -place.stored_start
+
+    best_first = sorted(places, key=score_then_newest_then_earliest, reverse=True)
+    return _first_of_each_artifact(best_first, limit_per_artifact)[:limit]
 
 
-def _not_found(weighing: Weighing, is_held: Sequence[bool], hits: Sequence[Passage]) -> list[str]:
-    terms = weighing.question.terms
-    held = {term.typed for term, holds in zip(terms, is_held, strict=True) if holds and (hits or weighing.required)}
-    return list(dict.fromkeys(term.typed for term in terms if term.typed and term.typed not in held))
+def _places_of_best_chunks(
+    scope: Scope, question: WeighedQuestion, limit: int, limit_per_artifact: int
+) -> tuple[list[ChunkPlace], bool]:
+    """Look up the places of the best chunks until there are enough. Also say whether any chunks were skipped."""
+    remaining = question.best_chunks()
+    batch_size = _FIRST_BATCH_FACTOR * limit
+    places: list[ChunkPlace] = []
+    while remaining and _count_usable(places, limit_per_artifact) < limit:
+        places += scope.places_of_chunks(remaining[:batch_size])
+        del remaining[:batch_size]
+        batch_size *= _BATCH_GROWTH
+    return places, bool(remaining)
+
+
+def _places_under_best_labels(
+    scope: Scope, question: WeighedQuestion, label_scores: dict[int, float], artifact_count: int
+) -> list[ChunkPlace]:
+    """Return the chunks that may answer in the texts of the artifacts whose labels score best."""
+    best_first = sorted(label_scores, key=lambda seq: (label_scores[seq], seq), reverse=True)
+    places = scope.places_in_texts(best_first[:artifact_count])
+    return [place for place in places if question.may_answer(place.chunk_id)]
+
+
+def _count_usable(places: Sequence[ChunkPlace], limit_per_artifact: int) -> int:
+    """Count the places, but no more than `limit_per_artifact` of any one artifact."""
+    counts = Counter(place.artifact_seq for place in places)
+    return sum(min(count, limit_per_artifact) for count in counts.values())
+
+
+def _first_of_each_artifact(places: Sequence[ChunkPlace], limit_per_artifact: int) -> list[ChunkPlace]:
+    """Keep the first `limit_per_artifact` places of each artifact, in their order."""
+    counts: Counter[int] = Counter()
+    kept = []
+    for place in places:
+        counts[place.artifact_seq] += 1
+        if counts[place.artifact_seq] <= limit_per_artifact:
+            kept.append(place)
+    return kept
+
+
+def _terms_in_scope(scope: Scope, question: WeighedQuestion, known_places: Sequence[ChunkPlace]) -> set[int]:
+    """Return the numbers of the terms that some chunk in scope holds. `known_places` spare most terms a query."""
+    numbers = set()
+    for number, term in enumerate(question.terms):
+        is_in_known_place = any(place.chunk_id in term.use_counts for place in known_places)
+        if is_in_known_place or scope.has_any(term.use_counts):
+            numbers.add(number)
+    return numbers
+
+
+def _words_not_found(weighed: WeighedQuestion, indexed_terms: Collection[int], hits: Sequence[Passage]) -> list[str]:
+    """Return the words of the query, as they were typed, of which no term was found.
+
+    `indexed_terms` are the numbers of the terms that the index has in some chunk.
+    """
+    terms = weighed.question.terms
+    found_words = {terms[number].typed for number in indexed_terms}
+    if not hits and not weighed.required_terms:
+        # Any one term would have made a hit, so the text did not bear out the index for any of them.
+        found_words = set()
+    missing = [term.typed for term in terms if term.typed and term.typed not in found_words]
+    return list(dict.fromkeys(missing))

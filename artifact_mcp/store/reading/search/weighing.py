@@ -1,4 +1,7 @@
-"""A question, weighed against the text that is searched: each term's forms, its rarity, and the chunks that hold it."""
+"""A question, weighed against the text that is searched: how rare each of its terms is, and which chunks hold it.
+
+A *term* is a word or a phrase of the question. Terms are known by their number, which is their place in the question.
+"""
 
 from __future__ import annotations
 
@@ -8,127 +11,261 @@ from typing import NamedTuple, Protocol
 
 from artifact_mcp.content import languages, words
 from artifact_mcp.content.question import Question
-from artifact_mcp.content.words import Phrase, Placed
+from artifact_mcp.content.words import Phrase, PlacedWords
 from artifact_mcp.store.reading.search import bm25
 from artifact_mcp.store.reading.search.scope import Extent
 
-_INFLECTED = 0.75
-"""What a use of another form of the word counts for."""
-_FOREIGN = 0.25
-"""The same, if it is a form only in another language than the question's, until the text shows which it is in."""
-_EXACT_FIRST = 4
+# These say what one use of a term counts for. The word that was asked for is better evidence than another form of it.
+_EXACT_WEIGHT = 1
+_INFLECTED_WEIGHT = 0.75
+_FOREIGN_WEIGHT = 0.25
+"""The word is a form of the term only in another language than the question's. The index cannot tell which language a
+chunk is in, so such a use counts for little until the chunk is read."""
+
+_EXACT_BONUS_RARITIES = 4
+"""If the question is a single term, its exact form earns this many times its rarity as a bonus. No number of uses earns
+more than 2.2 times, so the exact form comes before its inflections, whatever the lengths of the texts."""
 
 
 class Postings(Protocol):
-    def starting_with(self, opening: str) -> list[str]: ...
+    """Says which chunks hold which words. The index does this, and so does `UnindexedText`."""
 
-    def uses(self, words: Sequence[str]) -> Counter[int]: ...
+    def starting_with(self, opening: str) -> list[str]:
+        """Return the known words that start with `opening`."""
 
-    def matches(self, phrase: Phrase) -> Counter[int]: ...
+    def uses(self, words: Sequence[str]) -> Counter[int]:
+        """Return how often each chunk holds any of these words."""
+
+    def matches(self, phrase: Phrase) -> Counter[int]:
+        """Return how often each chunk holds these words in a row."""
 
 
-class Mark(NamedTuple):
-    """A term's use in a text, by the numbers of its first and last word."""
+class TermUse(NamedTuple):
+    """One use of a term in a text. Its place is counted in words from the start of that text."""
 
-    first: int
-    last: int
-    term: int
+    first_word: int
+    last_word: int
+    term_number: int
     weight: float
 
 
-class Weighing:
+class WeighedTerm(NamedTuple):
+    use_counts: dict[int, float]
+    """How often each chunk holds the term, by the chunk's id. A use of another form counts for less than 1."""
+    exact_chunks: Collection[int]
+    """The chunks that hold the term just as it was asked for."""
+    rarity: float
+
+
+class _WordForm(NamedTuple):
+    """Says of a word in a text that it stands for a term."""
+
+    term_number: int
+    inflected_in: frozenset[str] | None
+    """The languages in which the word is an inflection of the term, or None if it is the term itself."""
+
+
+class _PhraseTerm(NamedTuple):
+    term_number: int
+    words: list[str]
+
+
+class WeighedQuestion:
+    """Scores chunks by what the index says of them, and texts by the uses of the question's terms in them."""
+
     def __init__(self, question: Question, postings: Postings, extent: Extent, allowed: Collection[int] | None) -> None:
-        """Chunks that are not `allowed` count for nothing, so they cannot show in the order of the others."""
+        """Only the `allowed` chunks are counted, so that others cannot affect the order. None allows every chunk."""
         self.question = question
-        self.usual_length = extent.size / extent.chunks if extent.size else 1
-        self.required = {number for number, term in enumerate(question.terms) if term.is_quoted}
-        self.uses: list[dict[int, float]] = []
-        """For each term, by chunk."""
-        self.rarities: list[float] = []
-        self._forms: dict[str, list[tuple[int, frozenset[str] | None]]] = defaultdict(list)
-        """The terms that a word is a form of, and in which languages; None for the word as it was asked for."""
-        self._phrases: dict[str, list[tuple[int, list[str]]]] = defaultdict(list)
-        self._exact: Collection[int] = ()
+        self.average_chunk_bytes = extent.average_chunk_bytes
+        self.required_terms = {number for number, term in enumerate(question.terms) if term.is_quoted}
+        self._postings = postings
+        self._chunk_count = extent.chunk_count
+        self._allowed = allowed
+        self._forms_by_word: dict[str, list[_WordForm]] = defaultdict(list)
+        self._phrases_by_first_word: dict[str, list[_PhraseTerm]] = defaultdict(list)
+
+        self.terms: list[WeighedTerm] = []
         for number, term in enumerate(question.terms):
             if len(term.phrase) > 1 or term.is_quoted:
-                self._phrases[term.phrase[0]].append((number, list(term.phrase)))
-                counts = [postings.matches(term.phrase)]
+                self.terms.append(self._weigh_phrase(number, term.phrase))
             else:
-                counts = [postings.uses(forms) for forms in self._find_forms(number, postings)]
-            if allowed is not None:
-                counts = [Counter({chunk: n for chunk, n in each.items() if chunk in allowed}) for each in counts]
-            self._exact = counts[0]
-            uses, holders = dict[int, float](counts[0]), float(len(counts[0]))
-            for weight, found in zip((_INFLECTED, _FOREIGN), counts[1:], strict=False):
-                before = len(uses)
-                uses.update({chunk: uses.get(chunk, 0) + weight * count for chunk, count in found.items()})
-                holders += (len(uses) - before) * (1 if weight == _INFLECTED else weight)
-            self.uses.append(uses)
-            self.rarities.append(bm25.rarity(holders, extent.chunks))
-        # One word alone is asked for in its exact form first, whatever the lengths of the texts.
-        self.exact_bonus = _EXACT_FIRST * self.rarities[0] if len(self.uses) == 1 else 0
+                self.terms.append(self._weigh_word(number, term.phrase[0]))
+
+        self._exact_bonus = 0.0
+        self._chunks_with_bonus: Collection[int] = ()
+        if len(self.terms) == 1:
+            self._exact_bonus = _EXACT_BONUS_RARITIES * self.terms[0].rarity
+            self._chunks_with_bonus = self.terms[0].exact_chunks
 
     def best_chunks(self) -> list[int]:
-        """By a first score, for which their lengths need not be known."""
-        scores = dict[int, float]()
-        for uses, rarity in zip(self.uses, self.rarities, strict=True):
-            worth = {count: rarity * bm25.strength(count) for count in set(uses.values())}
-            more = dict(zip(uses, map(worth.__getitem__, uses.values()), strict=True))
-            more.update({chunk: more[chunk] + scores[chunk] for chunk in more.keys() & scores.keys()})
-            scores.update(more)
-        for chunk in self._exact if self.exact_bonus else ():
-            scores[chunk] += self.exact_bonus
-        chunks = set(scores).intersection(*(self.uses[each] for each in self.required)) if self.required else scores
-        return sorted(sorted(chunks, reverse=True), key=scores.__getitem__, reverse=True)
+        """Return the ids of the chunks that may answer, best first, and the newer first where scores are equal.
 
-    def may_answer(self, chunk: int) -> bool:
-        return any(chunk in uses for uses in self.uses) and all(chunk in self.uses[each] for each in self.required)
+        The score here is a rough one that ignores a chunk's length, which would have to be looked up.
+        """
+        scores: dict[int, float] = {}
+        for term in self.terms:
+            _add_scores(scores, _rough_scores(term))
+        for chunk_id in self._chunks_with_bonus:
+            scores[chunk_id] += self._exact_bonus
 
-    def score_of_chunk(self, chunk: int, length: int) -> float:
-        relative = length / self.usual_length if length else 1
-        return self.exact_bonus * (chunk in self._exact) + sum(
-            rarity * bm25.strength(uses[chunk], relative)
-            for uses, rarity in zip(self.uses, self.rarities, strict=True)
-            if chunk in uses
+        chunk_ids: Collection[int] = scores.keys()
+        for number in self.required_terms:
+            chunk_ids = self.terms[number].use_counts.keys() & chunk_ids
+        newest_first = sorted(chunk_ids, reverse=True)
+        return sorted(newest_first, key=scores.__getitem__, reverse=True)
+
+    def may_answer(self, chunk_id: int) -> bool:
+        """Say whether the index has some term in this chunk, and every term that is required."""
+        if not any(chunk_id in term.use_counts for term in self.terms):
+            return False
+        return all(chunk_id in self.terms[number].use_counts for number in self.required_terms)
+
+    def score_chunk(self, chunk_id: int, length: int) -> float:
+        """Return a chunk's BM25 score by the index's counts. A label, whose length is 0, counts as average."""
+        relative_length = 1.0
+        if length > 0:
+            relative_length = length / self.average_chunk_bytes
+        score = sum(
+            term.rarity * bm25.strength(term.use_counts[chunk_id], relative_length)
+            for term in self.terms
+            if chunk_id in term.use_counts
+        )
+        if chunk_id in self._chunks_with_bonus:
+            score += self._exact_bonus
+        return score
+
+    def find_uses(self, text: PlacedWords) -> list[TermUse]:
+        """Return every use of the question's terms in a text, in the order of the text."""
+        return sorted(self._find_word_uses(text) + self._find_phrase_uses(text.words))
+
+    def score_uses(self, uses: Sequence[TermUse], relative_length: float = 1) -> float:
+        """Return the BM25 score of a text with these uses, which is `relative_length` times the average length."""
+        counts: dict[int, float] = defaultdict(float)
+        for use in uses:
+            counts[use.term_number] += use.weight
+        return sum(
+            self.terms[number].rarity * bm25.strength(count, relative_length) for number, count in counts.items()
         )
 
-    def marks(self, text: Placed) -> list[Mark]:
-        forms, phrases, found = self._forms, self._phrases, text.words
-        single = [(at, word) for at, word in enumerate(found) if word in forms]
-        single += [(at, part) for at, part in text.parts if part in forms]
-        is_inflected = any(among for _, word in single for _, among in forms[word])
-        spoken = languages.of_text(found) if is_inflected else frozenset()
-        marks = [
-            Mark(at, at, term, 1 if among is None else _INFLECTED)
-            for at, word in single
-            for term, among in forms[word]
-            if among is None or not among.isdisjoint(spoken) or not text.places[at][0].isascii()
-        ]
-        marks += [
-            Mark(at, at + len(phrase) - 1, term, 1)
-            for at, word in enumerate(found if phrases else ())
-            if word in phrases
-            for term, phrase in phrases[word]
-            if found[at : at + len(phrase)] == phrase
-        ]
-        return sorted(marks)
+    def has_required_terms(self, uses: Sequence[TermUse]) -> bool:
+        return self.required_terms <= {use.term_number for use in uses}
 
-    def score(self, marks: Sequence[Mark], relative_length: float = 1) -> float:
-        counts: dict[int, float] = defaultdict(float)
-        for mark in marks:
-            counts[mark.term] += mark.weight
-        return sum(self.rarities[term] * bm25.strength(count, relative_length) for term, count in counts.items())
+    def exact_form_bonus(self, uses: Sequence[TermUse]) -> float:
+        """Return the bonus for holding the exact form of a question's only term, or 0 if these uses do not earn it."""
+        if self._exact_bonus and any(use.weight == _EXACT_WEIGHT for use in uses):
+            return self._exact_bonus
+        return 0
 
-    def _find_forms(self, number: int, postings: Postings) -> list[list[str]]:
-        """The word itself, its inflections in the question's language, and those in others."""
-        (word,) = self.question.terms[number].phrase
-        groups: list[list[str]] = [[word, words.PART + word], [], []]
-        for form in groups[0]:
-            self._forms[form].append((number, None))
-        openings = [mark + opening for opening in languages.openings(word) for mark in ("", words.PART)]
-        for form in sorted({form for opening in openings for form in postings.starting_with(opening)}):
-            bare = form.removeprefix(words.PART)
-            if bare != word and bare.isascii() and bare.isalpha() and (among := languages.sharing_a_stem(word, bare)):
-                self._forms[form].append((number, among))
-                groups[1 if self.question.language in among else 2].append(form)
-        return groups
+    def _weigh_phrase(self, term_number: int, phrase: Phrase) -> WeighedTerm:
+        """Weigh a phrase or a quoted word, which matches only as it is written, and note it for `find_uses`."""
+        self._phrases_by_first_word[phrase[0]].append(_PhraseTerm(term_number, list(phrase)))
+        exact = self._only_allowed(self._postings.matches(phrase))
+        return WeighedTerm(dict(exact), exact, bm25.rarity(len(exact), self._chunk_count))
+
+    def _weigh_word(self, term_number: int, word: str) -> WeighedTerm:
+        """Weigh a word, which its inflections match too, and note all its forms for `find_uses`."""
+        exact_forms = [word, words.PART + word]
+        for form in exact_forms:
+            self._forms_by_word[form].append(_WordForm(term_number, inflected_in=None))
+        inflected_forms = []
+        foreign_forms = []
+        for form, inflected_in in _find_inflections(word, self._postings).items():
+            self._forms_by_word[form].append(_WordForm(term_number, inflected_in))
+            if self.question.language in inflected_in:
+                inflected_forms.append(form)
+            else:
+                foreign_forms.append(form)
+
+        exact = self._count_uses(exact_forms)
+        use_counts: dict[int, float] = dict(exact)
+        _add_weighted(use_counts, self._count_uses(inflected_forms), _INFLECTED_WEIGHT)
+        sure_chunks = len(use_counts)
+        _add_weighted(use_counts, self._count_uses(foreign_forms), _FOREIGN_WEIGHT)
+        # A chunk with only a foreign form may not hold the term at all, so it does less to make the term common.
+        unsure_chunks = len(use_counts) - sure_chunks
+        rarity = bm25.rarity(sure_chunks + unsure_chunks * _FOREIGN_WEIGHT, self._chunk_count)
+        return WeighedTerm(use_counts, exact, rarity)
+
+    def _count_uses(self, forms: Sequence[str]) -> dict[int, int]:
+        """Return how often each allowed chunk holds any of these words."""
+        return self._only_allowed(self._postings.uses(forms))
+
+    def _only_allowed(self, use_counts: dict[int, int]) -> dict[int, int]:
+        allowed = self._allowed
+        if allowed is None:
+            return use_counts
+        return {chunk_id: count for chunk_id, count in use_counts.items() if chunk_id in allowed}
+
+    def _find_word_uses(self, text: PlacedWords) -> list[TermUse]:
+        """Return the uses of the terms that are single words, as whole words or as parts of camelCase names."""
+        forms_by_word = self._forms_by_word
+        found = [(position, word) for position, word in enumerate(text.words) if word in forms_by_word]
+        found += [(position, part) for position, part in text.parts if part in forms_by_word]
+
+        uses = []
+        text_languages = None  # Working them out takes time, so it waits for the first inflection.
+        for position, word in found:
+            for term_number, inflected_in in forms_by_word[word]:
+                if inflected_in is None:
+                    uses.append(TermUse(position, position, term_number, _EXACT_WEIGHT))
+                    continue
+                if text_languages is None:
+                    text_languages = languages.of_text(text.words)
+                # An inflection counts if the text may be in its language. A word that is written with accents always
+                # counts, since it may be quoted from another language than that of the text around it.
+                has_accents = not text.places[position].group().isascii()
+                if has_accents or not inflected_in.isdisjoint(text_languages):
+                    uses.append(TermUse(position, position, term_number, _INFLECTED_WEIGHT))
+        return uses
+
+    def _find_phrase_uses(self, text_words: list[str]) -> list[TermUse]:
+        """Return the uses of the terms that are phrases or quoted words."""
+        phrases = self._phrases_by_first_word
+        if not phrases:
+            return []
+        uses = []
+        for position, word in enumerate(text_words):
+            if word not in phrases:
+                continue
+            for phrase in phrases[word]:
+                end = position + len(phrase.words)
+                if text_words[position:end] == phrase.words:
+                    uses.append(TermUse(position, end - 1, phrase.term_number, _EXACT_WEIGHT))
+        return uses
+
+
+def _find_inflections(word: str, postings: Postings) -> dict[str, frozenset[str]]:
+    """Return the inflections of `word` that the searched text holds, each with the languages in which it is one."""
+    similar_words: set[str] = set()
+    for opening in languages.openings(word):
+        similar_words.update(postings.starting_with(opening))
+        similar_words.update(postings.starting_with(words.PART + opening))
+
+    inflections = {}
+    for form in sorted(similar_words):
+        bare_form = form.removeprefix(words.PART)
+        if bare_form != word and bare_form.isascii() and bare_form.isalpha():
+            inflected_in = languages.sharing_a_stem(word, bare_form)
+            if inflected_in:
+                inflections[form] = inflected_in
+    return inflections
+
+
+def _add_weighted(totals: dict[int, float], use_counts: dict[int, int], weight: float) -> None:
+    """Add each chunk's count, times `weight`, to its total."""
+    for chunk_id, count in use_counts.items():
+        totals[chunk_id] = totals.get(chunk_id, 0) + weight * count
+
+
+def _rough_scores(term: WeighedTerm) -> dict[int, float]:
+    """Return the term's BM25 score in each chunk that holds it, as if every chunk were of average length."""
+    # A common word is in very many chunks but has few different counts, so each count is scored only once.
+    score_by_count = {count: term.rarity * bm25.strength(count) for count in set(term.use_counts.values())}
+    return {chunk_id: score_by_count[count] for chunk_id, count in term.use_counts.items()}
+
+
+def _add_scores(totals: dict[int, float], scores: dict[int, float]) -> None:
+    """Add each chunk's score to its total. Only chunks that are in both take a step in Python, which keeps it fast."""
+    sums = {chunk_id: totals[chunk_id] + scores[chunk_id] for chunk_id in totals.keys() & scores.keys()}
+    totals.update(scores)
+    totals.update(sums)
