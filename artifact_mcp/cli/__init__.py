@@ -17,7 +17,7 @@ import click
 from artifact_mcp._version import __version__
 from artifact_mcp.cli import options
 from artifact_mcp.cli.commands import MODULES
-from artifact_mcp.cli.output import print_json, printable
+from artifact_mcp.cli.output import error_text, print_json
 from artifact_mcp.errors import ArtifactError, invalid
 from artifact_mcp.system import programs
 
@@ -32,25 +32,33 @@ class _Program(click.Group):
         if cmd_name not in MODULES:
             return None
         module = import_module(f"{__name__}.commands.{MODULES[cmd_name]}")
-        command: click.Command = next(each for each in module.COMMANDS if each.name == cmd_name)
-        return command
+        commands: list[click.Command] = module.COMMANDS
+        return next(command for command in commands if command.name == cmd_name)
 
     def invoke(self, ctx: click.Context) -> Any:
-        wants_json = "--json" in ctx.args[: ctx.args.index("--") if "--" in ctx.args else None]
+        wants_json = _wants_json(ctx.args)
         try:
             return super().invoke(ctx)
         except ArtifactError as error:
-            _report(error, wants_json)
-            raise click.ClickException(f"{printable(error.message)} [{error.reason}]") from None
+            if wants_json:
+                _print_error_as_json(error)
+            raise click.ClickException(error_text(error)) from None
         except click.UsageError as error:
-            _report(invalid(error.format_message()), wants_json)
+            if wants_json:
+                _print_error_as_json(invalid(error.format_message()))
             raise
 
 
-def _report(error: ArtifactError, as_json: bool) -> None:
-    if as_json:
-        with suppress(ArtifactError):  # stdout may be what failed
-            print_json({"error": error.form.tool_error, "reason": error.reason, "message": error.message})
+def _wants_json(arguments: list[str]) -> bool:
+    """Look for the flag in the raw arguments, since parsing them may be what fails."""
+    if "--" in arguments:  # What follows it is no flag.
+        arguments = arguments[: arguments.index("--")]
+    return "--json" in arguments
+
+
+def _print_error_as_json(error: ArtifactError) -> None:
+    with suppress(ArtifactError):  # stdout may be what failed
+        print_json({"error": error.form.tool_error, "reason": error.reason, "message": error.message})
 
 
 @click.group(cls=_Program, invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
@@ -72,11 +80,16 @@ def program(context: click.Context) -> None:
 def main() -> None:
     programs.shun_working_directory()
     atexit.register(gc.freeze)  # or Python ends by searching every module for cycles
-    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
-        if getattr(sys, name) is None:  # started with it closed
-            setattr(sys, name, Path(os.devnull).open(mode))  # noqa: SIM115
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a name that the locale cannot spell must not end the program
-            stream.reconfigure(errors="backslashreplace")
+    _prepare_standard_streams()
     # On Windows click would take brackets, % and ~ in any argument for a pattern or a variable, however it was quoted.
     program(prog_name="artifact-mcp", windows_expand_args=False)
+
+
+def _prepare_standard_streams() -> None:
+    """Neither a stream that was closed at the start, nor a name that the locale cannot spell, may end the program."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, Path(os.devnull).open(mode))  # noqa: SIM115
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")

@@ -7,7 +7,10 @@ from contextlib import suppress
 
 from artifact_mcp.settings import MIB
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+# These are the parameters of `mallopt`, as glibc's malloc.h numbers them.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
+_M_ARENA_MAX = -8
 
 
 def keep_chunk_buffers() -> None:

@@ -18,48 +18,64 @@ STDOUT = "standard output"
 
 
 @contextmanager
-def file_errors(action: str, path: Path | str) -> Iterator[None]:
-    """Report a failure by the person's own path. A closed pipe is left for click, which ends quietly."""
+def file_errors(action: str, target: Path | str) -> Iterator[None]:
+    """Report a failure by the person's own path, or by the name of a stream.
+
+    A closed pipe is left for click, which ends quietly.
+    """
     try:
         yield
     except BrokenPipeError:
         raise
     except OSError as error:
-        if path == STDOUT and is_closed_pipe(error):
+        if isinstance(target, Path):
+            raise file_failure(error, f"{action} {quoted(str(target), 1000)}") from None
+        if target == STDOUT and is_closed_pipe(error):
             raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from None
-        what = quoted(str(path), 1000) if isinstance(path, Path) else path
-        raise file_failure(error, f"{action} {what}") from None
+        raise file_failure(error, f"{action} {target}") from None
 
 
 def write_whole(path: Path, chunks: Iterable[bytes], *, replace: bool, mode: int = 0o666) -> None:
-    """A replaced file keeps its permissions and owner, and a link to it stays a link.
+    """Write a draft beside `path`, and give it that name once it is whole.
 
-    Without `replace`, a name that is taken by the time the bytes are ready raises FileExistsError.
+    A replaced file keeps its permissions and owner, and a link to it stays a link. Without `replace`, a name that is
+    taken by the time the bytes are ready raises FileExistsError.
     """
-    target = Path(os.path.realpath(path)) if replace else path
-    old = target.stat() if replace and target.exists() else None
-    draft = target.with_name(f".artifact-mcp-{secrets.token_hex(8)}.part")
-    flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+    replaced_status = None
+    if replace:
+        path = Path(os.path.realpath(path))
+        if path.exists():
+            replaced_status = path.stat()
+            mode = 0o600  # The draft is private until it has the permissions of the file that it replaces.
+    draft = path.with_name(f".artifact-mcp-{secrets.token_hex(8)}.part")
     with _signals_as_exits():
         try:
-            with os.fdopen(os.open(draft, flags, 0o600 if old else mode), "wb") as file:
-                file.writelines(chunks)
-                file.flush()
-                os.fsync(file.fileno())
-            if old:
-                _take_on(draft, old)
-            draft.replace(target) if replace else _rename_unless_taken(draft, target)
+            _write_new_file(draft, chunks, mode)
+            if replaced_status:
+                _copy_owner_and_mode(replaced_status, draft)
+            if replace:
+                draft.replace(path)
+            else:
+                _rename_unless_taken(draft, path)
         finally:
             with suppress(OSError):
                 draft.unlink()
 
 
-def _take_on(draft: Path, old: os.stat_result) -> None:
+def _write_new_file(path: Path, chunks: Iterable[bytes], mode: int) -> None:
+    flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+    with os.fdopen(os.open(path, flags, mode), "wb") as file:
+        file.writelines(chunks)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _copy_owner_and_mode(status: os.stat_result, path: Path) -> None:
     if sys.platform != "win32":
         with suppress(OSError):
-            os.chown(draft, old.st_uid, old.st_gid)
+            os.chown(path, status.st_uid, status.st_gid)
     with suppress(OSError):  # some file systems have no modes
-        draft.chmod(stat.S_IMODE(old.st_mode))
+        path.chmod(stat.S_IMODE(status.st_mode))
 
 
 def _rename_unless_taken(draft: Path, path: Path) -> None:
@@ -73,11 +89,11 @@ def _rename_unless_taken(draft: Path, path: Path) -> None:
 
 @contextmanager
 def _signals_as_exits() -> Iterator[None]:
-    """So that `kill`, or a closed terminal, unwinds as Ctrl-C does."""
+    """Make `kill`, or a closed terminal, unwind the block as Ctrl-C does."""
     numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
     fatal = [number for number in numbers if signal.getsignal(number) is signal.SIG_DFL]
     for number in fatal:
-        signal.signal(number, lambda received, _: sys.exit(128 + received))
+        signal.signal(number, lambda received, _frame: sys.exit(128 + received))
     try:
         yield
     finally:

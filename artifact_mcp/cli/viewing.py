@@ -8,6 +8,7 @@ import socket
 import sys
 import webbrowser
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import click
@@ -18,7 +19,7 @@ from artifact_mcp.display import sandbox
 from artifact_mcp.model import Version
 from artifact_mcp.system import programs
 
-_PAGES = ("text/html", "application/xhtml+xml", "image/svg+xml")
+_PAGE_TYPES = ("text/html", "application/xhtml+xml", "image/svg+xml")
 _PASSIVE_SUFFIXES = frozenset(
     """.pdf .txt .md .json .csv .tsv .docx .xlsx .pptx .odt .ods .odp .epub .zip
     .png .jpg .jpeg .gif .webp .avif .heic .bmp .tif .tiff .mp3 .m4a .wav .flac .ogg .mp4 .mov .webm .mkv""".split()  # noqa: SIM905
@@ -35,22 +36,35 @@ style-src 'unsafe-inline'; img-src data: blob:; font-src data:; media-src data: 
 """
 
 
-def harmless_copy(copy: Path, version: Version) -> tuple[Path, bool]:
-    """What to open in place of `copy`, and whether it is safe to. Systems choose the program by the suffix."""
-    suffix = mime.extension_for(version.mime_type)
+class CopyToOpen(NamedTuple):
+    path: Path
+    is_safe: bool
+
+
+def make_harmless(copy: Path, version: Version) -> CopyToOpen:
+    """Wrap a page in a sandbox, and give any other copy a suffix that cannot run. Systems choose the program by it."""
     with file_errors("write", copy):
-        if version.mime_type in _PAGES and version.size <= _MAX_PAGE_BYTES:
-            return _sandboxed(copy, version), True
-        if suffix not in _PASSIVE_SUFFIXES:
-            if not mime.is_textual(version.mime_type):
-                return copy, False
-            suffix = ".txt"
+        if version.mime_type in _PAGE_TYPES and version.size <= _MAX_PAGE_BYTES:
+            return CopyToOpen(_write_sandbox(copy, version), is_safe=True)
+        suffix = _passive_suffix(version.mime_type)
+        if suffix is None:
+            return CopyToOpen(copy, is_safe=False)
         if copy.suffix.lower() != suffix:
             copy = copy.replace(copy.with_name(f"{copy.name}{suffix}"))
-    return copy, True
+    return CopyToOpen(copy, is_safe=True)
 
 
-def _sandboxed(copy: Path, version: Version) -> Path:
+def _passive_suffix(mime_type: str) -> str | None:
+    """Return a suffix under which a file of this type is shown and not run, if there is one."""
+    usual_suffix = mime.extension_for(mime_type)
+    if usual_suffix in _PASSIVE_SUFFIXES:
+        return usual_suffix
+    if mime.is_textual(mime_type):
+        return ".txt"
+    return None
+
+
+def _write_sandbox(copy: Path, version: Version) -> Path:
     with copy.open("rb") as file:
         text = charset.decode_all(file, version.charset)[0]
     page = sandbox.with_storage(text.encode(errors="replace")).decode()
@@ -60,7 +74,7 @@ def _sandboxed(copy: Path, version: Version) -> Path:
 
 
 def is_listening(url: str) -> bool:
-    """A server that was killed is still on record for a few seconds."""
+    """Try the address, since a server that was killed is still on record for a few seconds."""
     address = urlsplit(url)
     try:
         socket.create_connection((address.hostname, address.port or 80), timeout=2).close()
@@ -69,14 +83,20 @@ def is_listening(url: str) -> bool:
     return True
 
 
-def in_browser(url: str) -> bool:
+def open_in_browser(url: str) -> bool:
+    """Return whether a browser could be started."""
     return webbrowser.open(url)
 
 
-def in_usual_program(path: Path) -> bool:
-    if path.suffix == ".html":
-        return in_browser(path.as_uri())
-    has_desktop = sys.platform in ("darwin", "win32") or (
-        programs.find("xdg-open") and (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
-    )
-    return click.launch(str(path)) == 0 if has_desktop else in_browser(path.as_uri())
+def open_in_usual_program(path: Path) -> bool:
+    """Return whether a program could be started. Without a desktop, only a browser can be."""
+    if path.suffix == ".html" or not _has_desktop():
+        return open_in_browser(path.as_uri())
+    return click.launch(str(path)) == 0
+
+
+def _has_desktop() -> bool:
+    if sys.platform in ("darwin", "win32"):
+        return True
+    has_display = bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+    return has_display and programs.find("xdg-open") is not None

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 import click
 
 from artifact_mcp.cli import options
 from artifact_mcp.cli.durations import duration
-from artifact_mcp.cli.output import print_json, progress_bar, say
+from artifact_mcp.cli.output import print_json, progress_bar, say, worded
 from artifact_mcp.content.names import human_size
+
+if TYPE_CHECKING:
+    from artifact_mcp.store.upkeep.check import Report
 
 
 @click.command()
@@ -27,15 +31,23 @@ def check(read_data: bool, as_json: bool) -> None:
     if as_json:
         print_json({"ok": report.ok, **asdict(report)})
     else:
-        for label, findings in (("DAMAGE", report.damage), ("leftover", report.leftovers)):
-            for finding in findings:
-                say(f"{label}: {finding.message}")
-        read = f", and read {human_size(report.bytes_read)}" if read_data else ""
-        verdict = "No damage." if report.ok else f"{len(report.damage):,} fault(s)."
-        counts = f"{report.artifacts:,} artifacts, {report.versions:,} versions and {report.blobs:,} blobs"
-        say(f"Checked {counts}{read}. {verdict}")
+        _print_check(report, read_data=read_data)
     if not report.ok:
         raise SystemExit(1)
+
+
+def _print_check(report: Report, *, read_data: bool) -> None:
+    for finding in report.damage:
+        say(f"DAMAGE: {worded(finding.message)}")
+    for finding in report.leftovers:
+        say(f"leftover: {worded(finding.message)}")
+    checked = f"{report.artifacts:,} artifacts, {report.versions:,} versions and {report.blobs:,} blobs"
+    if read_data:
+        checked += f", and read {human_size(report.bytes_read)}"
+    if report.ok:
+        say(f"Checked {checked}. No damage.")
+    else:
+        say(f"Checked {checked}. {len(report.damage):,} fault(s).")
 
 
 @click.command()
@@ -59,10 +71,16 @@ def gc(dry_run: bool, deleted_for: float | None, as_json: bool) -> None:
     store = options.existing_store(frees_room=True)
     counts = store.cleanup.run(store.local_caller(), dry_run=dry_run, deleted_for=deleted_for)
     if as_json:
-        print_json({"dry_run": dry_run, **{kind: counts[kind] for kind in KINDS}})
+        counts_of_every_kind = {kind: counts[kind] for kind in KINDS}
+        print_json({"dry_run": dry_run, **counts_of_every_kind})
+        return
+    cleared = ", ".join(f"{counts[kind]:,} {kind.replace('_', ' ')}" for kind in KINDS if counts[kind])
+    if not cleared:
+        say("Nothing to clear.")
+    elif dry_run:
+        say(f"Would clear: {cleared}.")
     else:
-        found = ", ".join(f"{counts[kind]:,} {kind.replace('_', ' ')}" for kind in KINDS if counts[kind])
-        say(f"{'Would clear' if dry_run else 'Cleared'}: {found}." if found else "Nothing to clear.")
+        say(f"Cleared: {cleared}.")
 
 
 COMMANDS = [check, gc]

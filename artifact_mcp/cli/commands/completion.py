@@ -18,9 +18,10 @@ def completion(context: click.Context, shell: str) -> None:
     In config.fish: artifact-mcp completion fish | source
     In $PROFILE:    artifact-mcp completion powershell | Out-String | Invoke-Expression
     """
-    dialect = get_completion_class(shell)
-    assert dialect
-    click.echo(dialect(context.find_root().command, {}, "artifact-mcp", "_ARTIFACT_MCP_COMPLETE").source())
+    completer_class = get_completion_class(shell)
+    assert completer_class
+    completer = completer_class(context.find_root().command, {}, "artifact-mcp", "_ARTIFACT_MCP_COMPLETE")
+    click.echo(completer.source())
 
 
 COMMANDS = [completion]

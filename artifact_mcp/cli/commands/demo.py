@@ -27,22 +27,28 @@ def demo(files: tuple[Path, ...], samples: bool) -> None:
     from artifact_mcp.cli import demo_files
 
     with TemporaryDirectory(prefix="artifact-mcp-demo-", ignore_cleanup_errors=True) as scratch:
+        folder = Path(scratch)
         if samples:
-            _copy_here(demo_files.make(Path(scratch)))
+            _copy_to_working_directory(demo_files.make(folder))
             return
         from artifact_mcp.cli import demo_tour
 
-        if not demo_tour.run(files or demo_files.make(Path(scratch)), Path(scratch), are_samples=not files):
-            raise SystemExit(1)
+        if files:
+            succeeded = demo_tour.run(files, folder, are_samples=False)
+        else:
+            succeeded = demo_tour.run(demo_files.make(folder), folder, are_samples=True)
+    if not succeeded:
+        raise SystemExit(1)
 
 
-def _copy_here(files: list[Path]) -> None:
-    if taken := [file.name for file in files if os.path.lexists(file.name)]:
-        raise ArtifactError(
-            Reason.CONFLICT, f"{taken[0]} is here already, so nothing was written. Use an empty folder."
-        )
+def _copy_to_working_directory(files: list[Path]) -> None:
     for file in files:
-        with file_errors("write", target := Path(file.name)):
+        if os.path.lexists(file.name):
+            message = f"{file.name} is here already, so nothing was written. Use an empty folder."
+            raise ArtifactError(Reason.CONFLICT, message)
+    for file in files:
+        target = Path(file.name)
+        with file_errors("write", target):
             write_whole(target, [file.read_bytes()], replace=False)
         say(file.name)
 

@@ -9,10 +9,10 @@ import click
 
 from artifact_mcp.cli import options
 from artifact_mcp.cli.narrowing import filter_of, filter_options
-from artifact_mcp.cli.output import printable, say
-from artifact_mcp.cli.records import Batch, record
+from artifact_mcp.cli.output import print_notices, say
+from artifact_mcp.cli.records import BatchReport, artifact_record
 from artifact_mcp.cli.streams import progress_if_slow
-from artifact_mcp.errors import ArtifactError
+from artifact_mcp.notices import Notice
 
 
 @click.command()
@@ -28,23 +28,26 @@ def export(folder: Path, name: str | None, as_json: bool, **narrowing: Any) -> N
     report-2.pdf. Nothing is replaced, and a file that is already there with the same bytes is not written again.
     A name that ARTIFACT_MCP_DENY covers, such as .env or .git/config, is skipped and reported.
     """
-    store, batch, count = options.existing_store(), Batch(as_json), 0
-    where, skipped = filter_of(store, name, **narrowing), []
+    store = options.existing_store()
+    where = filter_of(store, name, **narrowing)
+    report = BatchReport(as_json=as_json, has_several=True)
+    skipped = []
+    found_any = False
     with progress_if_slow("Exporting") as progress:
         for exported in store.export.run(store.local_caller(), folder, where, progress=progress):
+            found_any = True
             artifact, outcome = exported
-            count += 1
-            with batch.attempt(artifact.id):
-                if not isinstance(outcome, ArtifactError):
-                    batch.done(artifact, str(outcome), path=str(outcome))
+            with report.attempt(artifact.id):
+                if isinstance(outcome, Path):
+                    report.done(artifact, str(outcome), path=str(outcome))
                 elif exported.is_skipped:
-                    skipped.append(record(artifact) | {"reason": outcome.reason, "message": outcome.message})
-                    say(printable(f"Skipped {artifact.id}: {outcome.message}"), err=True)
+                    skipped.append(artifact_record(artifact) | {"reason": outcome.reason, "message": outcome.message})
+                    print_notices([Notice(f"Skipped {artifact.id}:", outcome.message)])
                 else:
-                    raise outcome
-    if not (count or as_json):
+                    report.fail(artifact.id, outcome)
+    if not found_any and not as_json:
         say("Nothing to export.", err=True)
-    batch.finish(skipped=skipped)
+    report.finish(skipped=skipped)
 
 
 COMMANDS = [export]

@@ -3,39 +3,44 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
 import click
 
 from artifact_mcp.cli import options
 from artifact_mcp.cli.narrowing import filter_of, filter_options
-from artifact_mcp.cli.output import print_json, print_table, say
-from artifact_mcp.cli.records import record, version_record
+from artifact_mcp.cli.output import print_json, print_notices, print_table, say
+from artifact_mcp.cli.records import artifact_record, version_record
 from artifact_mcp.cli.references import Reference, local_time, resolve
 from artifact_mcp.cli.streams import spinner
 from artifact_mcp.content.names import human_size
-from artifact_mcp.model import Filter, Order, Page, iso_time
+from artifact_mcp.model import Artifact, Filter, Order, Page, iso_time
 
 if TYPE_CHECKING:
     from artifact_mcp.store import Store
-    from artifact_mcp.store.reading.search.results import Hit, Results
+    from artifact_mcp.store.reading.search.results import Hit
 
 _T = TypeVar("_T")
-_F = TypeVar("_F", bound=Callable[..., Any])
-_PAGE = 500
+_MAX_PAGE_SIZE = 500
+_INDEX_WAIT_SECONDS = 15
 
 
-def _narrowing(default_limit: int) -> Callable[[_F], _F]:
-    everything = click.option("--all", "everything", is_flag=True, help="Show every one.")
-    limit = click.option(
-        "-n", "--limit", type=click.IntRange(1), default=default_limit, show_default=True, help="The most to show."
-    )
-    return lambda command: filter_options(limit(everything(command)))
+def _limit_options(default_limit: int) -> Callable[[options.CommandFunction], options.CommandFunction]:
+    def add_options(command: options.CommandFunction) -> options.CommandFunction:
+        command = click.option("--all", "everything", is_flag=True, help="Show every one.")(command)
+        return click.option(
+            "-n", "--limit", type=click.IntRange(1), default=default_limit, show_default=True, help="The most to show."
+        )(command)
+
+    return add_options
 
 
 @click.command()
 @click.argument("name", required=False)
-@_narrowing(50)
+@filter_options
+@_limit_options(50)
 @click.option("--sort", type=click.Choice(get_args(Order)), default="created", help="Default: created.")
 @click.option("--deleted", is_flag=True, help="List what can be restored instead.")
 @click.option("--versions", type=Reference(), help="List this artifact's versions instead.")
@@ -54,49 +59,66 @@ def ls(
     """List artifacts, newest first; with NAME, those whose name contains it, or fits a pattern such as '*.pdf'."""
     if versions is not None and (name or deleted or any(narrowing.values())):
         raise click.UsageError("--versions lists one artifact, so it takes no NAME and no filter.")
-    store, most = options.existing_store(), None if everything else limit
+    store = options.existing_store()
+    most = None if everything else limit
     if versions is not None:
-        _list_versions(store, resolve(store, versions).id, most, as_json)
+        _list_versions(store, resolve(store, versions).id, most, as_json=as_json)
         return
-    caller = store.local_caller()
-    where = filter_of(store, name, **narrowing, deleted="only" if deleted else "exclude")
-    artifacts, more = _gather(
-        lambda size, cursor: store.listing.page(caller, where, limit=size, cursor=cursor, order=sort), most
-    )
+    where = filter_of(store, name, **narrowing)
+    if deleted:
+        where = replace(where, deleted="only")
+    artifacts, has_more = _gather(partial(store.listing.page, store.local_caller(), where, order=sort), most)
     if as_json:
-        print_json({"artifacts": [record(each) for each in artifacts], "truncated": more})
-        return
-    when = "Deleted" if deleted else "Changed" if sort == "changed" else "Created"
-    rows = [
-        (
-            each.id,
-            local_time(each.deleted_at or (each.updated_at if sort == "changed" else each.created_at)),
-            human_size(each.version.size),
-            each.kind,
-            each.name,
-        )
-        for each in artifacts
-    ]
-    nothing = "No artifacts yet. `artifact-mcp put FILE` saves one." if where == Filter() else "Nothing matches."
-    _show(["ID", when, "Size", "Kind", "Name"], rows, more, nothing, wrapping=1)
-
-
-def _list_versions(store: Store, artifact_id: str, most: int | None, as_json: bool) -> None:
-    caller = store.local_caller()
-    found, more = _gather(lambda size, at: store.artifacts.versions(caller, artifact_id, limit=size, cursor=at), most)
-    if as_json:
-        records = [version_record(each) | {"created_at": iso_time(each.created_at)} for each in found]
-        print_json({"artifact_id": artifact_id, "versions": records, "truncated": more})
+        print_json({"artifacts": [artifact_record(artifact) for artifact in artifacts], "truncated": has_more})
+    elif artifacts:
+        _print_artifacts(artifacts, sort=sort, deleted=deleted)
+        _mention_more(has_more)
+    elif where == Filter():
+        say("No artifacts yet. `artifact-mcp put FILE` saves one.", err=True)
     else:
-        rows = [
-            (each.number, each.id, local_time(each.created_at), human_size(each.size), each.mime_type) for each in found
-        ]
-        _show(["Version", "ID", "Created", "Size", "Type"], rows, more, "", wrapping=1)
+        say("Nothing matches.", err=True)
+
+
+def _print_artifacts(artifacts: Sequence[Artifact], *, sort: Order, deleted: bool) -> None:
+    if deleted:
+        time_heading = "Deleted"
+    elif sort == "changed":
+        time_heading = "Changed"
+    else:
+        time_heading = "Created"
+    rows = []
+    for artifact in artifacts:
+        shown_time = local_time(_time_to_show(artifact, sort))
+        rows.append((artifact.id, shown_time, human_size(artifact.version.size), artifact.kind, artifact.name))
+    print_table(["ID", time_heading, "Size", "Kind", "Name"], rows, whole=["ID", time_heading, "Size", "Kind"])
+
+
+def _time_to_show(artifact: Artifact, sort: Order) -> float:
+    if artifact.deleted_at:
+        return artifact.deleted_at
+    if sort == "changed":
+        return artifact.updated_at
+    return artifact.created_at
+
+
+def _list_versions(store: Store, artifact_id: str, most: int | None, *, as_json: bool) -> None:
+    versions, has_more = _gather(partial(store.artifacts.versions, store.local_caller(), artifact_id), most)
+    if as_json:
+        records = [version_record(version) | {"created_at": iso_time(version.created_at)} for version in versions]
+        print_json({"artifact_id": artifact_id, "versions": records, "truncated": has_more})
+        return
+    rows = [
+        (version.number, version.id, local_time(version.created_at), human_size(version.size), version.mime_type)
+        for version in versions
+    ]
+    print_table(["Version", "ID", "Created", "Size", "Type"], rows, whole=["Version", "ID", "Created", "Size"])
+    _mention_more(has_more)
 
 
 @click.command()
 @click.argument("words", metavar="WORD...", nargs=-1, required=True)
-@_narrowing(20)
+@filter_options
+@_limit_options(20)
 @click.option("--no-wait", is_flag=True, help="Answer even if new files are not in the index yet.")
 @options.json_option
 @options.store_options
@@ -104,64 +126,77 @@ def search(
     words: tuple[str, ...], limit: int, everything: bool, no_wait: bool, as_json: bool, **narrowing: Any
 ) -> None:
     """Find artifacts by the words in their names, descriptions and text, best first."""
-    if not (query := " ".join(words).strip()):
+    query = " ".join(words).strip()
+    if not query:
         raise click.UsageError("Give a word to search for. `artifact-mcp ls` lists everything.")
     store = options.existing_store()
-    caller, where = store.local_caller(), filter_of(store, **narrowing)
-    answers: list[Results] = []
-
-    def ask(size: int, cursor: str | None) -> Page[Hit]:
-        backlog = float("inf")
-        while True:  # each search indexes for a while, and there may be no server to do the rest
-            answer = store.search.find(
-                caller, query, where, limit=size, cursor=cursor, wait=0 if no_wait else 15, or_closest=not as_json
-            )
-            answers.append(answer)
-            if no_wait or not 0 < answer.backlog < backlog:
-                return Page(answer.hits, answer.next_cursor)
-            backlog = answer.backlog
-
+    pages = _SearchPages(store, query, filter_of(store, **narrowing), waits=not no_wait, or_closest=not as_json)
     with spinner("Indexing and searching"):
-        hits, more = _gather(ask, None if everything else limit)
-    notices = answers[-1].notices
+        hits, has_more = _gather(pages.page, None if everything else limit)
     if as_json:
-        print_json({"artifacts": [_hit_record(hit) for hit in hits], "truncated": more, "notices": notices})
+        print_json({"artifacts": [_hit_record(hit) for hit in hits], "truncated": has_more, "notices": pages.notices})
         return
-    rows = [(hit.artifact.id, hit.artifact.name, _place(hit) + hit.snippet) for hit in hits]
-    _show(["ID", "Name", "Match"], rows, more, "Nothing matches.", wrapping=2)
-    for notice in notices:
-        say(notice, err=True)
+    if hits:
+        rows = [(hit.artifact.id, hit.artifact.name, _match_text(hit)) for hit in hits]
+        print_table(["ID", "Name", "Match"], rows, whole=["ID"])
+        _mention_more(has_more)
+    else:
+        say("Nothing matches.", err=True)
+    print_notices(pages.notices)
+
+
+class _SearchPages:
+    """Gives the hits of one search page by page, and keeps the notices of the latest answer."""
+
+    def __init__(self, store: Store, query: str, where: Filter, *, waits: bool, or_closest: bool) -> None:
+        self.notices: Sequence[str] = []
+        self._waits = waits
+        wait_seconds = _INDEX_WAIT_SECONDS if waits else 0
+        self._find = partial(
+            store.search.find, store.local_caller(), query, where, wait=wait_seconds, or_closest=or_closest
+        )
+
+    def page(self, *, limit: int, cursor: str | None) -> Page[Hit]:
+        """Ask again while the backlog shrinks. Each search indexes some, and there may be no server to do the rest."""
+        answer = self._find(limit=limit, cursor=cursor)
+        earlier_backlog = float("inf")
+        while self._waits and 0 < answer.backlog < earlier_backlog:
+            earlier_backlog = answer.backlog
+            answer = self._find(limit=limit, cursor=cursor)
+        self.notices = answer.notices
+        return Page(answer.hits, answer.next_cursor)
 
 
 def _hit_record(hit: Hit) -> dict[str, Any]:
     from artifact_mcp.extract import selectors
 
-    return record(hit.artifact) | {"snippet": hit.snippet, "offset": hit.offset} | selectors(hit.section)
+    return artifact_record(hit.artifact) | {"snippet": hit.snippet, "offset": hit.offset} | selectors(hit.section)
 
 
-def _place(hit: Hit) -> str:
-    if not (section := hit.section):
-        return ""
-    return f"{section.place}: "
+def _match_text(hit: Hit) -> str:
+    if hit.section:
+        return f"{hit.section.place}: {hit.snippet}"
+    return hit.snippet
 
 
-def _gather(page: Callable[[int, str | None], Page[_T]], most: int | None) -> tuple[list[_T], bool]:
-    """Up to `most` items, and whether there are more."""
+def _gather(get_page: Callable[..., Page[_T]], most: int | None) -> tuple[list[_T], bool]:
+    """Return up to `most` items, and whether there are more. `get_page` takes a `limit` and a `cursor`."""
     items: list[_T] = []
     cursor = None
     while True:
-        found = page(_PAGE if most is None else min(_PAGE, most - len(items)), cursor)
-        items += found.items
-        if (cursor := found.next_cursor) is None or len(items) == most:
-            return items, cursor is not None
+        page_size = _MAX_PAGE_SIZE
+        if most is not None:
+            page_size = min(page_size, most - len(items))
+        page = get_page(limit=page_size, cursor=cursor)
+        items += page.items
+        cursor = page.next_cursor
+        has_more = cursor is not None
+        if not has_more or len(items) == most:
+            return items, has_more
 
 
-def _show(columns: list[str], rows: Sequence[Sequence[object]], more: bool, nothing: str, *, wrapping: int) -> None:
-    if not rows:
-        say(nothing, err=True)
-        return
-    print_table(columns, rows, whole=columns[:-wrapping])
-    if more:
+def _mention_more(has_more: bool) -> None:
+    if has_more:
         say("There are more: raise --limit, or give --all.", err=True)
 
 

@@ -5,18 +5,18 @@ from __future__ import annotations
 import glob
 import os
 import sys
-from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO, Final
+from typing import TYPE_CHECKING, BinaryIO, get_args
 
 import click
 
 from artifact_mcp.cli import options
 from artifact_mcp.cli.durations import duration
 from artifact_mcp.cli.files import file_errors
-from artifact_mcp.cli.output import is_terminal, printable, say
-from artifact_mcp.cli.records import Batch
+from artifact_mcp.cli.output import is_terminal, print_notices, say_line
+from artifact_mcp.cli.records import BatchReport
 from artifact_mcp.cli.references import Reference, resolve
 from artifact_mcp.cli.streams import counted, progress_if_slow
 from artifact_mcp.content.names import human_size
@@ -24,12 +24,9 @@ from artifact_mcp.errors import invalid, quoted
 from artifact_mcp.model import Artifact, Caller, Draft, Place
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
-
     from artifact_mcp.store import Store
-    from artifact_mcp.store.local_files.sync import Synced
 
-_OUTCOMES: Final = ("added", "updated", "unchanged", "skipped")
+_STDIN = "-"
 
 
 @click.command()
@@ -64,12 +61,12 @@ def put(
 
     With no FILE, or with -, reads stdin. In a pipe it prints only the ids, one a line.
     """
-    files = tuple(each for file in files for each in _matching(file))
+    files = tuple(_expand_patterns(files))
     if not files and is_terminal(sys.stdin):
         raise click.UsageError("Name a file to save, or pipe its content in.")
     if len(files) > 1 and (name or version_of):
         raise click.UsageError("--name and --version-of are for one file at a time.")
-    if sync and (not files or "-" in files):
+    if sync and (not files or _STDIN in files):
         raise click.UsageError("--sync follows files and folders, so it cannot read stdin.")
     if expect_version and not version_of:
         raise click.UsageError("--expect-version needs --version-of.")
@@ -81,41 +78,46 @@ def put(
 
     store = options.open_store()
     caller = replace(store.local_caller(), place=Place(thread_id=thread))
+    artifact_id = None
+    if version_of is not None:
+        artifact_id = _artifact_to_version(store, version_of).id
     draft = Draft(
         name=name,
         description=description,
         mime_type=mime_type,
         namespace=namespace or UPLOAD_NAMESPACE,
         ttl_seconds=ttl,
-        artifact_id=None if version_of is None else _to_version(store, version_of).id,
+        artifact_id=artifact_id,
         expected_version_id=expect_version,
-        derived_from=[resolve(store, each).id for each in derived_from],
+        derived_from=[resolve(store, source).id for source in derived_from],
         folder=store.roots.project(caller),
     )
-    batch, counts, warnings = Batch(as_json), Counter[str](), list[str]()
-    for file in files or ("-",):
-        with batch.attempt(file):
-            if sync:
-                synced = _sync(store, caller, file, draft, quiet=as_json)
-                counts.update(synced.counts)
-                warnings += synced.warnings
-                artifact = synced.artifact
-            else:
-                artifact = _save(store, caller, file, draft)
-            if artifact:
-                batch.done(artifact, _line(artifact) if is_terminal(sys.stdout) else artifact.id)
     if sync:
-        batch.finish(**{outcome: counts[outcome] for outcome in _OUTCOMES}, warnings=warnings)
+        _sync_all(store, caller, files, draft, as_json=as_json)
     else:
-        batch.finish()
+        _save_all(store, caller, files or [_STDIN], draft, as_json=as_json)
 
 
-def _to_version(store: Store, reference: str) -> Artifact:
+def _expand_patterns(arguments: Sequence[str]) -> list[str]:
+    """Windows shells leave `*`, `?` and `~` to the program. No name there can hold the first two."""
+    files = []
+    for argument in arguments:
+        if sys.platform != "win32" or os.path.lexists(argument):
+            files.append(argument)
+            continue
+        pattern = os.path.expanduser(argument)  # noqa: PTH111
+        with_literal_brackets = pattern.replace("[", "[[]")
+        matches = sorted(glob.glob(with_literal_brackets, recursive=True))  # noqa: PTH207
+        files.extend(matches or [pattern])
+    return files
+
+
+def _artifact_to_version(store: Store, reference: str) -> Artifact:
     """A name alone never leads to another user's artifact, since that user could then read the new version."""
     from artifact_mcp.store.core.lookup import is_reference
 
-    artifact, caller = resolve(store, reference), store.local_caller()
-    is_another_users = artifact.created_by not in (None, caller.user)
+    artifact = resolve(store, reference)
+    is_another_users = artifact.created_by not in (None, store.local_caller().user)
     if is_another_users and not is_reference(reference):
         raise invalid(
             f"{quoted(artifact.name)} was saved by the user {quoted(str(artifact.created_by))}, who could read the new "
@@ -124,47 +126,66 @@ def _to_version(store: Store, reference: str) -> Artifact:
     return artifact
 
 
-def _matching(file: str) -> list[str]:
-    """Windows shells leave `*`, `?` and `~` to the program. No name there can hold the first two."""
-    if sys.platform != "win32" or os.path.lexists(file):
-        return [file]
-    pattern = os.path.expanduser(file)  # noqa: PTH111
-    return sorted(glob.glob(pattern.replace("[", "[[]"), recursive=True)) or [pattern]  # noqa: PTH207
+def _sync_all(store: Store, caller: Caller, files: Sequence[str], draft: Draft, *, as_json: bool) -> None:
+    from artifact_mcp.store.local_files.sync import Outcome
+
+    outcomes: tuple[Outcome, ...] = get_args(Outcome)
+    totals = dict.fromkeys(outcomes, 0)
+    warnings: list[str] = []
+    report = BatchReport(as_json=as_json, has_several=len(files) > 1)
+    for file in files:
+        with report.attempt(file):
+            with progress_if_slow(f"Syncing {file}") as progress, file_errors("read", Path(file)):
+                synced = store.sync.run(caller, Path(file), draft, progress=progress)
+            for outcome in outcomes:
+                totals[outcome] += synced.counts[outcome]
+            warnings += synced.warnings
+            print_notices(synced.notices)
+            if not as_json:
+                summary = ", ".join(f"{synced.counts[outcome]:,} {outcome}" for outcome in outcomes)
+                # For a single file, stdout is kept for its id.
+                say_line(f"{file}: {summary}", err=synced.artifact is not None)
+            if synced.artifact:
+                report.done(synced.artifact, _saved_line(synced.artifact))
+    report.finish(**totals, warnings=warnings)
 
 
-def _sync(store: Store, caller: Caller, file: str, draft: Draft, *, quiet: bool) -> Synced:
-    with progress_if_slow(f"Syncing {file}") as progress, file_errors("read", Path(file)):
-        synced = store.sync.run(caller, Path(file), draft, progress=progress)
-    for notice in synced.notices:
-        say(printable(notice), err=True)
-    if not quiet:
-        summary = ", ".join(f"{synced.counts[outcome]:,} {outcome}" for outcome in _OUTCOMES)
-        say(printable(f"{file}: {summary}"), err=synced.artifact is not None)
-    return synced
+def _save_all(store: Store, caller: Caller, files: Sequence[str], draft: Draft, *, as_json: bool) -> None:
+    report = BatchReport(as_json=as_json, has_several=len(files) > 1)
+    for file in files:
+        with report.attempt(file):
+            artifact = _save(store, caller, file, draft)
+            report.done(artifact, _saved_line(artifact))
+    report.finish()
 
 
 def _save(store: Store, caller: Caller, file: str, draft: Draft) -> Artifact:
     path = Path(file)
     with progress_if_slow(f"Saving {path.name}") as progress, file_errors("read", path):
-        if file == "-":
-            return store.ingest.put_stream(caller, counted(_chunks(sys.stdin.buffer, "stdin"), 0, progress), draft)
+        if file == _STDIN:
+            return store.ingest.put_stream(caller, _counted_chunks(sys.stdin.buffer, "stdin", progress), draft)
         if path.is_fifo():  # what a shell makes of <(command)
             with path.open("rb") as pipe:
-                return store.ingest.put_stream(caller, counted(_chunks(pipe, path), 0, progress), draft)
+                return store.ingest.put_stream(caller, _counted_chunks(pipe, path, progress), draft)
         return store.ingest.put_file(caller, path, draft, progress=progress)
 
 
-def _chunks(stream: BinaryIO, source: Path | str) -> Iterator[bytes]:
+def _counted_chunks(stream: BinaryIO, source: Path | str, progress: Callable[[int, int], None]) -> Iterator[bytes]:
     from artifact_mcp.store.storage import disk
 
     with file_errors("read", source):
-        yield from disk.chunks(stream)
+        yield from counted(disk.chunks(stream), total=0, progress=progress)
 
 
-def _line(artifact: Artifact) -> str:
+def _saved_line(artifact: Artifact) -> str:
+    """Describe the artifact for a terminal. A pipe gets only its id."""
+    if not is_terminal(sys.stdout):
+        return artifact.id
     version = artifact.version
-    number = f", version {version.number}" * (version.number > 1)
-    return f"{artifact.id}  {artifact.name} ({human_size(version.size)}, {version.mime_type}{number})"
+    facts = [human_size(version.size), version.mime_type]
+    if version.number > 1:
+        facts.append(f"version {version.number}")
+    return f"{artifact.id}  {artifact.name} ({', '.join(facts)})"
 
 
 COMMANDS = [put]

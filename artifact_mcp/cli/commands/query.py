@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from artifact_mcp.cli import options
-from artifact_mcp.cli.output import is_terminal, print_json, print_table, printable, say
+from artifact_mcp.cli.output import is_terminal, print_json, print_notices, print_table, printable, say, say_line
 from artifact_mcp.cli.references import Reference, resolve
 from artifact_mcp.cli.streams import spinner, write_out
 from artifact_mcp.errors import ArtifactError, Reason
@@ -21,9 +21,9 @@ from artifact_mcp.settings import MIB
 
 if TYPE_CHECKING:
     from artifact_mcp.store import Store
-    from artifact_mcp.store.reading.queries import QueryResult
+    from artifact_mcp.store.reading.queries import QueryResult, TableInfo
 
-_MAX_BYTES = 32 * MIB
+_MAX_RESULT_BYTES = 32 * MIB
 
 
 @click.command()
@@ -43,65 +43,90 @@ def query(
     gets CSV. Notices go to stderr.
     """
     store = options.existing_store()
-    first, *rest = (_source(store, each) for each in (source, *others))
+    main_source = _artifact_id_or_path(store, source)
+    other_sources = [_artifact_id_or_path(store, other) for other in others]
     with spinner("Querying"):
         result = store.tables.query(
-            store.local_caller(), first, sql, sheet=sheet, member=member, others=rest, max_bytes=_MAX_BYTES, wait=None
+            store.local_caller(),
+            main_source,
+            sql,
+            sheet=sheet,
+            member=member,
+            others=other_sources,
+            max_bytes=_MAX_RESULT_BYTES,
+            wait=None,
         )
-    if as_json:
-        print_json(_record(result, has_sql=sql is not None))
-        return
-    for table in result.tables:
-        say(printable(f"{' or '.join(filter(None, (table.name, table.other_name)))}: {table.row_count:,} rows"))
-        first_values = table.rows[0] if table.rows else [None] * len(table.columns)
-        print_table(
-            ["Column", "Type", "First value"],
-            [(*pair, _text(value)) for pair, value in zip(table.columns, first_values, strict=True)],
-        )
-    if sql is not None:
-        _show(result)
-    cut = [f"Only the first {len(result.rows):,} of {result.row_count:,} rows are shown."] * result.truncated
-    for notice in (*cut, *result.notices):
-        say(printable(notice), err=True)
+    if as_json and sql is None:
+        print_json({"tables": [_table_record(table) for table in result.tables], "notices": result.notices})
+    elif as_json:
+        print_json(_rows_record(result))
+    else:
+        for table in result.tables:
+            _describe_table(table)
+        if sql is not None:
+            _print_rows(result)
+        if result.truncated:
+            say(f"Only the first {len(result.rows):,} of {result.row_count:,} rows are shown.", err=True)
+        print_notices(result.notices)
 
 
-def _source(store: Store, text: str) -> str | Path:
+def _artifact_id_or_path(store: Store, argument: str) -> str | Path:
     try:
-        return resolve(store, text).id
+        return resolve(store, argument).id
     except ArtifactError as error:
-        if error.reason is Reason.NOT_FOUND and os.path.lexists(text):
-            return Path(text)
+        if error.reason is Reason.NOT_FOUND and os.path.lexists(argument):
+            return Path(argument)
         raise
 
 
-def _show(result: QueryResult) -> None:
-    rows = [list(map(_text, row)) for row in result.rows]
+def _describe_table(table: TableInfo) -> None:
+    names = [name for name in (table.name, table.other_name) if name]
+    say_line(f"{' or '.join(names)}: {table.row_count:,} rows")
+    first_row = table.rows[0] if table.rows else [None] * len(table.columns)
+    rows = []
+    for (name, column_type), value in zip(table.columns, first_row, strict=True):
+        rows.append((name, column_type, _value_text(value)))
+    print_table(["Column", "Type", "First value"], rows)
+
+
+def _print_rows(result: QueryResult) -> None:
+    rows = []
+    for row in result.rows:
+        rows.append([_value_text(value) for value in row])
     if is_terminal(sys.stdout):
-        print_table(list(map(printable, result.columns)), rows)
+        print_table([printable(column) for column in result.columns], rows)
     else:
-        csv.writer(text := io.StringIO(), lineterminator="\n").writerows([result.columns, *rows])
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows([result.columns, *rows])
         write_out([text.getvalue().encode()])
 
 
-def _text(value: Any) -> str:
-    return "" if value is None else value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+def _value_text(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        return value
+    return json.dumps(value, ensure_ascii=False)
 
 
-def _record(result: QueryResult, *, has_sql: bool) -> dict[str, Any]:
-    if has_sql:
-        found = {"columns": result.columns, "rows": result.rows, "row_count": result.row_count}
-        return found | {"truncated": result.truncated, "notices": result.notices}
-    tables = [
-        {
-            "name": each.name,
-            "also_named": each.other_name,
-            "row_count": each.row_count,
-            "columns": [{"name": name, "type": kind} for name, kind in each.columns],
-            "rows": each.rows,
-        }
-        for each in result.tables
-    ]
-    return {"tables": tables, "notices": result.notices}
+def _rows_record(result: QueryResult) -> dict[str, Any]:
+    return {
+        "columns": result.columns,
+        "rows": result.rows,
+        "row_count": result.row_count,
+        "truncated": result.truncated,
+        "notices": result.notices,
+    }
+
+
+def _table_record(table: TableInfo) -> dict[str, Any]:
+    return {
+        "name": table.name,
+        "also_named": table.other_name,
+        "row_count": table.row_count,
+        "columns": [{"name": name, "type": column_type} for name, column_type in table.columns],
+        "rows": table.rows,
+    }
 
 
 COMMANDS = [query]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
 from typing import TYPE_CHECKING
@@ -10,16 +10,19 @@ from typing import TYPE_CHECKING
 import click
 
 from artifact_mcp.cli import options
-from artifact_mcp.cli.output import print_json, printable, say
-from artifact_mcp.cli.records import record
+from artifact_mcp.cli.output import print_json, print_notices
+from artifact_mcp.cli.records import artifact_record
 from artifact_mcp.cli.references import Reference, resolve, version_id_of, version_option
 from artifact_mcp.cli.streams import spinner, write_out
 from artifact_mcp.errors import ArtifactError, Reason, quoted
+from artifact_mcp.notices import Notice
 from artifact_mcp.settings import MIB
 
 if TYPE_CHECKING:
     from artifact_mcp.store import Store
     from artifact_mcp.store.reading.reader import Reading, ReadOptions
+
+_PIECE_BYTES = 4 * MIB
 
 
 @click.command()
@@ -48,15 +51,15 @@ def read(
     from artifact_mcp.store.reading.reader import ReadOptions
 
     store = options.existing_store()
-    artifact = resolve(store, reference)
-    artifact, content = store.artifacts.open(store.local_caller(), artifact.id, version_id_of(store, artifact, version))
+    current = resolve(store, reference)
+    artifact, content = store.artifacts.open(store.local_caller(), current.id, version_id_of(store, current, version))
     wanted = ReadOptions(
         version_id=artifact.version.id,  # a version saved meanwhile must not be spliced in
         pages=pages,
         sheet=sheet,
         member=member,
         charset=charset,
-        max_bytes=4 * MIB,
+        max_bytes=_PIECE_BYTES,
         wait_seconds=None,
         text_only=True,
     )
@@ -65,33 +68,44 @@ def read(
         content.verify()  # so that nothing of a damaged file is printed
         first = next(readings)
     if first.text is None:
-        shown = first.artifact
-        message = f"{quoted(shown.name)} is {shown.version.mime_type}, which has no text. Use `open` or `get`."
-        raise ArtifactError(Reason.UNREADABLE, f"{message} {first.notices[-1]}" if first.images else message)
-    notices: dict[str, None] = {}
-
-    def texts() -> Iterator[str]:
-        for reading in chain([first], readings):
-            notices.update(dict.fromkeys(reading.notices))
-            yield reading.text or ""
-
+        raise _no_text(first)
+    notices: list[str] = []
+    pieces = _texts(chain([first], readings), notices)
     if as_json:
-        text = "".join(texts())
+        text = "".join(pieces)
         about = {"page_count": first.page_count, "sheets": first.sheets, "charset": first.charset}
-        print_json({**record(artifact), **about, "notices": list(notices), "text": text})
+        print_json({**artifact_record(artifact), **about, "notices": notices, "text": text})
     else:
-        write_out(text.encode() for text in texts())
-        for notice in notices:
-            say(printable(notice), err=True)
+        write_out(piece.encode() for piece in pieces)
+        print_notices(notices)
 
 
 def _readings(store: Store, artifact_id: str, wanted: ReadOptions) -> Iterator[Reading]:
+    """Read piece by piece to the end, and ask again for a piece that is not ready."""
     offset: int | None = 0
     while offset is not None:
         reading = store.reader.read(store.local_caller(), artifact_id, replace(wanted, offset=offset))
         if not reading.pending:
             yield reading
             offset = reading.next_offset
+
+
+def _texts(readings: Iterable[Reading], notices: list[str]) -> Iterator[str]:
+    """Yield the text of each reading, and add to `notices` those that are not there yet."""
+    for reading in readings:
+        for notice in reading.notices:
+            if notice not in notices:
+                notices.append(notice)
+        yield reading.text or ""
+
+
+def _no_text(reading: Reading) -> ArtifactError:
+    artifact = reading.artifact
+    message = f"{quoted(artifact.name)} is {artifact.version.mime_type}, which has no text. Use `open` or `get`."
+    if reading.images:
+        why_words_were_not_read = reading.notices[-1]
+        message = Notice(message, why_words_were_not_read)
+    return ArtifactError(Reason.UNREADABLE, message)
 
 
 COMMANDS = [read]

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Sequence
 
 import click
 
 from artifact_mcp.cli import options
 from artifact_mcp.cli.output import is_terminal, printable
-from artifact_mcp.cli.records import Batch
+from artifact_mcp.cli.records import BatchReport
 from artifact_mcp.cli.references import Reference, resolve
+from artifact_mcp.model import Artifact
 
 
 @click.command()
@@ -20,19 +22,32 @@ from artifact_mcp.cli.references import Reference, resolve
 @options.store_options
 def rm(references: tuple[str, ...], purge: bool, yes: bool, as_json: bool) -> None:
     """Delete artifacts. `restore` undoes it until they are purged."""
-    store, batch = options.existing_store(frees_room=purge), Batch(as_json)
-    caller = store.local_caller()
-    with store.lifecycle.purging(caller) as erase:
-        for reference in dict.fromkeys(references):
-            with batch.attempt(reference):
-                artifact = resolve(store, reference, deleted="include" if purge else "exclude")
-                what = f"{artifact.id} ({artifact.name})"
-                if not purge:
-                    undo = f"To undo: artifact-mcp restore {artifact.id}"
-                    batch.done(store.lifecycle.delete(caller, artifact.id), f"Deleted {artifact.name}. {undo}")
-                elif yes or not is_terminal(sys.stdin) or click.confirm(printable(f"Erase {what} for good?"), err=True):
-                    batch.done(erase(artifact.id), f"Erased {what}.", status="purged")
-    batch.finish()
+    distinct = list(dict.fromkeys(references))
+    report = BatchReport(as_json=as_json, has_several=len(distinct) > 1)
+    if purge:
+        _purge(distinct, report, must_confirm=is_terminal(sys.stdin) and not yes)
+    else:
+        _delete(distinct, report)
+    report.finish()
+
+
+def _delete(references: Sequence[str], report: BatchReport) -> None:
+    store = options.existing_store()
+    for reference in references:
+        with report.attempt(reference):
+            artifact = store.lifecycle.delete(store.local_caller(), resolve(store, reference).id)
+            report.done(artifact, f"Deleted {artifact.name}. To undo: artifact-mcp restore {artifact.id}")
+
+
+def _purge(references: Sequence[str], report: BatchReport, *, must_confirm: bool) -> None:
+    store = options.existing_store(frees_room=True)
+    with store.lifecycle.purging(store.local_caller()) as erase:
+        for reference in references:
+            with report.attempt(reference):
+                artifact = resolve(store, reference, deleted="include")
+                if must_confirm and not click.confirm(printable(f"Erase {_label(artifact)} for good?"), err=True):
+                    continue
+                report.done(erase(artifact.id), f"Erased {_label(artifact)}.", status="purged")
 
 
 @click.command()
@@ -41,14 +56,22 @@ def rm(references: tuple[str, ...], purge: bool, yes: bool, as_json: bool) -> No
 @options.store_options
 def restore(references: tuple[str, ...], as_json: bool) -> None:
     """Bring deleted artifacts back. `ls --deleted` lists them."""
-    store, batch = options.existing_store(), Batch(as_json)
-    for reference in dict.fromkeys(references):
-        with batch.attempt(reference):
-            found = resolve(store, reference, deleted="only")
-            artifact = store.lifecycle.restore(store.local_caller(), found.id)
-            what = f"{artifact.id} ({artifact.name})"
-            batch.done(artifact, f"Restored {what}." if found.status == "deleted" else f"{what} was not deleted.")
-    batch.finish()
+    store = options.existing_store()
+    distinct = list(dict.fromkeys(references))
+    report = BatchReport(as_json=as_json, has_several=len(distinct) > 1)
+    for reference in distinct:
+        with report.attempt(reference):
+            before = resolve(store, reference, deleted="only")
+            artifact = store.lifecycle.restore(store.local_caller(), before.id)
+            if before.status == "deleted":
+                report.done(artifact, f"Restored {_label(artifact)}.")
+            else:
+                report.done(artifact, f"{_label(artifact)} was not deleted.")
+    report.finish()
+
+
+def _label(artifact: Artifact) -> str:
+    return f"{artifact.id} ({artifact.name})"
 
 
 COMMANDS = [rm, restore]

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal, NamedTuple
 from urllib.parse import urlencode, urlsplit
 
 import click
 
 from artifact_mcp.cli import options
 from artifact_mcp.cli.durations import duration
-from artifact_mcp.cli.output import print_json, print_table, printable, say
+from artifact_mcp.cli.output import print_json, print_table, say, say_line
 from artifact_mcp.cli.references import Reference, local_time, resolve, version_id_of, version_option
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import Artifact, iso_time
 
 if TYPE_CHECKING:
     from artifact_mcp.store import Store
+    from artifact_mcp.store.transfers.shares import Share
 
 _USUAL_SERVER = "http://127.0.0.1:8765"
 
@@ -34,16 +35,17 @@ def link(reference: str, expires: float, page: bool, version: str | None, as_jso
     """
     store = options.open_store() if page else options.existing_store()
     artifact = resolve(store, reference)
-    make = store.shares.create if page else store.links.download
-    made = make(store.local_caller(), artifact.id, version_id_of(store, artifact, version), seconds=expires)
+    version_id = version_id_of(store, artifact, version)
+    make_link = store.shares.create if page else store.links.download
+    new_link = make_link(store.local_caller(), artifact.id, version_id, seconds=expires)
     server = store.links.server()
-    url = (server or _USUAL_SERVER) + made.path
+    url = (server or _USUAL_SERVER) + new_link.path
     if as_json:
-        print_json({"artifact_id": artifact.id, "url": url, "expires_at": iso_time(made.expires_at)})
+        print_json({"artifact_id": artifact.id, "url": url, "expires_at": iso_time(new_link.expires_at)})
     else:
         say(url)
-        may = "see" if page else "download"
-        say(f"Anyone who has this link can {may} the file until {local_time(made.expires_at)}.", err=True)
+        verb = "see" if page else "download"
+        say(f"Anyone who has this link can {verb} the file until {local_time(new_link.expires_at)}.", err=True)
     if not server:
         say("No server is running. The link works once `artifact-mcp serve` is, on its usual port.", err=True)
 
@@ -58,31 +60,33 @@ def shares(reference: str | None, revoke: str | None, as_json: bool) -> None:
     if reference and revoke:
         raise click.UsageError("Give ARTIFACT or --revoke, not both.")
     store = options.existing_store()
-    caller, server = store.local_caller(), store.links.server() or _USUAL_SERVER
-    found = (
-        [store.shares.revoke(caller, revoke)]
-        if revoke
-        else store.shares.in_force(caller, reference and resolve(store, reference).id)
-    )
+    server = store.links.server() or _USUAL_SERVER
+    if revoke:
+        revoked = store.shares.revoke(store.local_caller(), revoke)
+        if as_json:
+            print_json({"revoked": [_share_record(revoked, server)]})
+        else:
+            say(f"Revoked {revoked.id}.")
+        return
+    artifact_id = resolve(store, reference).id if reference else None
+    in_force = store.shares.in_force(store.local_caller(), artifact_id)
     if as_json:
-        records = [
-            {
-                "id": each.id,
-                "artifact_id": each.artifact_id,
-                "url": server + each.path,
-                "expires_at": iso_time(each.expires_at),
-            }
-            for each in found
-        ]
-        print_json({"revoked" if revoke else "shares": records})
-    elif revoke:
-        say(f"Revoked {found[0].id}.")
+        print_json({"shares": [_share_record(share, server) for share in in_force]})
     else:
         rows = [
-            (each.id, each.artifact_id, each.version_number, local_time(each.expires_at), server + each.path)
-            for each in found
+            (share.id, share.artifact_id, share.version_number, local_time(share.expires_at), server + share.path)
+            for share in in_force
         ]
         print_table(["Id", "Artifact", "Version", "Expires", "Link"], rows, whole=["Id", "Artifact"])
+
+
+def _share_record(share: Share, server: str) -> dict[str, str]:
+    return {
+        "id": share.id,
+        "artifact_id": share.artifact_id,
+        "url": server + share.path,
+        "expires_at": iso_time(share.expires_at),
+    }
 
 
 @click.command("open")
@@ -96,47 +100,73 @@ def open_(reference: str | None, only_print: bool, as_json: bool) -> None:
     If `serve` is running, signs your browser in and opens the artifact's page. If not, opens a copy in the usual
     program for its type: a page in a sandbox, a script as plain text, and a program not at all.
     """
+    store = options.existing_store()
+    chosen = _newest(store) if reference is None else resolve(store, reference)
+    artifact = store.artifacts.get(store.local_caller(), chosen.id)  # This refuses one that is deleted.
+    server = _viewer_address(store)
+    if server:
+        attempt = _open_in_viewer(store, artifact, server, only_print=only_print)
+    else:
+        attempt = _open_copy(store, artifact, only_print=only_print)
+    if as_json:
+        print_json({"artifact_id": artifact.id, attempt.target_kind: attempt.target, "opened": attempt.opened})
+        return
+    say_line(attempt.target)
+    if not attempt.opened and not only_print:
+        say(attempt.why_not_opened, err=True)
+
+
+class _OpenAttempt(NamedTuple):
+    target_kind: Literal["url", "path"]
+    target: str
+    opened: bool
+    why_not_opened: str = ""
+
+
+def _open_in_viewer(store: Store, artifact: Artifact, server: str, *, only_print: bool) -> _OpenAttempt:
     from artifact_mcp.cli import viewing
 
-    store = options.existing_store()
-    caller = store.local_caller()
-    artifact = store.artifacts.get(caller, (_newest(store) if reference is None else resolve(store, reference)).id)
-    if server := _viewer_address(store):
-        page = store.links.url(artifact, server)
-        query = urlencode({"code": store.credentials.sign_in_code(caller), "next": page.removeprefix(server)}, safe="/")
-        field, target = "url", f"{server}/sign-in?{query}"
-        opened = not only_print and viewing.in_browser(target)
-        target = page if opened else target
-        hint = "No browser could be started. This link signs one in, once."
+    page_url = store.links.url(artifact, server)
+    code = store.credentials.sign_in_code(store.local_caller())
+    query = urlencode({"code": code, "next": page_url.removeprefix(server)}, safe="/")
+    sign_in_url = f"{server}/sign-in?{query}"
+    if not only_print and viewing.open_in_browser(sign_in_url):
+        return _OpenAttempt("url", page_url, opened=True)
+    why = "No browser could be started. This link signs one in, once."
+    return _OpenAttempt("url", sign_in_url, opened=False, why_not_opened=why)
+
+
+def _open_copy(store: Store, artifact: Artifact, *, only_print: bool) -> _OpenAttempt:
+    from artifact_mcp.cli import viewing
+
+    _, checked_out = store.checkout.copy(store.local_caller(), artifact.id)
+    copy = viewing.make_harmless(checked_out, artifact.version)
+    if copy.is_safe and not only_print and viewing.open_in_usual_program(copy.path):
+        return _OpenAttempt("path", str(copy.path), opened=True)
+    if copy.is_safe:
+        why = "No program could be started for it."
     else:
-        copy, is_safe = viewing.harmless_copy(store.checkout.copy(caller, artifact.id)[1], artifact.version)
-        field, target = "path", str(copy)
-        opened = is_safe and not only_print and viewing.in_usual_program(copy)
-        hint = (
-            "No program could be started for it." if is_safe else "A file of this type may run, so it was not opened."
-        )
-        hint += " This copy lasts a day."
-    if as_json:
-        print_json({"artifact_id": artifact.id, field: target, "opened": opened})
-    else:
-        say(printable(target))
-        if not (opened or only_print):
-            say(hint, err=True)
+        why = "A file of this type may run, so it was not opened."
+    return _OpenAttempt("path", str(copy.path), opened=False, why_not_opened=f"{why} This copy lasts a day.")
 
 
 def _viewer_address(store: Store) -> str | None:
     from artifact_mcp.cli import viewing
 
-    public, running = store.settings.public_url, store.links.running_server()
+    public = store.settings.public_url
     if public and urlsplit(public).path:  # Pages link to one another under this path, which only the proxy serves.
         return public
-    return running if running and viewing.is_listening(running) else public
+    running = store.links.running_server()
+    if running and viewing.is_listening(running):
+        return running
+    return public
 
 
 def _newest(store: Store) -> Artifact:
-    for artifact in store.listing.page(store.local_caller(), limit=1).items:
-        return artifact
-    raise ArtifactError(Reason.NOT_FOUND, "There are no artifacts yet. `artifact-mcp put FILE` saves one.")
+    newest = store.listing.page(store.local_caller(), limit=1).items
+    if not newest:
+        raise ArtifactError(Reason.NOT_FOUND, "There are no artifacts yet. `artifact-mcp put FILE` saves one.")
+    return newest[0]
 
 
 COMMANDS = [link, shares, open_]

@@ -21,19 +21,21 @@ def stdio(folders: tuple[Path, ...]) -> None:
 
     The same as giving no command, for a client that cannot repeat --root.
     """
-    options.remember("roots", (*options.flags().get("roots", ()), *folders))
+    roots = options.flags().get("roots", ())
+    options.remember("roots", (*roots, *folders))
     serve()
 
 
 def serve() -> None:
     from artifact_mcp.tools.server import stdio
 
-    options.remember("roots", tuple(map(fill_in, options.flags().get("roots", ()))))
+    roots = options.flags().get("roots", ())
+    options.remember("roots", tuple(fill_in(root) for root in roots))
     settings = options.settings()
     if is_terminal(sys.stdin):
-        end = "Ctrl-Z and Enter" if sys.platform == "win32" else "Ctrl-D"
+        keys = "Ctrl-Z and Enter" if sys.platform == "win32" else "Ctrl-D"
         click.echo(
-            f"Serving MCP on stdio, for a client to talk to. {end} ends it; --help lists the commands.", err=True
+            f"Serving MCP on stdio, for a client to talk to. {keys} ends it; --help lists the commands.", err=True
         )
     allocator.keep_chunk_buffers()
     stdio.serve(settings)

@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from artifact_mcp.cli import options
-from artifact_mcp.cli.output import print_json, print_table, printable, say
+from artifact_mcp.cli.output import print_json, print_table, say, say_line
+from artifact_mcp.cli.records import optional_iso_time
 from artifact_mcp.model import Role, iso_time
 
 if TYPE_CHECKING:
     from artifact_mcp.store.identity.credentials import Token
+
+_SECONDS_IN_DAY = 86400
 
 
 def _not_empty(context: click.Context, parameter: click.Parameter, value: str | None) -> str | None:
@@ -53,16 +56,19 @@ def create(
 ) -> None:
     """Print a new token. Only its hash is kept, so it cannot be shown again."""
     store = options.open_store()
-    made, secret = store.credentials.create_token(
+    created, secret = store.credentials.create_token(
         store.local_caller(),
         workspace or store.settings.workspace,
         role=Role(role),
         user=user or options.flags().get("user"),  # never the setting, which names the operator
         read_only=read_only,
         label=label,
-        seconds=None if days is None else days * 86400,
+        seconds=None if days is None else days * _SECONDS_IN_DAY,
     )
-    print_json({"token": secret, **_fields(made)}) if as_json else say(secret)
+    if as_json:
+        print_json({"token": secret, **_token_record(created)})
+    else:
+        say(secret)
 
 
 @token.command("list")
@@ -71,22 +77,18 @@ def create(
 @options.home_options
 def list_tokens(as_json: bool) -> None:
     """List the tokens, oldest first."""
-    store, workspace = options.existing_store(), options.flags().get("workspace")
-    every = store.credentials.tokens(store.local_caller())
-    found = [_fields(each) for each in every if workspace in (None, each.workspace)]
+    store = options.existing_store()
+    tokens = store.credentials.tokens(store.local_caller())
+    workspace = options.flags().get("workspace")
+    if workspace is not None:
+        tokens = [listed for listed in tokens if listed.workspace == workspace]
     if as_json:
-        print_json(found)
-    elif not found:
-        say("There are no tokens. `artifact-mcp token create` makes one.", err=True)
+        print_json([_token_record(listed) for listed in tokens])
+    elif tokens:
+        columns = ["Id", "Workspace", "Role", "User", "Status", "Created", "Expires", "Label"]
+        print_table(columns, [_token_row(listed) for listed in tokens], whole=["Id"])
     else:
-        rows = [
-            (
-                *(each["id"], each["workspace"], each["role"] + ", read-only" * each["read_only"], each["user"]),
-                *(each["status"], each["created_at"], each["expires_at"], each["label"]),
-            )
-            for each in found
-        ]
-        print_table(["Id", "Workspace", "Role", "User", "Status", "Created", "Expires", "Label"], rows, whole=["Id"])
+        say("There are no tokens. `artifact-mcp token create` makes one.", err=True)
 
 
 @token.command()
@@ -96,8 +98,11 @@ def list_tokens(as_json: bool) -> None:
 def revoke(id_or_token: str, as_json: bool) -> None:
     """End a token, with its open connections and the browser sign-ins made with it."""
     store = options.open_store()
-    ended = store.credentials.revoke(store.local_caller(), id_or_token.strip())
-    print_json(_fields(ended)) if as_json else say(f"Revoked {ended.id} of the workspace {printable(ended.workspace)}.")
+    revoked = store.credentials.revoke(store.local_caller(), id_or_token.strip())
+    if as_json:
+        print_json(_token_record(revoked))
+    else:
+        say_line(f"Revoked {revoked.id} of the workspace {revoked.workspace}.")
 
 
 @token.command("sign-out")
@@ -105,23 +110,47 @@ def revoke(id_or_token: str, as_json: bool) -> None:
 def sign_out() -> None:
     """Sign every browser out of the viewer, and void unused sign-in links. Tokens stay in force."""
     store = options.open_store()
-    say(f"Signed out {store.credentials.end_sign_ins(store.local_caller()):,} browser(s).")
+    browser_count = store.credentials.end_sign_ins(store.local_caller())
+    say(f"Signed out {browser_count:,} browser(s).")
 
 
-def _fields(found: Token) -> dict[str, Any]:
-    has_expired = found.expires_at is not None and found.expires_at <= time.time()
+def _token_record(credential: Token) -> dict[str, Any]:
     return {
-        "id": found.id,
-        "workspace": found.workspace,
-        "role": found.role.value,
-        "user": found.user,
-        "read_only": found.read_only,
-        "label": found.label,
-        "status": "revoked" if found.revoked_at else "expired" if has_expired else "active",
-        "created_at": iso_time(found.created_at),
-        "expires_at": found.expires_at and iso_time(found.expires_at),
-        "revoked_at": found.revoked_at and iso_time(found.revoked_at),
+        "id": credential.id,
+        "workspace": credential.workspace,
+        "role": credential.role.value,
+        "user": credential.user,
+        "read_only": credential.read_only,
+        "label": credential.label,
+        "status": _status(credential),
+        "created_at": iso_time(credential.created_at),
+        "expires_at": optional_iso_time(credential.expires_at),
+        "revoked_at": optional_iso_time(credential.revoked_at),
     }
+
+
+def _token_row(credential: Token) -> list[str | None]:
+    role = credential.role.value
+    if credential.read_only:
+        role += ", read-only"
+    return [
+        credential.id,
+        credential.workspace,
+        role,
+        credential.user,
+        _status(credential),
+        iso_time(credential.created_at),
+        optional_iso_time(credential.expires_at),
+        credential.label,
+    ]
+
+
+def _status(credential: Token) -> str:
+    if credential.revoked_at:
+        return "revoked"
+    if credential.expires_at is not None and credential.expires_at <= time.time():
+        return "expired"
+    return "active"
 
 
 COMMANDS = [token]

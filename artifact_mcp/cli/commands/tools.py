@@ -21,7 +21,10 @@ def tools(name: str | None, as_json: bool) -> None:
     settings = options.settings()
     if name:
         spec = offer.spec(name, settings.tool_names)
-        print_json(spec) if as_json else _describe(spec)
+        if as_json:
+            print_json(spec)
+        else:
+            _describe(spec)
         return
     specs = offer.listing(settings)
     if as_json:
@@ -33,15 +36,11 @@ def tools(name: str | None, as_json: bool) -> None:
 def _describe(spec: dict[str, Any]) -> None:
     say(f"{spec['name']}: {spec['title']}\n\n{spec['description']}\n")
     schema = spec["inputSchema"]
-    rows = [
-        (
-            name,
-            "|".join(each.get("enum", [each["type"]])),
-            "yes" * (name in schema.get("required", ())),
-            each.get("description"),
-        )
-        for name, each in schema["properties"].items()
-    ]
+    rows = []
+    for name, argument in schema["properties"].items():
+        types = argument.get("enum", [argument["type"]])
+        required = "yes" if name in schema.get("required", ()) else ""
+        rows.append((name, "|".join(types), required, argument.get("description")))
     print_table(["Argument", "Type", "Required", "Meaning"], rows, whole=["Argument", "Required"])
     if "outputSchema" in spec:
         say(f"\nReply: {', '.join(spec['outputSchema']['properties'])}")
