@@ -26,20 +26,28 @@ class Bindings:
             binding = attach(change, caller, artifact, attachment)
             sql = "UPDATE artifacts SET updated_at = :now WHERE id = :id"
             change.transaction.execute(sql, now=change.now, id=artifact.id)
-            change.emit("bound", artifact, threads=[binding.place.thread_id] if binding.place.thread_id else [])
+            thread_ids = []
+            if binding.place.thread_id:
+                thread_ids.append(binding.place.thread_id)
+            change.emit("bound", artifact, threads=thread_ids)
             return binding
 
 
 def place_columns(place: Place) -> dict[str, str | None]:
-    """The ids in `place` by their column, each checked."""
+    """Check the ids in `place`, and return them by their column."""
     ids = {column: getattr(place, column) for column in rows.PLACE_COLUMNS}
-    return {column: None if value is None else check_id(value, column) for column, value in ids.items()}
+    for column, value in ids.items():
+        if value is not None:
+            check_id(value, column)
+    return ids
 
 
 def attach(
     change: Change, caller: Caller, artifact: Artifact, attachment: Attachment, source_artifact_id: str | None = None
 ) -> Binding:
-    place, transaction = attachment.place, change.transaction
+    """Bind the artifact's version, and let the thread's owner and the task's parties read the artifact."""
+    place = attachment.place
+    transaction = change.transaction
     columns = place_columns(place)
     if attachment.item_index is not None and not 0 <= attachment.item_index <= MAX_INTEGER:
         raise invalid("item_index must be 0 or more.")
@@ -47,17 +55,19 @@ def attach(
     if place.thread_id:
         readers.append(threads.enter(change, caller, place.thread_id, caller.user).owner)
     if place.task_id:
-        delivery = attachment.direction == "output" or attachment.kind == "task_result"
-        readers += tasks.check_binding(transaction, caller, place.task_kind, place.task_id, delivery=delivery)
+        is_delivery = attachment.direction == "output" or attachment.kind == "task_result"
+        readers += tasks.check_binding(transaction, caller, place.task_kind, place.task_id, delivery=is_delivery)
     for user in readers:
         access.add_reader(transaction, change.workspace, artifact.seq, user)
+    if attachment.role:
+        check_id(attachment.role, "role")
     binding = Binding(
         id=new_id("abn"),
         artifact_id=artifact.id,
         version_id=artifact.version.id,
         kind=attachment.kind,
         direction=attachment.direction,
-        role=attachment.role and check_id(attachment.role, "role"),
+        role=attachment.role,
         item_index=attachment.item_index,
         place=place,
         source_artifact_id=source_artifact_id,

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, BinaryIO
 
+from artifact_mcp.advice import Advice
 from artifact_mcp.content import kinds, mime
 from artifact_mcp.content.inline import check_depth
 from artifact_mcp.content.links import LINK_TYPE, MAX_LINK_BYTES, link_host
@@ -15,6 +16,7 @@ from artifact_mcp.content.mime_types import BINARY
 from artifact_mcp.content.names import clean_name, split_suffix, well_formed
 from artifact_mcp.errors import invalid
 from artifact_mcp.model import Artifact, Draft, Kind
+from artifact_mcp.notices import advise
 from artifact_mcp.settings import Settings
 from artifact_mcp.store.storage import disk
 from artifact_mcp.store.storage.incoming import Spooled
@@ -29,29 +31,40 @@ MAX_TTL_SECONDS = 100 * 365 * 86400
 
 
 def checked(draft: Draft, settings: Settings) -> Draft:
-    """`draft` with clean names and text. Whatever can be refused without the bytes is refused here."""
+    """Return the draft with clean names and text. Whatever can be refused without the bytes is refused here."""
     if draft.expected_version_id and not draft.artifact_id:
-        raise invalid("expectedVersionId needs artifactId: it guards a new version of that artifact.")
+        raise invalid(Advice.EXPECTED_VERSION_NEEDS_ARTIFACT)
     if draft.ttl_seconds is not None:
         if draft.artifact_id:
-            raise invalid("ttlSeconds is for a new artifact, not for a new version. Leave out one of the two.")
+            raise invalid(Advice.TTL_ONLY_WHEN_NEW)
         if not (math.isfinite(draft.ttl_seconds) and 0 < draft.ttl_seconds <= MAX_TTL_SECONDS):
-            raise invalid("ttlSeconds must be above 0 and under 100 years. Leave it out to keep the artifact.")
+            raise invalid(Advice.TTL_OUT_OF_RANGE)
     if len(draft.derived_from) > MAX_SOURCES:
-        raise invalid(f"derivedFrom can name at most {MAX_SOURCES:,} artifacts.")
+        raise invalid(advise(Advice.TOO_MANY_SOURCES, limit=f"{MAX_SOURCES:,}"))
     if len(draft.namespace or "") > MAX_NAMESPACE_CHARS:
         raise invalid(f"A namespace can have at most {MAX_NAMESPACE_CHARS} characters.")
-    description = draft.description and well_formed(draft.description).replace("\0", "")
-    _check_size("description", len((description or "").encode()), settings)
+    description = draft.description
+    if description:
+        description = well_formed(description).replace("\0", "")
+        _check_size("description", len(description.encode()), settings)
+    folder = draft.folder
+    if folder:
+        folder = well_formed(folder)
     return replace(
         draft,
-        name=clean_name(draft.name or "") or None,
-        source_name=clean_name(draft.source_name or "") or None,
-        namespace=clean_name(draft.namespace or "") or None,
+        name=_clean_or_none(draft.name),
+        source_name=_clean_or_none(draft.source_name),
+        namespace=_clean_or_none(draft.namespace),
         description=description,
         metadata=_checked_metadata(draft.metadata, settings),
-        folder=draft.folder and well_formed(draft.folder),
+        folder=folder,
     )
+
+
+def _clean_or_none(name: str | None) -> str | None:
+    if not name:
+        return None
+    return clean_name(name) or None
 
 
 def _checked_metadata(metadata: Mapping[str, Any], settings: Settings) -> Mapping[str, Any]:
@@ -74,6 +87,8 @@ def _check_size(what: str, size: int, settings: Settings) -> None:
 
 @dataclass(frozen=True, slots=True)
 class Traits:
+    """What a version is saved as, once its draft has met its bytes."""
+
     name: str
     kind: Kind
     mime_type: str
@@ -82,17 +97,25 @@ class Traits:
 
 
 def detect_type(draft: Draft, content: Spooled, previous: Artifact | None) -> mime.Detected:
-    name = _name(draft, previous)
-    # The file's own extension speaks for a display name that has none, such as "Quarterly report".
-    typed_name = name if name and _suffix(name) else draft.source_name or name
-    fallback = BINARY if draft.plain_bytes else kinds.implied_type(draft.kind)
+    """Work out the type from the bytes, the name, what the caller declared, and the version before."""
+    name = _name(draft, previous) or ""
+    suffix = _suffix(name)
+    if not suffix and draft.source_name:
+        # The file's own extension speaks for a display name that has none, such as "Quarterly report".
+        name = draft.source_name
+        suffix = _suffix(name)
+
+    fallback = kinds.implied_type(draft.kind)
+    if draft.plain_bytes:
+        fallback = BINARY
     declared = draft.mime_type
-    if previous and not declared and not fallback and _is_more_of_the_same_text(previous, typed_name or "", content):
+    if previous and not declared and not fallback and _is_more_of_the_same_text(previous, suffix, content):
         declared = previous.version.mime_type
-    if not fallback and content.text_form == "clean" and not _suffix(typed_name or ""):
+    if not fallback and content.text_form == "clean" and not suffix:
         fallback = "text/plain"
+
     with disk.translated_errors(), content.open() as file:
-        detected = mime.detect(file, name=typed_name or "", declared=declared, fallback=fallback)
+        detected = mime.detect(file, name=name, declared=declared, fallback=fallback)
         # Applications open what they are told is a link, whichever door it came through.
         if detected.mime_type == LINK_TYPE and not _is_link(file, content.size):
             return detected._replace(mime_type="text/plain", corrected_from=LINK_TYPE)
@@ -104,40 +127,54 @@ def _is_link(file: BinaryIO, size: int) -> bool:
 
 
 def traits(draft: Draft, detected: mime.Detected, previous: Artifact | None) -> Traits:
-    """What a checked draft is saved as. A new version keeps what the caller does not change."""
-    metadata = {**(previous.metadata if previous else {}), **draft.metadata}
+    """Decide what a checked draft is saved as. A new version keeps what the caller does not change."""
+    metadata = dict(draft.metadata)
+    kind_hint = draft.kind
+    if previous:
+        metadata = {**previous.metadata, **draft.metadata}
+        kind_hint = draft.kind or previous.kind
     metadata.pop(CORRECTION_KEY, None)
     if detected.corrected_from:
         metadata[CORRECTION_KEY] = detected.corrected_from
     return Traits(
         name=_name(draft, previous) or _default_name(draft.kind, detected.mime_type),
-        kind=kinds.kind_for(detected.mime_type, draft.kind or (previous.kind if previous else None)),
+        kind=kinds.kind_for(detected.mime_type, kind_hint),
         mime_type=detected.mime_type,
         charset=detected.charset,
         metadata=metadata,
     )
 
 
-def _is_more_of_the_same_text(previous: Artifact, name: str, content: Spooled) -> bool:
+def _is_more_of_the_same_text(previous: Artifact, suffix: str, content: Spooled) -> bool:
     was_text = mime.is_textual(previous.version.mime_type)
-    return was_text and content.text_form != "binary" and _suffix(name) == _suffix(previous.name)
+    return was_text and content.text_form != "binary" and suffix == _suffix(previous.name)
 
 
 def _name(draft: Draft, previous: Artifact | None) -> str | None:
-    if draft.name or not previous:
-        return draft.name or draft.source_name
-    changes_format = draft.source_name and _suffix(previous.name) not in ("", _suffix(draft.source_name))
-    return draft.source_name if changes_format else previous.name
+    """A new version that is not given a name keeps the old one, unless its file has another extension."""
+    if draft.name:
+        return draft.name
+    if previous is None:
+        return draft.source_name
+    old_suffix = _suffix(previous.name)
+    if draft.source_name and old_suffix and old_suffix != _suffix(draft.source_name):
+        return draft.source_name
+    return previous.name
 
 
 def _suffix(name: str) -> str:
+    """Return the extension in lower case. It is empty if the name only seems to have one, as "Plan v1.2" does."""
     suffix = split_suffix(name)[1].lower()
-    return suffix if suffix[1:].replace(".", "").isalnum() and not suffix[1:].isdigit() else ""
+    after_dot = suffix[1:]
+    if after_dot.replace(".", "").isalnum() and not after_dot.isdigit():
+        return suffix
+    return ""
 
 
-def _default_name(hint: str | None, mime_type: str) -> str:
-    """The kind's own name, unless that would put `.txt` on what is not text."""
-    name = kinds.default_name(hint)
-    if kinds.implied_type(hint) is None and not mime.is_textual(mime_type):
-        return split_suffix(name)[0] + (mime.extension_for(mime_type) or ".bin")
+def _default_name(kind_hint: str | None, mime_type: str) -> str:
+    """Return the kind's own name, unless that would put `.txt` on what is not text."""
+    name = kinds.default_name(kind_hint)
+    if kinds.implied_type(kind_hint) is None and not mime.is_textual(mime_type):
+        stem, _ = split_suffix(name)
+        return stem + (mime.extension_for(mime_type) or ".bin")
     return name

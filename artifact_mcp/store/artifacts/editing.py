@@ -171,7 +171,7 @@ class Editor:
             ingest.update_row(change, artifact)
             sql = "UPDATE versions SET name = :name WHERE id = :id"
             change.transaction.execute(sql, name=artifact.name, id=artifact.version.id)
-            ingest.announce(change, artifact, "updated")
+            ingest.announce_update(change, artifact)
         self._core.work_queued.set()
         return artifact
 

@@ -9,21 +9,37 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from artifact_mcp.content.inline import encode_text
 from artifact_mcp.content.mime import Detected
 from artifact_mcp.content.mime_types import BINARY
 from artifact_mcp.content.names import fold
 from artifact_mcp.errors import ArtifactError, Reason
-from artifact_mcp.model import Artifact, Attachment, Caller, Draft, EventType, Place, Version, new_id
+from artifact_mcp.model import Artifact, Attachment, Caller, Draft, Place, Version, new_id
 from artifact_mcp.store.artifacts import bindings, drafts, tasks
 from artifact_mcp.store.core import access, lookup
-from artifact_mcp.store.core.change import Change, quota_exceeded
+from artifact_mcp.store.core.change import Change, quota_exceeded, quota_of
 from artifact_mcp.store.core.context import Core
+from artifact_mcp.store.storage.catalog import Transaction
 from artifact_mcp.store.storage.incoming import SizeLimit, Spooled
 
+_NOWHERE = Place()
+_DERIVATION = Attachment(place=_NOWHERE, kind="derived_from", direction="derived")
+
 Progress = Callable[[int, int], None]
-"""Told the bytes done and the bytes in all."""
+"""This is called with the bytes done and the bytes in all."""
+RowWriter = Callable[[Change], Artifact]
+"""This writes the rows of one version within a change that names its content, and returns the artifact."""
+
+
+class QuotaUse(NamedTuple):
+    quota_bytes: int
+    used_bytes: int
+
+    @property
+    def free_bytes(self) -> int:
+        return self.quota_bytes - self.used_bytes
 
 
 class Ingest:
@@ -34,8 +50,8 @@ class Ingest:
         """Save content that arrived in a message. Text is stored as UTF-8."""
         draft = draft or Draft()
         if isinstance(content, str):
-            # Whatever charset the type claims, these bytes are UTF-8.
-            draft = replace(draft, mime_type=draft.mime_type and draft.mime_type.partition(";")[0])
+            if draft.mime_type:  # Whatever charset the type claims, these bytes are UTF-8.
+                draft = replace(draft, mime_type=draft.mime_type.partition(";")[0])
             content = encode_text(content)
         elif draft.name and not draft.kind and draft.mime_type == BINARY:
             draft = replace(draft, plain_bytes=True)
@@ -69,7 +85,9 @@ class Ingest:
                 return self.commit(plan, content)
 
     def size_limit(self, caller: Caller) -> SizeLimit:
-        return (SizeLimit.for_file if caller.is_local else SizeLimit.for_upload)(self._core.settings)
+        if caller.is_local:
+            return SizeLimit.for_file(self._core.settings)
+        return SizeLimit.for_upload(self._core.settings)
 
     def plan(self, caller: Caller, draft: Draft, *, size: int | None = None, limit: SizeLimit | None = None) -> Plan:
         """Refuse what can be refused before any byte is read. The commit checks again what may change meanwhile."""
@@ -81,8 +99,9 @@ class Ingest:
                 previous = lookup.find(transaction, caller, draft.artifact_id)
             check_may_version(caller, draft, previous)
         if size is not None:
-            (limit or self.size_limit(caller)).check(size)
-            self._check_room(caller, size)
+            limit = limit or self.size_limit(caller)
+            limit.check(size)
+            self.check_room(caller, size)
         return Plan(caller, draft, previous, self._core)
 
     def commit(self, plan: Plan, content: Spooled) -> Artifact:
@@ -90,19 +109,23 @@ class Ingest:
         with self._core.change(plan.caller, [content]) as change:
             return write(change)
 
-    def _check_room(self, caller: Caller, size: int) -> None:
-        scope = {"workspace": caller.workspace, "size": size, "now": time.time()}
+    def quota_use(self, transaction: Transaction, caller: Caller) -> QuotaUse:
+        row = transaction.one("SELECT quota_bytes, used_bytes FROM workspaces WHERE id = :id", id=caller.workspace)
+        if row is None:  # The first write creates the workspace.
+            return QuotaUse(self._core.settings.quota_bytes, used_bytes=0)
+        return QuotaUse(quota_of(row, self._core.settings), row["used_bytes"])
+
+    def check_room(self, caller: Caller, size: int) -> None:
+        """Refuse content that cannot fit in the quota, whatever its bytes turn out to be."""
         with self._core.read() as transaction:
-            row = transaction.one("SELECT quota_bytes, used_bytes FROM workspaces WHERE id = :workspace", **scope)
-            quota = row["quota_bytes"] if row and row["quota_bytes"] is not None else self._core.settings.quota_bytes
-            used = row["used_bytes"] if row else 0
-            if size == 0 or used + size <= quota:
+            use = self.quota_use(transaction, caller)
+            if size == 0 or size <= use.free_bytes:
                 return
             # It may yet fit, as a copy of what is there or once expired artifacts are counted out.
             sql = """SELECT 1 FROM blobs WHERE workspace_id = :workspace AND size = :size AND live_versions > 0
                      UNION ALL SELECT 1 FROM artifacts WHERE workspace_id = :workspace AND expires_at <= :now LIMIT 1"""
-            if not transaction.value(sql, **scope):
-                raise quota_exceeded(size, used, quota)
+            if not transaction.value(sql, workspace=caller.workspace, size=size, now=time.time()):
+                raise quota_exceeded(size, use.used_bytes, use.quota_bytes)
 
 
 class Plan:
@@ -114,19 +137,21 @@ class Plan:
         self._previous = previous
         self._core = core
 
-    def for_content(self, content: Spooled) -> Callable[[Change], Artifact]:
+    def for_content(self, content: Spooled) -> RowWriter:
         """Look at the bytes now, and return what writes the rows inside a change that names `content`."""
         detected = drafts.detect_type(self._draft, content, self._previous)
         return lambda change: self._write(change, content, detected)
 
     def _write(self, change: Change, content: Spooled, detected: Detected) -> Artifact:
-        caller, draft, transaction = self.caller, self._draft, change.transaction
-        parents = dict.fromkeys(lookup.find(transaction, caller, each).id for each in draft.derived_from)
+        caller = self.caller
+        draft = self._draft
+        transaction = change.transaction
+        source_ids = [lookup.find(transaction, caller, reference).id for reference in draft.derived_from]
         if draft.artifact_id:
             current = lookup.find(transaction, caller, draft.artifact_id)
             check_may_version(caller, draft, current)
             tasks.check_new_version(transaction, caller, current.id)
-            artifact = _advance(change, current, draft, content, drafts.traits(draft, detected, current))
+            artifact = _add_version(change, current, draft, content, drafts.traits(draft, detected, current))
         else:
             artifact = _create(change, caller, draft, content, drafts.traits(draft, detected, None))
         _insert_version(change, artifact)
@@ -135,18 +160,34 @@ class Plan:
         attachment = draft.attachment or _default_attachment(caller)
         if attachment:
             bindings.attach(change, caller, artifact, attachment)
-        derivation = Attachment(place=Place(), kind="derived_from", direction="derived")
-        for parent in parents:
-            if parent != artifact.id:
-                bindings.attach(change, caller, artifact, derivation, parent)
+        for source_id in dict.fromkeys(source_ids):
+            if source_id != artifact.id:
+                bindings.attach(change, caller, artifact, _DERIVATION, source_id)
 
-        announce(change, artifact, "updated" if draft.artifact_id else "created")
+        if draft.artifact_id:
+            announce_update(change, artifact)
+        else:
+            _announce_creation(change, artifact, attachment)
         self._core.work_queued.set()
         return artifact
 
 
-def announce(change: Change, artifact: Artifact, event: EventType) -> None:
-    """To the search index, and to listeners."""
+def announce_update(change: Change, artifact: Artifact) -> None:
+    """Tell the search index and the listeners that an artifact has a new version, name or description."""
+    _queue_index_job(change, artifact)
+    change.emit("updated", artifact, threads=change.threads_of(artifact))
+
+
+def _announce_creation(change: Change, artifact: Artifact, attachment: Attachment | None) -> None:
+    """A new artifact is in no thread but that of its attachment, so its threads need no look-up."""
+    thread_ids = []
+    if attachment and attachment.place.thread_id:
+        thread_ids.append(attachment.place.thread_id)
+    _queue_index_job(change, artifact)
+    change.emit("created", artifact, threads=thread_ids)
+
+
+def _queue_index_job(change: Change, artifact: Artifact) -> None:
     change.transaction.insert(
         "index_jobs",
         workspace_id=change.workspace,
@@ -156,7 +197,6 @@ def announce(change: Change, artifact: Artifact, event: EventType) -> None:
         on_conflict="(workspace_id, artifact_seq) DO UPDATE "
         "SET version_id = excluded.version_id, stage = 0, failures = 0, leased_until = 0",
     )
-    change.emit(event, artifact, threads=change.threads_of(artifact))
 
 
 def check_may_version(caller: Caller, draft: Draft, current: Artifact) -> None:
@@ -171,14 +211,14 @@ def check_may_version(caller: Caller, draft: Draft, current: Artifact) -> None:
 
 
 def _default_attachment(caller: Caller) -> Attachment | None:
-    if caller.place == Place():
+    if caller.place == _NOWHERE:
         return None
     if caller.kind == "user":
         return Attachment(place=caller.place, kind="user_input", direction="input", role="user")
     return Attachment(place=caller.place, kind="agent_output", direction="output", role="assistant")
 
 
-def _version(change: Change, artifact_id: str, number: int, content: Spooled, traits: drafts.Traits) -> Version:
+def _new_version(change: Change, artifact_id: str, number: int, content: Spooled, traits: drafts.Traits) -> Version:
     return Version(
         id=new_id("av"),
         artifact_id=artifact_id,
@@ -194,13 +234,17 @@ def _version(change: Change, artifact_id: str, number: int, content: Spooled, tr
 
 
 def _create(change: Change, caller: Caller, draft: Draft, content: Spooled, traits: drafts.Traits) -> Artifact:
-    artifact_id, token, namespace = new_id("art"), secrets.token_hex(8), draft.namespace or drafts.DEFAULT_NAMESPACE
-    expires_at = draft.ttl_seconds and change.now + draft.ttl_seconds
+    artifact_id = new_id("art")
+    key_token = secrets.token_hex(8)
+    namespace = draft.namespace or drafts.DEFAULT_NAMESPACE
+    expires_at = None
+    if draft.ttl_seconds:
+        expires_at = change.now + draft.ttl_seconds
     artifact = Artifact(
         id=artifact_id,
         workspace=change.workspace,
         seq=change.next_seq(),
-        key=f"{namespace}/{token}-{traits.name}",
+        key=f"{namespace}/{key_token}-{traits.name}",
         namespace=namespace,
         name=traits.name,
         kind=traits.kind,
@@ -214,26 +258,40 @@ def _create(change: Change, caller: Caller, draft: Draft, content: Spooled, trai
         expires_at=expires_at,
         deleted_at=None,
         purge_at=change.purge_time(expires_at),
-        version=_version(change, artifact_id, 1, content, traits),
+        version=_new_version(change, artifact_id, 1, content, traits),
     )
-    fixed = ("id", "seq", "key", "namespace", "folder", "created_by", "created_by_kind", "created_at")
-    columns = {name: getattr(artifact, name) for name in (*fixed, "expires_at", "purge_at")} | _changing_columns(
-        artifact
+    change.transaction.insert(
+        "artifacts",
+        _changing_columns(artifact),
+        id=artifact.id,
+        workspace_id=change.workspace,
+        seq=artifact.seq,
+        key=artifact.key,
+        key_token=key_token,
+        namespace=artifact.namespace,
+        folder=artifact.folder,
+        created_by=artifact.created_by,
+        created_by_kind=artifact.created_by_kind,
+        created_at=artifact.created_at,
+        expires_at=artifact.expires_at,
+        purge_at=artifact.purge_at,
     )
-    change.transaction.insert("artifacts", columns, workspace_id=change.workspace, key_token=token)
     access.add_reader(change.transaction, change.workspace, artifact.seq, caller.user)
     return artifact
 
 
-def _advance(change: Change, current: Artifact, draft: Draft, content: Spooled, traits: drafts.Traits) -> Artifact:
+def _add_version(change: Change, current: Artifact, draft: Draft, content: Spooled, traits: drafts.Traits) -> Artifact:
+    description = draft.description
+    if description is None:
+        description = current.description
     artifact = replace(
         current,
         name=traits.name,
         kind=traits.kind,
-        description=current.description if draft.description is None else draft.description,
+        description=description,
         metadata=traits.metadata,
         updated_at=change.now,
-        version=_version(change, current.id, current.version.number + 1, content, traits),
+        version=_new_version(change, current.id, current.version.number + 1, content, traits),
     )
     update_row(change, artifact)
     return artifact
@@ -259,8 +317,19 @@ def _changing_columns(artifact: Artifact) -> dict[str, object]:
 
 
 def _insert_version(change: Change, artifact: Artifact) -> None:
-    names = ("id", "artifact_id", "number", "sha256", "size", "mime_type", "charset", "text_form", "created_at")
-    columns = {name: getattr(artifact.version, name) for name in names}
+    version = artifact.version
     change.transaction.insert(
-        "versions", columns, workspace_id=change.workspace, name=artifact.name, kind=artifact.kind
+        "versions",
+        id=version.id,
+        workspace_id=change.workspace,
+        artifact_id=version.artifact_id,
+        number=version.number,
+        name=artifact.name,
+        kind=artifact.kind,
+        sha256=version.sha256,
+        size=version.size,
+        mime_type=version.mime_type,
+        charset=version.charset,
+        text_form=version.text_form,
+        created_at=version.created_at,
     )

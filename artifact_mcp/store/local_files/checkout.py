@@ -13,6 +13,7 @@ from artifact_mcp.store.artifacts.details import Artifacts
 from artifact_mcp.store.core import access
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.local_files import file_links, staging
+from artifact_mcp.store.local_files.file_links import FileState
 from artifact_mcp.store.local_files.roots import Roots, parse_path
 from artifact_mcp.store.reading.reader import Reader
 from artifact_mcp.store.storage import caller_files
@@ -42,28 +43,31 @@ class Checkout:
         artifact, content = self._artifacts.open(caller, reference, version_id)
         if member:
             artifact, content = self._reader.member(caller, artifact.id, member, artifact.version.id)
-        path, version = self._place(caller, artifact, content, to_dir), artifact.version
-        if not member:
-            # An edit within the tick of the copy's making would not change its stamp, so a small one is hashed instead.
-            stamp = caller_files.stamp(path.lstat()) if version.size > _QUICK_TO_HASH_BYTES else None
-            origin = {"artifact_id": artifact.id, "version_id": version.id, "sha256": version.sha256}
-            with self._core.catalog.write(caller.workspace, durable=False) as transaction:
-                file_links.record(transaction, caller, "copy", path, stamp=stamp, **origin)
-        return artifact, path
-
-    def _place(self, caller: Caller, artifact: Artifact, content: Content, to_dir: str | None) -> Path:
         name = file_name_for(artifact.name, artifact.version.mime_type)
         if to_dir is None:
-            told = json.dumps({"name": artifact.name})
-            path = self._staging.reserve(caller, name, "checked_out", told).path
-            return _write(staging.base_of(path.parent), path, content)
+            path = self._staging.reserve(caller, name, "checked_out", json.dumps({"name": artifact.name})).path
+            base = staging.base_of(path.parent)
+        else:
+            base, path = self._admit_destination(caller, to_dir, name)
+        path = _write_new_file(base, path, content)
+        if not member:
+            self._remember_origin(caller, artifact, path)
+        return artifact, path
+
+    def _remember_origin(self, caller: Caller, artifact: Artifact, path: Path) -> None:
+        version = artifact.version
+        # An edit within the tick of the copy's making would not change its stamp, so a small copy is hashed instead.
+        stamp = None
+        if version.size > _QUICK_TO_HASH_BYTES:
+            stamp = caller_files.stamp(path.lstat())
+        state = FileState(artifact.id, version.id, version.sha256, stamp)
+        with self._core.catalog.write(caller.workspace, durable=False) as transaction:
+            file_links.record(transaction, caller, "copy", path, state)
+
+    def _admit_destination(self, caller: Caller, to_dir: str, name: str) -> tuple[Path, Path]:
+        """Return the root that holds `to_dir`, and the real path for the copy."""
         access.require_write(caller)
-        folder = parse_path(to_dir)
-        if not folder.is_absolute():
-            if not (roots := self._roots.of(caller)):
-                raise self._roots.outside(caller, folder, is_folder=True)
-            folder = next((root / folder for root in roots if (root / folder).is_dir()), roots[0] / folder)
-        root, folder = self._roots.admit(caller, folder, is_folder=True)
+        root, folder = self._roots.admit(caller, self._absolute(caller, parse_path(to_dir)), is_folder=True)
         with self._core.read() as transaction:
             if staging.folder_holding(transaction, folder):
                 raise ArtifactError(
@@ -72,13 +76,26 @@ class Checkout:
         if folder.exists() and not folder.is_dir():
             raise ArtifactError(Reason.INVALID_ARGUMENT, f"toDir {quoted(to_dir)} is a file. Give a folder.")
         path = folder / name
-        if not path.is_symlink():  # a name that is taken, by a link too, is passed over when writing
+        if not path.is_symlink():  # A name that is taken, by a link too, is passed over when writing.
             self._roots.admit(caller, path)
         self._roots.check_stored_name(root, path)
-        return _write(root, path, content)
+        return root, path
+
+    def _absolute(self, caller: Caller, folder: Path) -> Path:
+        """Place a relative folder in the first root that has it, or else in the first root."""
+        if folder.is_absolute():
+            return folder
+        roots = self._roots.of(caller)
+        if not roots:
+            raise self._roots.outside(caller, folder, is_folder=True)
+        for root in roots:
+            if (root / folder).is_dir():
+                return root / folder
+        return roots[0] / folder
 
 
-def _write(base: Path, path: Path, content: Content) -> Path:
+def _write_new_file(base: Path, path: Path, content: Content) -> Path:
+    """Write to `path`, or to the first numbered name beside it that is free, and return which."""
     with caller_files.caller_errors(path), caller_files.Folder.reach(base, path.parent, create=True) as folder:
         for name in numbered(path.name):
             try:

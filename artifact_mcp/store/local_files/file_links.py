@@ -8,16 +8,32 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from artifact_mcp.advice import Advice
 from artifact_mcp.content.names import well_formed
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.model import Artifact, Caller
+from artifact_mcp.notices import Notice, advise
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.storage import live_databases
 from artifact_mcp.store.storage.catalog import Row, Transaction
 
 Purpose = Literal["sync", "copy"]
-OWN = "l.workspace_id = :workspace AND l.owner = :owner AND l.purpose = :purpose"
+_OWN = "l.workspace_id = :workspace AND l.owner = :owner AND l.purpose = :purpose"
+_REPLACE_LINK = """(workspace_id, owner, purpose, path) DO UPDATE SET artifact_id = excluded.artifact_id,
+    version_id = excluded.version_id, sha256 = excluded.sha256, stamp = excluded.stamp,
+    thread_id = excluded.thread_id, updated_at = excluded.updated_at"""
 _MAX_CHECKED_COPIES = 200
+
+
+class FileState(NamedTuple):
+    """What a link remembers of a file, as of when the file was last written or saved."""
+
+    artifact_id: str
+    version_id: str
+    """The file last came from this version, or went into it."""
+    sha256: str
+    stamp: str | None = None
+    """This is None if the file's size and times cannot be trusted to show a change."""
 
 
 class ChangedCopy(NamedTuple):
@@ -25,44 +41,22 @@ class ChangedCopy(NamedTuple):
     artifact_id: str
 
 
-def own(caller: Caller, purpose: Purpose) -> dict[str, str]:
-    """The parameters of OWN."""
-    return {"workspace": caller.workspace, "owner": caller.identity, "purpose": purpose}
-
-
-def find(transaction: Transaction, caller: Caller, purpose: Purpose, path: Path) -> Row | None:
-    sql = f"SELECT * FROM file_links l WHERE {OWN} AND l.path = :path"
-    return transaction.one(sql, path=well_formed(str(path)), **own(caller, purpose))
-
-
-def record(
-    transaction: Transaction,
-    caller: Caller,
-    purpose: Purpose,
-    path: Path,
-    *,
-    artifact_id: str,
-    version_id: str,
-    sha256: str,
-    stamp: str | None = None,
-) -> None:
-    values = {"artifact_id": artifact_id, "version_id": version_id, "sha256": sha256, "stamp": stamp}
-    values["thread_id"] = caller.place.thread_id or ""
-    changes = ", ".join(f"{name} = excluded.{name}" for name in (*values, "updated_at"))
+def record(transaction: Transaction, caller: Caller, purpose: Purpose, path: Path, state: FileState) -> None:
     transaction.insert(
         "file_links",
-        values,
+        state._asdict(),
         workspace_id=caller.workspace,
         owner=caller.identity,
         purpose=purpose,
         path=well_formed(str(path)),
+        thread_id=caller.place.thread_id or "",
         updated_at=time.time(),
-        on_conflict=f"(workspace_id, owner, purpose, path) DO UPDATE SET {changes}",
+        on_conflict=_REPLACE_LINK,
     )
 
 
 def overwritten(transaction: Transaction, link: Row, saved: Artifact) -> str | None:
-    """A warning, if `saved` went over a version that the file knew nothing of."""
+    """Return a warning if `saved` went over a version that the file knew nothing of."""
     before = transaction.one(
         """SELECT id, sha256 FROM versions WHERE artifact_id = :id AND number = :number
            AND sha256 <> (SELECT sha256 FROM versions WHERE id = :origin)""",
@@ -79,45 +73,67 @@ def overwritten(transaction: Transaction, link: Row, saved: Artifact) -> str | N
 
 
 def note_saved_copy(core: Core, caller: Caller, path: Path, saved: Artifact) -> str | None:
-    """If the file was a checked-out copy, remember that it is saved. Returns a warning, if there is cause for one."""
+    """If the file was a checked-out copy, remember that it is saved. Return a warning if there is cause for one."""
     with suppress(ArtifactError):  # The artifact is durable, so the caller must hear of it whatever happens here.
         with core.read() as transaction:
-            if (link := find(transaction, caller, "copy", path)) is None:
+            sql = f"SELECT * FROM file_links l WHERE {_OWN} AND l.path = :path"
+            link = transaction.one(sql, path=well_formed(str(path)), **_own_copies(caller))
+            if link is None:
                 return None
-            is_same = saved.id == link["artifact_id"]
-            notice = overwritten(transaction, link, saved) if is_same else None
-        if saved.version.number == 1 and saved.version.sha256 != link["sha256"]:
-            notice = (
-                f"This changed copy of {link['artifact_id']} was saved as a new artifact; the original is unchanged. "
-                f"To update that, check this one out and register the copy with artifactId {link['artifact_id']}."
-            )
+            warning = _warning_for_copy(transaction, link, saved)
+        origin_id = link["version_id"]
+        if saved.id == link["artifact_id"]:
+            origin_id = saved.version.id
         with core.catalog.write(caller.workspace, durable=False) as transaction:
-            origin = saved.version.id if is_same else link["version_id"]
-            sha256 = saved.version.sha256
-            record(transaction, caller, "copy", path, artifact_id=link["artifact_id"], version_id=origin, sha256=sha256)
-        return notice
+            record(transaction, caller, "copy", path, FileState(link["artifact_id"], origin_id, saved.version.sha256))
+        return warning
+    return None
+
+
+def _warning_for_copy(transaction: Transaction, link: Row, saved: Artifact) -> str | None:
+    original_id = link["artifact_id"]
+    if saved.version.number == 1 and saved.version.sha256 != link["sha256"]:
+        return Notice(
+            f"This changed copy of {original_id} was saved as a new artifact; the original is unchanged.",
+            advise(Advice.UPDATE_THE_ORIGINAL, artifact_id=original_id),
+        )
+    if saved.id == original_id:
+        return overwritten(transaction, link, saved)
     return None
 
 
 def changed_copies(core: Core, caller: Caller) -> Sequence[ChangedCopy]:
-    """Those of the caller's thread that hold bytes which the store has not been given."""
+    """Return the copies checked out in the caller's thread that hold bytes which the store has not been given."""
     with core.read() as transaction:
         links = transaction.all(
             f"""SELECT l.* FROM file_links l JOIN artifacts a ON a.id = l.artifact_id
-                WHERE {OWN} AND l.purpose = 'copy' AND l.thread_id = :thread ORDER BY l.updated_at DESC LIMIT :limit""",
+                WHERE {_OWN} AND l.purpose = 'copy' AND l.thread_id = :thread
+                ORDER BY l.updated_at DESC LIMIT :limit""",
             thread=caller.place.thread_id or "",
             limit=_MAX_CHECKED_COPIES,
-            **own(caller, "copy"),
+            **_own_copies(caller),
         )
     changed = []
     for link in links:
-        path = Path(link["path"])
-        with suppress(ArtifactError), core.open_file(Path(path.anchor), path) as source:
-            is_untouched = live_databases.stamp(path, source.status) == link["stamp"]
-            if is_untouched or (sha256 := source.sha256()) == link["sha256"]:
-                continue
-            with core.read() as transaction:  # It may have been saved by another way.
-                sql = "SELECT 1 FROM versions WHERE artifact_id = :id AND sha256 = :sha256 LIMIT 1"
-                if not transaction.value(sql, id=link["artifact_id"], sha256=sha256):
-                    changed.append(ChangedCopy(link["path"], link["artifact_id"]))
+        with suppress(ArtifactError):  # A copy that is gone or unreadable holds nothing to save.
+            if _has_unsaved_bytes(core, link):
+                changed.append(ChangedCopy(link["path"], link["artifact_id"]))
     return changed
+
+
+def _has_unsaved_bytes(core: Core, link: Row) -> bool:
+    path = Path(link["path"])
+    with core.open_file(Path(path.anchor), path) as source:
+        if live_databases.stamp(path, source.status) == link["stamp"]:
+            return False
+        sha256 = source.sha256()
+    if sha256 == link["sha256"]:
+        return False
+    with core.read() as transaction:  # It may have been saved by another way.
+        sql = "SELECT 1 FROM versions WHERE artifact_id = :id AND sha256 = :sha256 LIMIT 1"
+        return not transaction.value(sql, id=link["artifact_id"], sha256=sha256)
+
+
+def _own_copies(caller: Caller) -> dict[str, str]:
+    """Return the parameters with which `_OWN` selects the caller's checked-out copies."""
+    return {"workspace": caller.workspace, "owner": caller.identity, "purpose": "copy"}

@@ -12,15 +12,22 @@ from artifact_mcp.content.names import fold
 _MAX_ENTRIES = 20_000
 
 
-def respelt(base: Path, path: Path) -> Path:
-    """`path` as the disk spells it, where case, NFC/NFD or the kind of space is all that differs."""
+def as_on_disk(base: Path, path: Path) -> Path:
+    """Return `path` as the disk spells it, where case, NFC/NFD or the kind of space is all that differs."""
     if os.path.lexists(path) or not path.is_relative_to(base):
         return path
     here = base
     for part in path.relative_to(base).parts:
-        alike = [] if os.path.lexists(here / part) else [name for name in _names(here) if fold(name) == fold(part)]
-        here /= alike[0] if len(alike) == 1 else part
+        here /= _name_on_disk(here, part)
     return here
+
+
+def _name_on_disk(folder: Path, typed: str) -> str:
+    if not os.path.lexists(folder / typed):
+        alike = [name for name in _names(folder) if fold(name) == fold(typed)]
+        if len(alike) == 1:
+            return alike[0]
+    return typed
 
 
 def similar(path: Path) -> list[Path]:

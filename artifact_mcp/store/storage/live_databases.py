@@ -16,27 +16,33 @@ from typing import BinaryIO
 
 from artifact_mcp.errors import ArtifactError, Reason, quoted
 from artifact_mcp.store.storage import caller_files, disk, sqlite_log
-from artifact_mcp.store.storage.caller_files import Source
+from artifact_mcp.store.storage.caller_files import LastFolder, Source
 from artifact_mcp.store.storage.descriptors import SQLITE_START
 from artifact_mcp.store.storage.incoming import SizeLimit
 from artifact_mcp.store.storage.scratch import scratch_file
 from artifact_mcp.system import cancellation
 
-_LOG, _INDEX, _JOURNAL = "-wal", "-shm", "-journal"
+_LOG = "-wal"
+_INDEX = "-shm"
+_JOURNAL = "-journal"
 _ACTIVE_JOURNAL_START = bytes.fromhex("d9d505f920a163d7")
-_TRIES, _PAUSE_SECONDS = 10, 0.05  # An ordinary commit or restart of the log is over within that.
+# An ordinary commit or restart of the log is over within these tries.
+_TRIES = 10
+_PAUSE_SECONDS = 0.05
 
 
 @contextmanager
-def open_whole(base: Path, path: Path, spool_folder: Path, limit: SizeLimit) -> Iterator[Source]:
+def open_whole(
+    base: Path, path: Path, spool_folder: Path, limit: SizeLimit, last_folder: LastFolder | None = None
+) -> Iterator[Source]:
     """Open a file as `caller_files.open_within` does. A database comes with all that was committed to it."""
-    with caller_files.open_within(base, path) as file, ExitStack() as stack:
+    with caller_files.open_within(base, path, last_folder) as file:
         files = _DatabaseFiles(base, path)
-        if _is_database(file) and files.are_in_use():
-            copy = stack.enter_context(scratch_file(spool_folder))
-            yield _Snapshot(file, files.stamp_of_log(), lambda: stack.enter_context(files.copied(copy, limit)))
-        else:
+        if not (_is_database(file) and files.are_in_use()):
             yield file
+            return
+        with scratch_file(spool_folder) as copy, ExitStack() as stack:
+            yield _DatabaseSnapshot(file, files.stamp_of_log(), lambda: stack.enter_context(files.copied(copy, limit)))
 
 
 def has_log(path: str) -> bool:
@@ -47,7 +53,8 @@ def has_log(path: str) -> bool:
 def stamp(path: Path, status: os.stat_result) -> str:
     """Give a stamp as `caller_files.stamp` does, but one that a commit to the file's log changes too."""
     with suppress(OSError):
-        if (log := os.lstat(f"{path}{_LOG}")).st_size:
+        log = os.lstat(f"{path}{_LOG}")
+        if log.st_size:
             return f"{caller_files.stamp(status)}+{caller_files.stamp(log)}"
     return caller_files.stamp(status)
 
@@ -66,7 +73,7 @@ def _is_database(file: Source) -> bool:
     return file.head(len(SQLITE_START)) == SQLITE_START
 
 
-class _Snapshot(Source):
+class _DatabaseSnapshot(Source):
     """The copy is made only if its size or bytes are asked for, which a caller who knows its stamp need not do."""
 
     def __init__(self, file: Source, stamp_of_log: str | None, copy: Callable[[], Source]) -> None:
@@ -99,7 +106,9 @@ class _DatabaseFiles:
 
     def stamp_of_log(self) -> str | None:
         with self._companion(_LOG) as log:
-            return log.settled_stamp if log else None
+            if log is None:
+                return None
+            return log.settled_stamp
 
     @contextmanager
     def copied(self, copy: Path, limit: SizeLimit) -> Iterator[Source]:
@@ -118,18 +127,22 @@ class _DatabaseFiles:
         )
 
     def _copy_once(self, out: BinaryIO, limit: SizeLimit) -> bool:
-        """Return False if the app got in the way.
+        """Copy the database and lay its log over it. Return False if the app got in the way.
 
-        It may move pages from the log into the database meanwhile. That does no harm as long as the log is not started
+        The app may move pages from the log into the database meanwhile. That does no harm unless the log is started
         anew, since the log is read last, and those pages are then laid over the copy again.
         """
         with caller_files.open_within(self._base, self._path) as database, self._companion(_LOG) as log:
             if self._is_half_written():
                 return False
-            header = log.head(sqlite_log.HEADER_BYTES) if log else b""
-            limit.check(max(database.size, log.size if log else 0))
+            header = _header_of(log)
+            limit.check(database.size)
+            if log:
+                limit.check(log.size)
             _copy_as_it_is(database, out, limit)
-            changes = sqlite_log.committed(header, log.read_at) if log else None
+            changes = None
+            if log:
+                changes = sqlite_log.committed(header, log.read_at)
             if log and changes:
                 limit.check(changes.page_count * changes.page_bytes)
                 _lay_over(out, log, changes)
@@ -139,7 +152,7 @@ class _DatabaseFiles:
 
     def _log_header(self) -> bytes:
         with self._companion(_LOG) as log:
-            return log.head(sqlite_log.HEADER_BYTES) if log else b""
+            return _header_of(log)
 
     def _is_half_written(self) -> bool:
         """A database without a log is written in place, while its journal holds the pages as they were."""
@@ -148,7 +161,9 @@ class _DatabaseFiles:
 
     @contextmanager
     def _companion(self, suffix: str) -> Iterator[Source | None]:
-        path, file = self._path.with_name(self._path.name + suffix), None
+        """Open the file beside the database that has this suffix, or give None if there is none."""
+        path = self._path.with_name(self._path.name + suffix)
+        file = None
         with ExitStack() as stack:
             try:
                 if os.path.lexists(path):  # Its name may be too long to exist.
@@ -157,6 +172,12 @@ class _DatabaseFiles:
                 if error.reason is not Reason.FILE_NOT_FOUND:
                     raise
             yield file
+
+
+def _header_of(log: Source | None) -> bytes:
+    if log is None:
+        return b""
+    return log.head(sqlite_log.HEADER_BYTES)
 
 
 def _copy_as_it_is(database: Source, out: BinaryIO, limit: SizeLimit) -> None:

@@ -91,10 +91,10 @@ class TestRoots:
     ):
         file, open_within = write(project / "sub" / "file.txt"), caller_files.open_within
 
-        def swap_then_open(base, path):
+        def swap_then_open(*arguments):
             (project / swapped).rename(project / "moved")
             (project / swapped).symlink_to(secret.parent if swapped == "sub" else secret)
-            return open_within(base, path)
+            return open_within(*arguments)
 
         monkeypatch.setattr(caller_files, "open_within", swap_then_open)
         with refused("symlink_not_allowed"):

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from artifact_mcp import Draft, Role
+from artifact_mcp.store.local_files import walking
 from artifact_mcp.store.storage import caller_files
 from tests.platforms import HAS_LINKS, WINDOWS
 from tests.processes import eventually
@@ -164,3 +165,74 @@ def test_tokens_that_each_have_an_artifact_for_a_file_keep_their_own(store, proj
     store.sync.run(second, "a.txt", Draft(artifact_id=own[1]))
     write(project, {"a.txt": "changed"})
     assert [store.sync.run(caller, "a.txt").artifact.id for caller in (first, second)] == own
+
+
+def test_a_quota_that_fills_up_undoes_only_its_own_batch_and_a_later_sync_goes_on(open_store, project):
+    store = open_store(quota_bytes=1500)
+    admin = store.local_caller()
+    write(project, {f"{number:03}.txt": f"{number:010}" for number in range(250)})
+    with refused("quota_exceeded", "100 earlier file"):
+        store.sync.run(admin, ".")
+    assert store.workspaces.get(admin).used_bytes == 1000
+    store.workspaces.update(admin, admin.workspace, quota_bytes=2500)
+    assert store.sync.run(admin, ".").counts == {"unchanged": 100, "added": 150}
+
+
+def test_a_file_too_large_for_what_is_left_of_the_quota_is_not_read(open_store, project, monkeypatch):
+    store = open_store(quota_bytes=10)
+    write(project, {"a.txt": "more than ten bytes"})
+    monkeypatch.setattr(caller_files.Source, "chunks", lambda *_: pytest.fail("the file was read"))
+    with refused("quota_exceeded"):
+        store.sync.run(store.local_caller(), ".")
+
+
+def test_a_file_that_grows_while_it_is_read_is_skipped_and_its_batch_is_saved(store, admin, project, monkeypatch):
+    write(project, {"a.txt": "a", "b.txt": "b", "c.txt": "c"})
+    chunks = caller_files.Source.chunks
+
+    def grow_then_read(source, progress=None):
+        if source.path.name == "b.txt":
+            write(project, {"b.txt": "longer"})
+        return chunks(source, progress)
+
+    monkeypatch.setattr(caller_files.Source, "chunks", grow_then_read)
+    synced = store.sync.run(admin, ".")
+    assert synced.counts == {"added": 2, "skipped": 1}
+    assert "changed while it was read" in synced.notices[0]
+    assert sorted(names(store, admin)) == ["a.txt", "c.txt"]
+
+
+@pytest.mark.skipif(not HAS_LINKS, reason="needs symbolic links")
+@pytest.mark.parametrize("swapped", ["sub", "sub/b.txt"])
+def test_a_link_swapped_in_after_the_walk_is_not_followed(store, admin, project, tmp_path, monkeypatch, swapped):
+    write(project, {"a.txt": "a", "sub/b.txt": "b"})
+    write(tmp_path, {"outside/sub/b.txt": "secret"})
+    files_in = walking.files_in
+
+    def walk_then_swap(*arguments):
+        yield from files_in(*arguments)
+        (project / swapped).rename(tmp_path / "moved")
+        (project / swapped).symlink_to(tmp_path / "outside" / swapped)
+
+    monkeypatch.setattr(walking, "files_in", walk_then_swap)
+    synced = store.sync.run(admin, ".")
+    assert synced.counts == {"added": 1, "skipped": 1}
+    assert "symbolic link" in synced.notices[0]
+    assert names(store, admin) == ["a.txt"]
+
+
+def test_each_file_of_a_batch_is_bound_to_the_thread_and_announced_in_it(store, admin, project):
+    write(project, {"a.txt": "a", "b.txt": "b"})
+    store.workspaces.get(admin)
+    ann = user("ann", "talk")
+    store.sync.run(ann, ".")
+    events, _ = store.events.read(ann, 0)
+    assert [(event.type, event.thread_ids) for event in events] == [("created", ["talk"])] * 2
+    with refused("forbidden"):
+        store.sync.run(user("ben", "talk"), ".")
+
+
+@pytest.mark.parametrize("pattern", ["*", "?.log", "[ab].log", "\\a.log", "/sub/**", "**/a.*  ", "sub/", "*.[l]og"])
+def test_a_pattern_ignores_a_file_wherever_its_wildcards_stand(store, admin, project, pattern):
+    write(project, {".gitignore": f"# A comment\n\n{pattern}\n!.gitignore\n", "sub/a.log": "a"})
+    assert store.sync.run(admin, ".").counts == {"added": 1, "skipped": 1}
