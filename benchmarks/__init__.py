@@ -1,1 +1,1 @@
-"""What scripts/bench runs. It reads /proc, so it needs Linux."""
+"""What scripts/bench runs. The measurements of speed read /proc, so they need Linux."""
