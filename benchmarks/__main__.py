@@ -13,7 +13,21 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
-from benchmarks import calls, crowd, files, pages, questions, scale, sheets, sizing, sockets, stalls, transfers, work
+from benchmarks import (
+    calls,
+    crowd,
+    files,
+    indexing,
+    pages,
+    questions,
+    scale,
+    sheets,
+    sizing,
+    sockets,
+    stalls,
+    transfers,
+    work,
+)
 from benchmarks.figures import Figure
 from benchmarks.servers import HERE, Bench
 
@@ -31,8 +45,10 @@ GROUPS = {
         sheets.sheets,
         work.query,
         work.work,
+        work.sync,
         stalls.bodies,
         sockets.sockets,
+        indexing.indexing,
         stalls.upkeep,
         scale.scale,
         questions.questions,
@@ -54,15 +70,23 @@ def number(value: float) -> str:
 
 
 def row(figure: Figure) -> str:
-    against = "" if figure.reference is None else f"{figure.against}: {number(figure.reference)}"
-    ratio = "" if figure.ratio is None else f"{figure.ratio:.2f}"
-    target = f"{figure.bound} {figure.target:g}" if figure.bound else ""
+    against = ratio = target = ""
+    if figure.reference is not None:
+        against = f"{figure.against}: {number(figure.reference)}"
+    if figure.ratio is not None:
+        ratio = f"{figure.ratio:.2f}"
+    if figure.bound:
+        target = f"{figure.bound} {figure.target:g}"
     verdict = {True: "yes", False: "**no**", None: ""}[figure.holds]
     return f"| {figure.work} | {number(figure.value)} {figure.unit} | {against} | {ratio} | {target} | {verdict} |"
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="scripts/bench", description="Measure the product beside its peers.")
+    parser = argparse.ArgumentParser(
+        prog="scripts/bench",
+        description="Measure the product's speed beside its peers.",
+        epilog="`scripts/bench quality --help` tells how to score its reading and its search.",
+    )
     parser.add_argument(
         "groups", nargs="*", metavar="GROUP", help=f"any of {', '.join(GROUPS)}; default: all but sizing"
     )
@@ -72,14 +96,18 @@ def main() -> None:
     parser.add_argument("--pdfs", type=Path, metavar="FOLDER", help="for layout: these files, not a generated one")
     parser.add_argument("--json", action="store_true", help="print JSON, not a table")
     options = parser.parse_args()
-    if unknown := set(options.groups) - set(GROUPS):
+    unknown = set(options.groups) - set(GROUPS)
+    if unknown:
         parser.error(f"no such group: {', '.join(unknown)}")
 
-    table, figures = sys.stderr if options.json else sys.stdout, []
+    table = sys.stderr if options.json else sys.stdout
+    figures = []
+    # The scratch folders are beside the checkout, since /tmp may be in memory, where fsync is free.
+    scratch = HERE.parent / ".cache"
+    scratch.mkdir(exist_ok=True)
     print(f"{machine()}\n\n| Work | Median | Against | Ratio | Target | Holds |\n{'| --- ' * 6}|", file=table)
     for name in options.groups or [name for name in GROUPS if name not in ON_REQUEST]:
-        # Beside the checkout, since /tmp may be in memory, where fsync is free.
-        with tempfile.TemporaryDirectory(dir=HERE.parent / ".cache") as folder:
+        with tempfile.TemporaryDirectory(dir=scratch) as folder:
             for figure in GROUPS[name](Bench(Path(folder), options.quick, pdfs=options.pdfs)):
                 figures.append(asdict(figure) | {"ratio": figure.ratio, "holds": figure.holds})
                 print(row(figure), file=table, flush=True)

@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from statistics import median
+from typing import NamedTuple
 
 from benchmarks.figures import Figure, expect, in_turns
 from benchmarks.servers import PRODUCT, Bench, Stdio, memory_mib
@@ -19,28 +20,58 @@ _SERIAL = itertools.count()
 
 
 def prose(size: int) -> str:
-    """Lines of words, different every time so that nothing is saved by de-duplication."""
+    """Return lines of words, different every time so that nothing is saved by de-duplication."""
     rng = random.Random(next(_SERIAL))
     block = "".join(" ".join(rng.choices(_WORDS, k=10)) + "\n" for _ in range(min(size, 2**18) // 60 + 1))
     return (block * (size // len(block) + 1))[:size]
 
 
-def start(bench: Bench) -> Iterator[Figure]:
-    def times_of(start_server: Callable[[], Stdio]) -> tuple[float, float]:
-        with start_server() as server:
-            tool = "list_allowed_directories" if start_server == bench.filesystem else "artifact_list"
-            return server.start_ms, server.start_ms + server.call(tool).ms
+class _StartTimes(NamedTuple):
+    to_tools_list: float
+    to_first_reply: float
 
-    with bench.product() as product, bench.idle() as floor:
-        product.call("artifact_list"), floor.call("nothing")
+
+def start(bench: Bench) -> Iterator[Figure]:
+    with bench.product() as product, bench.idle() as idle:
+        product.call("artifact_list")
+        idle.call("nothing")
         time.sleep(bench.rounds(3, 0))
-        used = [memory_mib(server.process.pid) for server in (product, floor)]
-    yield Figure("Idle memory", used[0], "MiB", "at most", 1.25, used[1], "do-nothing server")
-    trials = [partial(times_of, each) for each in (bench.product, bench.filesystem, bench.release)]
-    samples = [[trial() for trial in trials] for _ in range(bench.rounds(15, 1) + 1)][1:]
-    ours, peer, release = ([median(times) for times in zip(*each, strict=True)] for each in zip(*samples, strict=True))
-    yield Figure("Start to tools/list", ours[0], "ms", "at most", 0.6, peer[0], "filesystem server")
-    yield Figure("Start to the first call's reply", ours[1], "ms", "at most", 1, release[1], "last release")
+        memory = memory_mib(product.process.pid)
+        floor = memory_mib(idle.process.pid)
+    yield Figure("Idle memory", memory, "MiB", "at most", 1.25, floor, "do-nothing server")
+
+    our_starts = []
+    peer_starts = []
+    release_starts = []
+    for _ in range(1 + bench.rounds(15, 1)):
+        our_starts.append(_time_start(bench.product, "artifact_list"))
+        peer_starts.append(_time_start(bench.filesystem, "list_allowed_directories"))
+        release_starts.append(_time_start(bench.release, "artifact_list"))
+    ours, peer, release = map(_median_after_warm_up, (our_starts, peer_starts, release_starts))
+    yield Figure(
+        "Start to tools/list", ours.to_tools_list, "ms", "at most", 0.6, peer.to_tools_list, "filesystem server"
+    )
+    yield Figure(
+        "Start to the first call's reply",
+        ours.to_first_reply,
+        "ms",
+        "at most",
+        1,
+        release.to_first_reply,
+        "last release",
+    )
+
+
+def _time_start(start_server: Callable[[], Stdio], first_tool: str) -> _StartTimes:
+    with start_server() as server:
+        return _StartTimes(server.start_ms, server.start_ms + server.call(first_tool).ms)
+
+
+def _median_after_warm_up(starts: Sequence[_StartTimes]) -> _StartTimes:
+    counted = starts[1:]
+    return _StartTimes(
+        median(times.to_tools_list for times in counted), median(times.to_first_reply for times in counted)
+    )
 
 
 def commands(bench: Bench) -> Iterator[Figure]:
@@ -50,7 +81,9 @@ def commands(bench: Bench) -> Iterator[Figure]:
         expect(shows in done.stdout, f"{arguments[0]} printed something else")
         return (time.perf_counter() - started) * 1000
 
-    (note := bench.folder / "note.txt").write_text(text := prose(4096))
+    text = prose(4096)
+    note = bench.folder / "note.txt"
+    note.write_text(text)
     run("put", str(note), shows="art_")
     trials = partial(run, "ls", shows=note.name), partial(run, "read", note.name, shows=text)
     for name, ms in zip(("ls", "read"), in_turns(bench.rounds(25, 1), *trials), strict=True):
@@ -69,7 +102,8 @@ def inline(bench: Bench) -> Iterator[Figure]:
 
 def _inline(bench: Bench, servers: Sequence[Stdio], size: int, label: str, rounds: int) -> Iterator[Figure]:
     product, filesystem, idle = servers
-    text, key, path = "", "", bench.folder
+    text = key = ""
+    path = bench.folder
 
     def put() -> float:
         nonlocal text, key
@@ -99,11 +133,9 @@ def _inline(bench: Bench, servers: Sequence[Stdio], size: int, label: str, round
     put_ms, write_ms, get_ms, read_ms, idle_ms = in_turns(
         rounds, put, write, get, read, lambda: idle.call("nothing").ms
     )
-    is_small = size < 2**20
-    yield Figure(
-        f"{label} put, durable", put_ms, "ms", "at most", 1.7 if is_small else 1, write_ms, "filesystem server"
-    )
-    if is_small:
+    if size < 2**20:
+        yield Figure(f"{label} put, durable", put_ms, "ms", "at most", 1.7, write_ms, "filesystem server")
         yield Figure(f"{label} get", get_ms, "ms", "at most", 1.5, idle_ms, "do-nothing call")
     else:
+        yield Figure(f"{label} put, durable", put_ms, "ms", "at most", 1, write_ms, "filesystem server")
         yield Figure(f"{label} whole get", get_ms, "ms", "at most", 1, read_ms, "filesystem server")

@@ -20,14 +20,16 @@ from benchmarks.calls import prose
 from benchmarks.figures import Figure, expect
 from benchmarks.servers import PRODUCT, Bench, Served, Stdio, cpu_seconds, memory_mib
 
-_CLIENTS, _WRITES_PER_SECOND = 200, 40
+_CLIENTS = 200
+_WRITES_PER_SECOND = 40
 _HELLO = json.dumps(
     {"jsonrpc": "2.0", "id": 1, "method": "artifact/capabilities", "params": {"workspace_id": "default"}}
 )
 
 
 def notifications(bench: Bench) -> Iterator[Figure]:
-    delays, rng = [], random.Random(0)
+    delays = []
+    rng = random.Random(0)
     with (
         bench.serve() as served,
         bench.product() as agent,
@@ -44,7 +46,8 @@ def notifications(bench: Bench) -> Iterator[Figure]:
                 pass
             delays.append((time.perf_counter() - started) * 1000)
         time.sleep(bench.rounds(1, 0))
-        seconds, before = bench.rounds(10, 1), cpu_seconds(served.pid)
+        seconds = bench.rounds(10, 1)
+        before = cpu_seconds(served.pid)
         time.sleep(seconds)
         idle = (cpu_seconds(served.pid) - before) / seconds * 100
     yield Figure("Put in one process to notification from another", statistics.median(delays), "ms", "at most", 250)
@@ -53,7 +56,8 @@ def notifications(bench: Bench) -> Iterator[Figure]:
 
 
 def crowd(bench: Bench) -> Iterator[Figure]:
-    seconds, writer_count = bench.rounds(60, 1), bench.rounds(8, 2)
+    seconds = bench.rounds(60, 1)
+    writer_count = bench.rounds(8, 2)
     with bench.serve() as served, ExitStack() as stack, ThreadPoolExecutor(writer_count) as pool:
         writers = [stack.enter_context(writer) for writer in pool.map(lambda _: bench.product(), range(writer_count))]
         written, heard, memory = asyncio.run(_crowd(served, writers, pool, seconds))
@@ -66,10 +70,8 @@ def crowd(bench: Bench) -> Iterator[Figure]:
     work = f"{_CLIENTS} clients and {writer_count} writers for {seconds} s"
     yield Figure(f"{work}: writes", len(written), "artifacts")
     yield Figure(f"{work}: writes lost or unheard", missed, "", "at most", 0)
-    early, late = (
-        statistics.median(memory[len(memory) // 4 : len(memory) // 2]),
-        statistics.median(memory[-len(memory) // 4 :]),
-    )
+    early = statistics.median(memory[len(memory) // 4 : len(memory) // 2])
+    late = statistics.median(memory[-len(memory) // 4 :])
     yield Figure(f"{work}: memory in the last quarter", late, "MiB", "at most", 1.1, early, "the second quarter")
 
 
@@ -81,18 +83,22 @@ async def _crowd(
 
     async def listen(socket: ClientConnection, ids: set[str]) -> None:
         async for text in socket:
-            if (message := json.loads(text)).get("method") == "artifact/created":
+            message = json.loads(text)
+            if message.get("method") == "artifact/created":
                 ids.add(message["params"]["artifact"]["artifact"]["artifact_id"])
 
     def write(writer: Stdio, until: float) -> None:
-        due = time.monotonic()
-        while (due := due + len(writers) / _WRITES_PER_SECOND) < until:
+        interval = len(writers) / _WRITES_PER_SECOND
+        due = time.monotonic() + interval
+        while due < until:
             time.sleep(max(0, due - time.monotonic()))
             text = prose(4096)
             written[writer.call("artifact_put", content=text).header["artifactId"]] = text
+            due += interval
 
     async with AsyncExitStack() as stack:
-        listeners, memory = [], []
+        listeners = []
+        memory = []
         for ids in heard:
             socket = await stack.enter_async_context(
                 connect_async(served.url, additional_headers=served.headers, proxy=None)

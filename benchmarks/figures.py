@@ -18,14 +18,14 @@ def expect(condition: object, what: str) -> None:
 
 
 def in_turns(rounds: int, *trials: Callable[[], float], warm_up: int = 1) -> list[float]:
-    """The median of each trial. They alternate, so that whatever else the machine does falls on all alike."""
+    """Return the median of each trial. They alternate, so that whatever else the machine does falls on all alike."""
     samples = [[trial() for trial in trials] for _ in range(warm_up + rounds)][warm_up:]
     return [statistics.median(column) for column in zip(*samples, strict=True)]
 
 
 @dataclass(frozen=True)
 class Figure:
-    """Our value; and the target, which is for its ratio to `reference` if there is one."""
+    """One row of the table. If there is a `reference`, the target applies to the ratio of our value to it."""
 
     work: str
     value: float
@@ -41,5 +41,9 @@ class Figure:
 
     @property
     def holds(self) -> bool | None:
+        if self.bound is None:
+            return None
         judged = self.value if self.ratio is None else self.ratio
-        return {"at most": judged <= self.target, "at least": judged >= self.target, None: None}[self.bound]
+        if self.bound == "at most":
+            return judged <= self.target
+        return judged >= self.target

@@ -16,7 +16,8 @@ from tests.documents import pdf_bytes
 
 def register(bench: Bench) -> Iterator[Figure]:
     mib = bench.rounds(512, 32)
-    source, sha256 = bench.folder / "large.bin", ""
+    source = bench.folder / "large.bin"
+    sha256 = ""
     with source.open("wb") as file:
         file.writelines(os.urandom(2**20) for _ in range(mib))
 
@@ -26,7 +27,8 @@ def register(bench: Bench) -> Iterator[Figure]:
             file.write(os.urandom(16))
         copy = bench.folder / f"copy-{time.time_ns()}"  # kept, as ours are: reusing freed pages would be faster
         os.sync()
-        started, digest = time.perf_counter(), hashlib.sha256()
+        started = time.perf_counter()
+        digest = hashlib.sha256()
         with source.open("rb", buffering=0) as reader, copy.open("wb", buffering=0) as writer:
             while chunk := reader.read(2**20):
                 digest.update(chunk)
@@ -50,7 +52,9 @@ def register(bench: Bench) -> Iterator[Figure]:
 
 
 def pdf(bench: Bench) -> Iterator[Figure]:
-    count, path, artifact = bench.rounds(400, 5), bench.folder / "book.pdf", ""
+    count = bench.rounds(400, 5)
+    path = bench.folder / "book.pdf"
+    artifact = ""
     pages: list[str] = []
 
     def write_fresh() -> None:
@@ -81,7 +85,8 @@ def pdf(bench: Bench) -> Iterator[Figure]:
 
     def one_page(number: int) -> float:
         answer = product.call("artifact_read", artifactId=artifact, pages=str(number))
-        expect(answer.texts[1].split()[-len(words := pages[number - 1].split()) :] == words, "not that page")
+        words = pages[number - 1].split()
+        expect(answer.texts[1].split()[-len(words) :] == words, "not that page")
         return answer.ms
 
     def first_page() -> float:

@@ -40,7 +40,9 @@ class Language:
 
 
 def questions(bench: Bench) -> Iterator[Figure]:
-    language, count, rounds = Language(), bench.rounds(20_000, 300), bench.rounds(100, 3)
+    language = Language()
+    count = bench.rounds(20_000, 300)
+    rounds = bench.rounds(100, 3)
     texts = [language.text(10) for _ in range(count)]
     asked = [" ".join(language.words(10)) for _ in range(rounds + 1)]
     settings = Settings(home=bench.folder / "home", quota_bytes=2**40)
@@ -83,7 +85,8 @@ def _ask(server: Stdio, asked: Iterator[str]) -> float:
 
 
 def _ask_plain(database: sqlite3.Connection, asked: Iterator[str]) -> float:
-    query, started = " OR ".join(next(asked).split()), time.perf_counter()
+    query = " OR ".join(next(asked).split())
+    started = time.perf_counter()
     found = database.execute("SELECT text FROM notes WHERE notes MATCH ? ORDER BY rank LIMIT 8", [query]).fetchall()
     expect(len(found) == 8, "too few notes")
     return (time.perf_counter() - started) * 1000

@@ -11,7 +11,7 @@ from functools import partial
 from artifact_mcp import Draft, Place, Settings, Store
 from benchmarks.calls import prose
 from benchmarks.figures import Figure, expect, in_turns
-from benchmarks.servers import Bench, Stdio
+from benchmarks.servers import Answer, Bench, Stdio
 
 _BATCH = 500
 _RNG = random.Random(0)
@@ -29,9 +29,11 @@ def _note(number: int) -> str:
 
 
 def fill(settings: Settings, count: int, text: Callable[[int], str] = _note) -> tuple[list[str], str]:
-    """Indexed notes, 50 to a thread. Returns their keys, and a cursor near the oldest."""
+    """Save and index some notes, 50 to a thread. Return their keys, and a cursor near the oldest."""
     with Store.open(settings) as store:
-        admin, core, saved = store.local_caller(), store._core, []
+        admin = store.local_caller()
+        core = store._core
+        saved = []
         for first in range(0, count, _BATCH):  # many to a commit, only to save time
             with ExitStack() as stack:
                 numbers = range(first, min(first + _BATCH, count))
@@ -65,22 +67,26 @@ def _get(store: Filled) -> float:
     return answer.ms
 
 
+def _listed_keys(answer: Answer) -> list[str]:
+    return [artifact["artifactKey"] for artifact in answer.header["artifacts"]]
+
+
 def _first_page(store: Filled) -> float:
     answer = store.server.call("artifact_list", limit=50)
-    expect([each["artifactKey"] for each in answer.header["artifacts"]] == store.keys[:-51:-1], "not the first page")
+    expect(_listed_keys(answer) == store.keys[:-51:-1], "not the first page")
     return answer.ms
 
 
 def _deep_page(store: Filled) -> float:
     answer = store.server.call("artifact_list", limit=50, cursor=store.deep_cursor)
-    expect([each["artifactKey"] for each in answer.header["artifacts"]] == store.keys[99:49:-1], "not that page")
+    expect(_listed_keys(answer) == store.keys[99:49:-1], "not that page")
     return answer.ms
 
 
 def _search(store: Filled) -> float:
     number = _RNG.randrange(len(store.keys))
     answer = store.server.call("artifact_list", query=f"rare{number}word")
-    expect([each["artifactKey"] for each in answer.header["artifacts"]] == [store.keys[number]], "not the one hit")
+    expect(_listed_keys(answer) == [store.keys[number]], "not the one hit")
     return answer.ms
 
 

@@ -36,7 +36,9 @@ class Stdio:
         )
         assert self.process.stdin
         assert self.process.stdout
-        self._stdin, self._stdout, self._last_id = self.process.stdin, self.process.stdout, 0
+        self._stdin = self.process.stdin
+        self._stdout = self.process.stdout
+        self._last_id = 0
         hello = {"protocolVersion": "2025-11-25", "capabilities": {}, "clientInfo": {"name": "bench", "version": "1"}}
         self.request("initialize", hello)
         self._stdin.write(b'{"jsonrpc": "2.0", "method": "notifications/initialized"}\n')
@@ -53,7 +55,8 @@ class Stdio:
             answer = self._stdout.readline()
             elapsed = (time.perf_counter() - started) * 1000
             expect(answer, f"the server ended during {method}")
-            if "method" not in (message := json.loads(answer)):
+            message = json.loads(answer)
+            if "method" not in message:
                 expect("result" in message, str(message)[:300])
                 return message["result"], elapsed
 
@@ -107,7 +110,7 @@ class Bench:
         return Stdio([PRODUCT], self.env(home))
 
     def release(self) -> Stdio:
-        """The server of the last release, taken from the repository's history."""
+        """Start the server of the last release, taken from the repository's history."""
         source = self.folder / "release"
         if not source.exists():
             packed = subprocess.run(["git", "archive", _RELEASE], cwd=HERE.parent, check=True, capture_output=True)
@@ -134,7 +137,7 @@ class Bench:
 
     @contextmanager
     def listening(self, command: Sequence[str]) -> Iterator[tuple[int, str]]:
-        """The process id and port of a server whose first line of output ends with its port."""
+        """Start a server, and give its process id and port. Its first line of output must end with its port."""
         with subprocess.Popen(
             command, env=self.env(), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
         ) as process:

@@ -22,7 +22,8 @@ def sheets(bench: Bench) -> Iterator[Figure]:
     count = bench.rounds(50_000, 300)
     short, long = (_workbook(bench.folder, rows) for rows in (count, count * 10))
     with bench.product() as product, bench.release() as release:
-        ours, old = in_turns(bench.rounds(5, 1), *(partial(_read, each, short, count) for each in (product, release)))
+        trials = [partial(_read, server, short, count) for server in (product, release)]
+        ours, old = in_turns(bench.rounds(5, 1), *trials)
         yield Figure(f"Read a fresh workbook of {count:,} rows", ours, "s", "at most", 2, old, "release 005")
         (tenfold,) = in_turns(bench.rounds(3, 1), partial(_read, product, long, count * 10), warm_up=0)
         yield Figure("Read one of ten times the rows", tenfold, "s", "at most", 12, ours, f"itself at {count:,}")
@@ -45,7 +46,8 @@ def _read(server: Stdio, path: Path, rows: int) -> float:
 
 
 def _workbook(folder: Path, rows: int) -> Path:
-    rng, workbook = random.Random(0), openpyxl.Workbook(write_only=True)
+    rng = random.Random(0)
+    workbook = openpyxl.Workbook(write_only=True)
     sheet = workbook.create_sheet("Orders")
 
     def formatted(value: float, code: str) -> WriteOnlyCell:
@@ -56,7 +58,9 @@ def _workbook(folder: Path, rows: int) -> Path:
     sheet.append(["Order", "Day", "Region", "Units", "Price", "Discount"])
     for number in range(1, rows + 1):
         day = datetime.date(2024, 1, 1) + datetime.timedelta(rng.randrange(700))
-        price, discount = formatted(rng.randrange(10**6) / 100, '"$"#,##0.00'), formatted(rng.randrange(40) / 100, "0%")
+        price = formatted(rng.randrange(10**6) / 100, '"$"#,##0.00')
+        discount = formatted(rng.randrange(40) / 100, "0%")
         sheet.append([f"order{number}x", day, rng.choice(["North", "South"]), rng.randrange(500), price, discount])
-    workbook.save(path := folder / f"orders-{rows}.xlsx")
+    path = folder / f"orders-{rows}.xlsx"
+    workbook.save(path)
     return path

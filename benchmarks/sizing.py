@@ -42,7 +42,9 @@ def _measure(bench: Bench, label: str, catalog_bytes: Callable[[], int]) -> Iter
 
 
 def _space(bench: Bench, catalog_bytes: Callable[[], int]) -> Iterator[Figure]:
-    settings, notes, megabytes = Settings.load(environ=bench.env()), bench.rounds(10_000, 1000), bench.rounds(30, 3)
+    settings = Settings.load(environ=bench.env())
+    notes = bench.rounds(10_000, 1000)
+    megabytes = bench.rounds(30, 3)
     with Store.open(settings) as store:
         store.listing.page(store.local_caller())
     empty = catalog_bytes()
@@ -62,7 +64,8 @@ def _calls(bench: Bench) -> Iterator[Figure]:
 
     def put() -> float:
         nonlocal text, key
-        answer = product.call("artifact_put", content=(text := prose(4096)))
+        text = prose(4096)
+        answer = product.call("artifact_put", content=text)
         key = answer.header["artifactKey"]
         return answer.ms
 
@@ -94,10 +97,12 @@ def _writers(bench: Bench) -> Figure:
 
 
 def _large_file(bench: Bench) -> Figure:
-    source, mib = bench.folder / "large.bin", bench.rounds(128, 16)
+    source = bench.folder / "large.bin"
+    mib = bench.rounds(128, 16)
 
     def register() -> float:
-        source.write_bytes(data := os.urandom(mib * 2**20))
+        data = os.urandom(mib * 2**20)
+        source.write_bytes(data)
         answer = product.call("artifact_register", path=str(source))
         expect(answer.header["sha256"] == hashlib.sha256(data).hexdigest(), "register stored other bytes")
         return len(data) / 1e3 / answer.ms

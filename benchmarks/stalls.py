@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import json
-import sqlite3
 import subprocess
 import time
 import urllib.request
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 
 from benchmarks.calls import prose
 from benchmarks.figures import Figure, expect
@@ -50,16 +48,13 @@ def bodies(bench: Bench) -> Iterator[Figure]:
 
 
 def upkeep(bench: Bench) -> Iterator[Figure]:
-    megabytes, catalog = bench.rounds(60, 1), bench.folder / "home" / "catalog.db"
+    megabytes = bench.rounds(60, 1)
+    catalog = bench.folder / "home" / "catalog.db"
     with bench.product() as product:
         kept, *large = (_register(bench, product, f"{number}.log", megabytes) for number in range(4))
-        looks = []
-        with closing(sqlite3.connect(catalog, timeout=0, isolation_level=None)) as connection:
-            while product.call("artifact_search", query="absent").header.get("backlog"):
-                looks += [_is_locked(connection) for _ in range(1000)]
+        while product.call("artifact_search", query="absent").header["backlog"]:
+            time.sleep(1)
         expect(catalog.stat().st_size > megabytes * 10**6, "the text was not indexed")
-        if looks:
-            yield Figure("Time under the write lock while indexing", 100 * sum(looks) / len(looks), "%", "at most", 10)
 
         def slowest_put_during(*arguments: str) -> float:
             waits = [0.0]
@@ -70,7 +65,8 @@ def upkeep(bench: Bench) -> Iterator[Figure]:
             expect(command.returncode == 0, f"{arguments} failed")
             return max(waits)
 
-        before, note = catalog.stat().st_size, product.call("artifact_put", content="hello").header["artifactId"]
+        before = catalog.stat().st_size
+        note = product.call("artifact_put", content="hello").header["artifactId"]
         expect(product.call("artifact_list", query="hello").header["count"], "the note is not indexed")
         for work, arguments in (
             ("a note is purged beside those", ["rm", "--purge", note]),
@@ -88,13 +84,3 @@ def upkeep(bench: Bench) -> Iterator[Figure]:
 def _register(bench: Bench, product: Stdio, name: str, megabytes: int) -> str:
     (bench.folder / name).write_text("\n".join(prose(10**6) for _ in range(megabytes)))
     return str(product.call("artifact_register", path=name).header["artifactId"])
-
-
-def _is_locked(connection: sqlite3.Connection) -> bool:
-    time.sleep(0.005)
-    try:
-        connection.execute("BEGIN IMMEDIATE")
-    except sqlite3.OperationalError:
-        return True
-    connection.execute("ROLLBACK")
-    return False

@@ -17,7 +17,9 @@ from websockets.sync.client import ClientConnection, connect
 from benchmarks.figures import Figure, expect, in_turns
 from benchmarks.servers import HERE, Bench
 
-_CHUNK, _CHUNKS, _WINDOW = 2**20, 50, 8
+_CHUNK = 2**20
+_CHUNKS = 50
+_WINDOW = 8
 _IDS = itertools.count(1)
 
 

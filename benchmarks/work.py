@@ -18,18 +18,12 @@ _SQL = "SELECT region, sum(units) FROM t GROUP BY region"
 
 
 def query(bench: Bench) -> Iterator[Figure]:
-    count, rng, path, serial = (
-        bench.rounds(1_000_000, 2000),
-        random.Random(0),
-        bench.folder / "a.csv",
-        itertools.count(),
-    )
+    count = bench.rounds(1_000_000, 2000)
+    rng = random.Random(0)
+    path = bench.folder / "a.csv"
+    serial = itertools.count()
     units = [rng.randrange(500) for _ in range(count)]
-    rows = "".join(
-        f"{number},2024-{rng.randint(1, 12):02}-{rng.randint(1, 28):02},{rng.choice(['North', 'South', 'East'])},"
-        f"{each},{rng.randrange(10**6) / 100:.2f},order {rng.randrange(10**5)}\n"
-        for number, each in enumerate(units)
-    )
+    rows = "".join(_order_row(rng, number, unit_count) for number, unit_count in enumerate(units))
     artifact = ""
 
     def ask() -> float:
@@ -60,54 +54,74 @@ def query(bench: Bench) -> Iterator[Figure]:
         yield Figure("Those queries, peak memory added to the server", added, "MiB", "at most", 32)
 
 
+def _order_row(rng: random.Random, number: int, unit_count: int) -> str:
+    day = f"2024-{rng.randint(1, 12):02}-{rng.randint(1, 28):02}"
+    region = rng.choice(["North", "South", "East"])
+    price = rng.randrange(10**6) / 100
+    return f"{number},{day},{region},{unit_count},{price:.2f},order {rng.randrange(10**5)}\n"
+
+
 def work(bench: Bench) -> Iterator[Figure]:
+    yield _edit(bench)
+    yield _read_by_path(bench)
+
+
+def _edit(bench: Bench) -> Figure:
+    text = prose(10**6)
+    serial = itertools.count()
+
+    def edit() -> float:
+        number = next(serial)
+        change = {"oldText": f"mark{number}.", "newText": f"mark{number + 1}."}
+        answer = product.call("artifact_edit", artifactId=artifact, edits=[change])
+        expect(f"+{change['newText']}" in answer.header["diff"], "not that change")
+        return answer.ms
+
+    def put() -> float:
+        return product.call("artifact_put", content=prose(10**6)).ms
+
     with bench.product() as product:
-        text, serial = prose(10**6), itertools.count()
-        artifact = product.call("artifact_put", content=f"{text[:500_000]}\nmark0.\n{text[500_000:]}").header[
-            "artifactId"
-        ]
+        marked_text = f"{text[:500_000]}\nmark0.\n{text[500_000:]}"
+        artifact = product.call("artifact_put", content=marked_text).header["artifactId"]
+        edit_ms, put_ms = in_turns(bench.rounds(40, 2), edit, put)
+    return Figure("A one-line edit of 1 MB", edit_ms, "ms", "at most", 1, put_ms, "its put")
 
-        def edit() -> float:
-            change = {"oldText": f"mark{(number := next(serial))}.", "newText": f"mark{number + 1}."}
-            answer = product.call("artifact_edit", artifactId=artifact, edits=[change])
-            expect(f"+{change['newText']}" in answer.header["diff"], "not that change")
-            return answer.ms
 
-        edit_ms, put_ms = in_turns(
-            bench.rounds(40, 2), edit, lambda: product.call("artifact_put", content=prose(10**6)).ms
-        )
-        yield Figure("A one-line edit of 1 MB", edit_ms, "ms", "at most", 1, put_ms, "its put")
+def _read_by_path(bench: Bench) -> Figure:
+    pages = [f"mark{number}\n{prose(2300)}" for number in range(bench.rounds(400, 5))]
+    (bench.folder / "book.pdf").write_bytes(pdf_bytes(pages))
+
+    def read_page(**file: str) -> float:
+        answer = product.call("artifact_read", pages="3", **file)
+        expect("mark2" in answer.texts[1], "not that page")
+        return answer.ms
 
     with bench.product("reading") as product:
-        (bench.folder / "book.pdf").write_bytes(
-            pdf_bytes([f"mark{n}\n{prose(2300)}" for n in range(bench.rounds(400, 5))])
-        )
         artifact = product.call("artifact_register", path="book.pdf").header["artifactId"]
-
-        def page(**file: str) -> float:
-            answer = product.call("artifact_read", pages="3", **file)
-            expect("mark2" in answer.texts[1], "not that page")
-            return answer.ms
-
-        for file in ({"path": "book.pdf"}, {"artifactId": artifact}):
-            product.call("artifact_read", **file)
+        product.call("artifact_read", path="book.pdf")
+        product.call("artifact_read", artifactId=artifact)
         by_path, by_id = in_turns(
-            bench.rounds(300, 3), lambda: page(path="book.pdf"), lambda: page(artifactId=artifact)
+            bench.rounds(300, 3), lambda: read_page(path="book.pdf"), lambda: read_page(artifactId=artifact)
         )
-        yield Figure("A page of a PDF read again by path", by_path, "ms", "at most", 2, by_id, "by id")
+    return Figure("A page of a PDF read again by path", by_path, "ms", "at most", 2, by_id, "by id")
 
+
+def sync(bench: Bench) -> Iterator[Figure]:
     count = bench.rounds(10_000, 50)
+    tree = bench.folder / "tree"
     for number in range(count):
-        (folder := bench.folder / "tree" / f"part{number // 50}").mkdir(parents=True, exist_ok=True)
+        folder = tree / f"part{number // 50}"
+        folder.mkdir(parents=True, exist_ok=True)
         (folder / f"{number}.txt").write_text(prose(300))
-    (bench.folder / "tree" / ".gitignore").write_text("".join(f"*.ignored{n}\nbuild{n}/\n" for n in range(50)))
-    with bench.product("syncing") as product:
+    (tree / ".gitignore").write_text("".join(f"*.ignored{number}\nbuild{number}/\n" for number in range(50)))
 
-        def sync(outcome: str) -> float:
-            answer = product.call("artifact_register", path="tree", sync=True)
-            expect(answer.header[outcome] == count + 1, f"not all were {outcome}")
-            return answer.ms / 1000
+    def sync_tree(outcome: str) -> float:
+        answer = product.call("artifact_register", path="tree", sync=True)
+        expect(answer.header[outcome] == count + 1, f"not all were {outcome}")
+        return answer.ms / 1000
 
-        yield Figure(f"First sync of {count:,} small files", sync("added"), "s")
-        (again,) = in_turns(bench.rounds(5, 1), lambda: sync("unchanged"))
+    with bench.product() as product:
+        product.call("artifact_list")  # The server loads on its first call, which is no part of a sync.
+        yield Figure(f"First sync of {count:,} small files", sync_tree("added"), "s", "at most", 6)
+        (again,) = in_turns(bench.rounds(5, 1), lambda: sync_tree("unchanged"))
         yield Figure("Sync of them, unchanged", again, "s", "at most", 3)
