@@ -12,7 +12,7 @@ _SEPARATORS = ("${pathSeparator}", "${/}", "${\\}")
 
 
 def fill_in(root: Path) -> Path:
-    """The folder that `root` stands for. A variable that names none stays, and the settings then ignore that root."""
+    """Return the folder that `root` stands for. A variable that names none stays, and the settings then ignore it."""
     text = str(root)
     variable = _LEADING_FOLDER.match(text)
     if variable is None:

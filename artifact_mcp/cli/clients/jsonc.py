@@ -4,176 +4,190 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
-_GAP = re.compile(r"(?:[ \t\r\n]+|//[^\r\n]*|/\*.*?\*/)*", re.DOTALL)
-_REST_OF_LINE = re.compile(r"(?:[ \t]+|/\*[^\r\n]*?\*/)*(?://[^\r\n]*)?(?=[\r\n])")
+from artifact_mcp.cli.clients import jsonc_tree
+from artifact_mcp.cli.clients.jsonc_tree import JsonNode
+from artifact_mcp.cli.clients.key_paths import Keys, nested
+
 _LINE_END = re.compile(r"\r\n|\n|\r")
-_CLOSERS = {"{": "}", "[": "]"}
-_MAX_DEPTH = 200
-_scalar = json.JSONDecoder().raw_decode
+_BLANKS_AND_LINE_END = re.compile(r"[ \t]*(?:\r\n|\n|\r)")
+_COMMENTS_TO_LINE_END = re.compile(r"(?:[ \t]+|/\*[^\r\n]*?\*/)*(?://[^\r\n]*)?(?=[\r\n])")
+_SPACE_BEFORE_CLOSER = re.compile(r"\s*(?=[]}])")
+_STRING_OR_COMMENT = re.compile(r'(?P<string>"(?:[^"\\]|\\.)*")|//[^\r\n]*|/\*.*?\*/', re.DOTALL)
+_EMPTY_CONTAINER = re.compile(r"\{\s*\}|\[\s*\]")
+_DEFAULT_INDENT_UNIT = "  "
 
-Keys = Sequence[str | int]
 
+@dataclass(frozen=True, slots=True)
+class _JsonLayout:
+    """How a file is laid out, so that what is added looks like the rest."""
 
-@dataclass(slots=True)
-class _Node:
-    start: int
-    end: int = 0
-    value: Any = None
-    children: list[_Node] = field(default_factory=list)
-    key: str | int = 0
-    lead: int = 0
-    """Where its key starts, or the value itself in an array."""
-    comma: int | None = None
+    indent_unit: str | None
+    """It is None for a file that is all on one line."""
+    newline: str
 
-    def child(self, key: str | int) -> _Node | None:
-        """Of two with the same key the last counts, as it does for every client."""
-        return next((each for each in reversed(self.children) if each.key == key), None)
+    def render(self, value: Any, indent: str) -> str:
+        text = json.dumps(value, indent=self.indent_unit, ensure_ascii=False)
+        return text.replace("\n", self.newline + indent)
 
 
 def loads(text: str) -> Any:
-    """Raises json.JSONDecodeError. Comments and trailing commas are allowed, and a blank file is an empty object."""
-    return {} if _skip(text, 0) == len(text) else _parse(text).value
+    """Allow comments and trailing commas, and take a blank file for an empty object. Else raise JSONDecodeError."""
+    if jsonc_tree.is_blank(text):
+        return {}
+    return jsonc_tree.parse(text).value
 
 
 def without_comments(text: str) -> str:
-    return re.sub(r'("(?:[^"\\]|\\.)*")|//[^\r\n]*|/\*.*?\*/', lambda match: match[1] or " ", text, flags=re.DOTALL)
+    return _STRING_OR_COMMENT.sub(lambda match: match["string"] or " ", text)
 
 
 def put(text: str, keys: Keys, value: Any) -> str:
     """Set a value, making the objects above it. The index after an array's last appends to it."""
-    newline = found[0] if (found := _LINE_END.search(text)) else "\n"
-    if _skip(text, 0) == len(text):
-        text += newline * (bool(text.strip()) and not text.endswith(newline)) + "{}" + newline
-    node = root = _parse(text)
-    is_one_line = bool(root.children) and not _LINE_END.search(text, root.start, root.end)
-    unit = (root.children and _indent(text, root.children[0].lead)) or "  "
-    style = _Style(None if is_one_line else unit, newline)
+    newline = _newline_of(text)
+    if jsonc_tree.is_blank(text):
+        if text.strip() and not text.endswith(newline):  # It ends in a comment.
+            text += newline
+        text += "{}" + newline
+    node = jsonc_tree.parse(text)
+    layout = _JsonLayout(_indent_unit_of(text, node), newline)
     for depth, key in enumerate(keys):
-        if (child := node.child(key)) is None:
-            for inner in reversed(keys[depth + 1 :]):
-                value = {inner: value}
-            return _append(text, node, key, value, style)
+        child = node.child(key)
+        if child is None:
+            return _append(text, node, key, nested(keys[depth + 1 :], value), layout)
         node = child
-    return text[: node.start] + style.render(value, _indent(text, node.lead)) + text[node.end :]
+    rendered = layout.render(value, _indent_at(text, node.member_start))
+    return text[: node.start] + rendered + text[node.end :]
 
 
 def remove(text: str, keys: Keys) -> str:
     """Remove a value if it is there, with its comma and, if it had them to itself, its lines."""
-    while (path := _path(text, keys)) is not None:
-        parent, node = path
-        start, end = node.lead, node.end
-        if node.comma is not None:
-            text = text[: node.comma] + text[node.comma + 1 :]
-        before = text[:start].rstrip(" \t")
-        if before.endswith(("\n", "\r")) and (rest := re.compile(r"[ \t]*(\r\n|\n|\r)").match(text, end)):
-            start, end = len(before), rest.end()
-        elif node.comma is None:
-            start = len(before)
-        else:
-            end += len(text[end:]) - len(text[end:].lstrip(" \t"))
-        text = text[:start] + text[end:]
-        if node.comma is None and len(parent.children) > 1 and (comma := parent.children[-2].comma) is not None:
-            text = text[:comma] + text[comma + 1 :]
-        elif len(parent.children) == 1 and (blank := re.compile(r"\s*(?=[]}])").match(text, parent.start + 1)):
-            text = text[: blank.start()] + text[blank.end() :]
-        if isinstance(keys[-1], int):  # only a key can be there twice
-            break
-    return text
+    while True:  # An object can have the same key twice.
+        found = _find_with_parent(text, keys)
+        if found is None:
+            return text
+        parent, node = found
+        text = _remove_member(text, parent, node)
+        if isinstance(keys[-1], int):
+            return text
 
 
 def is_bare(text: str, keys: Keys) -> bool:
-    """Whether the value is an object or array that holds nothing, not even a comment."""
-    path = _path(text, keys)
-    return path is not None and re.fullmatch(r"\{\s*\}|\[\s*\]", text[path[1].start : path[1].end]) is not None
+    """Return whether the value is an object or array that holds nothing, not even a comment."""
+    found = _find_with_parent(text, keys)
+    if found is None:
+        return False
+    _, node = found
+    return _EMPTY_CONTAINER.fullmatch(text, node.start, node.end) is not None
 
 
-@dataclass(frozen=True, slots=True)
-class _Style:
-    unit: str | None
-    newline: str
-
-    def render(self, value: Any, indent: str) -> str:
-        text = json.dumps(value, indent=self.unit, ensure_ascii=False)
-        return text.replace("\n", self.newline + indent)
-
-
-def _append(text: str, parent: _Node, key: str | int, value: Any, style: _Style) -> str:
-    label = f"{json.dumps(key, ensure_ascii=False)}: " if isinstance(key, str) else ""
-    outer, last = _indent(text, parent.start), parent.children[-1] if parent.children else None
-    at = parent.start + 1 if last is None else last.end if last.comma is None else last.comma + 1
-    trailing = "," if last and last.comma is not None else ""
-    if rest := _REST_OF_LINE.match(text, at):  # a comment at the end of the line stays with what it follows
-        has_own_line = last and _LINE_END.search(text, parent.start, last.lead)
-        indent = _indent(text, last.lead) if last and has_own_line else outer + (style.unit or "")
-        at, addition = rest.end(), style.newline + indent + label + style.render(value, indent) + trailing
-    elif last is None and style.unit is not None:
-        indent = outer + style.unit
-        addition = style.newline + indent + label + style.render(value, indent) + style.newline + outer
-    else:
-        addition = " " * bool(last) + label + json.dumps(value, ensure_ascii=False) + trailing
-    text = text[:at] + addition + text[at:]
-    return text[: last.end] + "," + text[last.end :] if last and last.comma is None else text
-
-
-def _indent(text: str, at: int) -> str:
-    line = text[max(text.rfind("\n", 0, at), text.rfind("\r", 0, at)) + 1 : at]
-    return line[: len(line) - len(line.lstrip(" \t"))]
-
-
-def _path(text: str, keys: Keys) -> tuple[_Node, _Node] | None:
-    if _skip(text, 0) == len(text):
+def _find_with_parent(text: str, keys: Keys) -> tuple[JsonNode, JsonNode] | None:
+    if jsonc_tree.is_blank(text):
         return None
-    parent = node = _parse(text)
+    parent = node = jsonc_tree.parse(text)
     for key in keys:
-        if (child := node.child(key)) is None:
+        child = node.child(key)
+        if child is None:
             return None
-        parent, node = node, child
+        parent = node
+        node = child
     return parent, node
 
 
-def _skip(text: str, at: int) -> int:
-    gap = _GAP.match(text, at)
-    return gap.end() if gap else at
+def _append(text: str, parent: JsonNode, key: str | int, value: Any, layout: _JsonLayout) -> str:
+    """Add a last member. It gets a trailing comma only if the member before it had one."""
+    if not parent.children:
+        return _insert_member(text, parent.start + 1, parent, key, value, layout)
+    last = parent.children[-1]
+    if last.comma_at is not None:
+        return _insert_member(text, last.comma_at + 1, parent, key, value, layout, trailing=",")
+    text = _insert_member(text, last.end, parent, key, value, layout)
+    return _insert(text, last.end, ",")
 
 
-def _parse(text: str) -> _Node:
-    root = _value(text, _skip(text, 0), 0)
-    if (end := _skip(text, root.end)) != len(text):
-        raise json.JSONDecodeError("Extra data", text, end)
-    return root
+def _insert_member(
+    text: str, at: int, parent: JsonNode, key: str | int, value: Any, layout: _JsonLayout, *, trailing: str = ""
+) -> str:
+    label = ""
+    if isinstance(key, str):
+        label = f"{json.dumps(key, ensure_ascii=False)}: "
+    indent = _indent_for_new_member(text, parent, layout)
+    on_new_line = layout.newline + indent + label + layout.render(value, indent) + trailing
+
+    rest_of_line = _COMMENTS_TO_LINE_END.match(text, at)
+    if rest_of_line:  # A comment at the end of the line stays with what it follows.
+        return _insert(text, rest_of_line.end(), on_new_line)
+    if not parent.children and layout.indent_unit is not None:  # An empty container is opened up.
+        return _insert(text, at, on_new_line + layout.newline + _indent_at(text, parent.start))
+    on_same_line = label + json.dumps(value, ensure_ascii=False) + trailing
+    if parent.children:
+        on_same_line = " " + on_same_line
+    return _insert(text, at, on_same_line)
 
 
-def _value(text: str, start: int, depth: int) -> _Node:
-    node = _Node(start, lead=start)
-    if (closer := _CLOSERS.get(text[start : start + 1])) is None:
-        node.value, node.end = _scalar(text, start)
-        return node
-    if depth > _MAX_DEPTH:
-        raise json.JSONDecodeError("Nested too deeply", text, start)
-    at = _skip(text, start + 1)
-    while not text.startswith(closer, at):
-        if node.children and node.children[-1].comma is None:
-            raise json.JSONDecodeError(f"Expecting ',' or '{closer}'", text, at)
-        lead = at
-        key, at = _key(text, at) if closer == "}" else (len(node.children), at)
-        node.children.append(child := _value(text, at, depth + 1))
-        child.key, child.lead, at = key, lead, _skip(text, child.end)
-        if text.startswith(",", at):
-            child.comma, at = at, _skip(text, at + 1)
-    node.end = at + 1
-    values = ((each.key, each.value) for each in node.children)
-    node.value = dict(values) if closer == "}" else [value for _, value in values]
-    return node
+def _indent_for_new_member(text: str, parent: JsonNode, layout: _JsonLayout) -> str:
+    """Line it up with the last member, unless that shares its line with the opening bracket."""
+    if parent.children:
+        last_start = parent.children[-1].member_start
+        if _LINE_END.search(text, parent.start, last_start):
+            return _indent_at(text, last_start)
+    return _indent_at(text, parent.start) + (layout.indent_unit or "")
 
 
-def _key(text: str, at: int) -> tuple[str | int, int]:
-    if not text.startswith('"', at):
-        raise json.JSONDecodeError("Expecting a name in double quotes", text, at)
-    key, at = _scalar(text, at)
-    if not text.startswith(":", at := _skip(text, at)):
-        raise json.JSONDecodeError("Expecting ':'", text, at)
-    return key, _skip(text, at + 1)
+def _remove_member(text: str, parent: JsonNode, node: JsonNode) -> str:
+    """Cut from right to left, so that the positions of what is still to be cut stay true."""
+    if node.comma_at is not None:
+        text = _cut(text, node.comma_at, node.comma_at + 1)
+    text = _cut_with_blanks(text, node)
+    if len(parent.children) == 1:
+        space = _SPACE_BEFORE_CLOSER.match(text, parent.start + 1)
+        if space:
+            text = _cut(text, space.start(), space.end())
+    elif node.comma_at is None:  # It was the last, so the comma before it would now be a trailing one.
+        comma_before = parent.children[-2].comma_at
+        if comma_before is not None:
+            text = _cut(text, comma_before, comma_before + 1)
+    return text
+
+
+def _cut_with_blanks(text: str, node: JsonNode) -> str:
+    before = text[: node.member_start].rstrip(" \t")
+    starts_its_line = before.endswith(("\n", "\r"))
+    end_of_line = _BLANKS_AND_LINE_END.match(text, node.end)
+    if starts_its_line and end_of_line:
+        return before + text[end_of_line.end() :]
+    if node.comma_at is None:
+        return before + text[node.end :]
+    return text[: node.member_start] + text[node.end :].lstrip(" \t")
+
+
+def _insert(text: str, at: int, addition: str) -> str:
+    return text[:at] + addition + text[at:]
+
+
+def _cut(text: str, start: int, end: int) -> str:
+    return text[:start] + text[end:]
+
+
+def _newline_of(text: str) -> str:
+    first = _LINE_END.search(text)
+    if first is None:
+        return "\n"
+    return first[0]
+
+
+def _indent_unit_of(text: str, root: JsonNode) -> str | None:
+    if not root.children:
+        return _DEFAULT_INDENT_UNIT
+    if not _LINE_END.search(text, root.start, root.end):
+        return None
+    return _indent_at(text, root.children[0].member_start) or _DEFAULT_INDENT_UNIT
+
+
+def _indent_at(text: str, at: int) -> str:
+    """Return the blanks that start the line in which `at` lies."""
+    line_start = max(text.rfind("\n", 0, at), text.rfind("\r", 0, at)) + 1
+    line = text[line_start:at]
+    return line.removesuffix(line.lstrip(" \t"))

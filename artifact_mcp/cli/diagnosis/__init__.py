@@ -1,4 +1,4 @@
-"""What `doctor` looks at. Each check yields findings, and each that is not `ok` says what to do."""
+"""What `doctor` looks at. Each check yields diagnoses, and each that is not `ok` says what to do."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import Literal
 
 
 @dataclass(frozen=True, slots=True)
-class Finding:
+class Diagnosis:
     topic: str
     status: Literal["ok", "note", "problem"]
     """A note is a limit or a risk; a problem keeps something from working."""
