@@ -49,7 +49,7 @@ ProjectionStatus = Literal["pending", "ready", "failed", "stale"]
 Order = Literal["created", "changed", "name", "size"]
 EventType = Literal["created", "updated", "bound", "deleted", "restored", "projection"]
 TextForm = Literal["binary", "utf8", "clean"]
-"""What stored bytes are: not UTF-8; UTF-8; or UTF-8 that needs no clean-up before a model reads it."""
+"""Stored bytes are not UTF-8; or are UTF-8; or are UTF-8 that needs no clean-up before a model reads it."""
 
 
 def new_id(prefix: str) -> str:
@@ -68,7 +68,7 @@ class Role(StrEnum):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Place:
-    """Where in a conversation or task something happened."""
+    """Says where in a conversation or task something happened."""
 
     thread_id: str | None = None
     turn_id: str | None = None
@@ -82,22 +82,22 @@ class Place:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Caller:
-    """Who is asking. Every store call takes one."""
+    """Says who is asking. Every store call takes one."""
 
     workspace: str
     role: Role = Role.ADMIN
     user: str | None = None
     read_only: bool = False
     credential_id: str | None = None
-    """None for a local process, which the operating system has vouched for."""
+    """It is None for a local process, which the operating system has vouched for."""
     expires_at: float | None = None
     kind: CreatorKind = "user"
     place: Place = Place()
     """What the caller saves is bound here."""
     shared: tuple[int, str] | None = None
-    """For the bearer of a share link: the one artifact, by its `seq`, and the one version that it may read."""
+    """The bearer of a share link may read only the artifact with this `seq`, at the version with this id."""
     open_folders: tuple[Path, ...] = ()
-    """The folders that a local caller's client has open. They are roots, unless the settings name others."""
+    """A local caller's client has these folders open. They are roots, unless the settings name others."""
 
     @property
     def is_local(self) -> bool:
@@ -105,11 +105,13 @@ class Caller:
 
     @property
     def identity(self) -> str:
-        """Owns staging folders and uploads; the same after a restart or on another node."""
-        return f"user:{self.user}" if self.user else self.credential_id or "local"
+        """Staging folders and uploads belong to this name, which is the same after a restart or on another node."""
+        if self.user:
+            return f"user:{self.user}"
+        return self.credential_id or "local"
 
     def as_user(self) -> Self:
-        """The same caller, seeing only what its user may see."""
+        """Return the same caller, seeing only what its user may see."""
         return replace(self, role=Role.USER)
 
 
@@ -167,7 +169,7 @@ class Artifact:
     id: str
     workspace: str
     seq: int
-    """Orders a workspace's artifacts by creation."""
+    """This number orders a workspace's artifacts by creation."""
     key: str
     namespace: str
     name: str
@@ -175,7 +177,7 @@ class Artifact:
     description: str
     metadata: Mapping[str, Any]
     folder: str | None
-    """The project that it was saved from."""
+    """It was saved from this project folder."""
     created_by: str | None
     created_by_kind: CreatorKind
     created_at: float
@@ -183,9 +185,9 @@ class Artifact:
     expires_at: float | None
     deleted_at: float | None
     purge_at: float | None
-    """When it can no longer be restored, if it is deleted or will expire."""
+    """If it is deleted or will expire, it can be restored until this time."""
     version: Version
-    """The current version, unless another was asked for."""
+    """This is the current version, unless another was asked for."""
 
     @property
     def status(self) -> Status:
@@ -198,7 +200,7 @@ class Artifact:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Attachment:
-    """A binding to be made."""
+    """Describes a binding that is yet to be made."""
 
     place: Place
     kind: BindingKind = "manual_attach"
@@ -223,7 +225,7 @@ class Binding:
 
 @dataclass(frozen=True, slots=True)
 class Preview:
-    """The state of a version's thumbnail. The last three fields are set once it is ready."""
+    """Gives the state of a version's thumbnail. The last three fields are set once it is ready."""
 
     status: ProjectionStatus
     blob_id: str | None = None
@@ -233,7 +235,7 @@ class Preview:
 
 @dataclass(frozen=True, slots=True)
 class Summary:
-    """An artifact with the bindings that the caller may see, oldest first."""
+    """Holds an artifact with the bindings that the caller may see, oldest first."""
 
     artifact: Artifact
     bindings: Sequence[Binding]
@@ -241,7 +243,11 @@ class Summary:
 
     @property
     def primary_thread_id(self) -> str | None:
-        return next((binding.place.thread_id for binding in self.bindings if binding.place.thread_id), None)
+        """Return the first thread that it was bound to, of those that the caller may see."""
+        for binding in self.bindings:
+            if binding.place.thread_id:
+                return binding.place.thread_id
+        return None
 
 
 @dataclass(frozen=True, slots=True)
@@ -252,15 +258,15 @@ class Lineage:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Draft:
-    """What a caller says about the bytes that it saves."""
+    """Holds what a caller says about the bytes that it saves."""
 
     name: str | None = None
     source_name: str | None = None
-    """The name of the file that the bytes came from, used where `name` is not given."""
+    """The bytes came from a file of this name, which is used where `name` is not given."""
     namespace: str | None = None
     mime_type: str | None = None
     kind: str | None = None
-    """A hint: `markdown`, `document`, `screenshot`…"""
+    """This is only a hint, such as `markdown`, `document` or `screenshot`."""
     description: str | None = None
     metadata: Mapping[str, Any] = field(default_factory=dict)
     artifact_id: str | None = None
@@ -269,9 +275,9 @@ class Draft:
     derived_from: Sequence[str] = ()
     ttl_seconds: float | None = None
     folder: str | None = None
-    """The project that it is saved from."""
+    """It is saved from this project folder."""
     attachment: Attachment | None = None
-    """Default: as the agent's output, at the caller's place."""
+    """By default it is bound as the agent's output, at the caller's place."""
     plain_bytes: bool = False
     """`application/octet-stream` is the caller's choice, not an uploading client's default, so it holds for text."""
 
@@ -282,18 +288,18 @@ class Filter:
 
     place: Place = Place()
     direction: Direction | None = None
-    """Of the binding that matches `place`."""
+    """The binding that matches `place` must have this direction."""
     kinds: Sequence[str] = ()
     namespace: str | None = None
     name: str | None = None
     name_contains: str | None = None
     name_like: str | None = None
-    """A pattern with `*` and `?`, for the whole name or for what follows any slash in it."""
+    """This pattern, with `*` and `?`, must fit the whole name or what follows any slash in it."""
     under: str | None = None
-    """The folder that the name must start with, such as `figures/2024`."""
+    """The name must start with this folder, such as `figures/2024`."""
     folder: str | None = None
     user: str | None = None
-    """What this user created, or has in their threads and tasks."""
+    """This user must have created it, or have it in their threads or tasks."""
     deleted: Literal["exclude", "include", "only"] = "exclude"
 
 
@@ -310,7 +316,7 @@ class Event:
     artifact_id: str
     version_id: str
     thread_ids: Sequence[str]
-    """The threads, of those that the caller may see, whose lists changed."""
+    """The lists of these threads changed. Only those that the caller may see are named."""
     created_at: float
     projection_kind: ProjectionKind | None = None
     projection_status: ProjectionStatus | None = None

@@ -16,47 +16,60 @@ from artifact_mcp.errors import invalid, quoted
 PREFIX = "ARTIFACT_MCP_"
 OUTPUT_DIR_VARIABLES = ("ARTIFACT_MCP_OUTPUT_DIR", "PIONEER_ARTIFACT_OUTPUT_DIR")
 HOME_IN_PROFILE = ".artifact-mcp"
-KIB, MIB, GIB = 2**10, 2**20, 2**30
+KIB = 2**10
+MIB = 2**20
+GIB = 2**30
 MAX_INTEGER = 2**53 - 1
-DEFAULT_DENY = (
-    *(".env*", "!.env.example", ".git/", ".ssh/", ".aws/", ".gnupg/", ".netrc", ".git-credentials"),
-    *("id_rsa", "id_dsa", "id_ecdsa", "id_ecdsa_sk", "id_ed25519", "id_ed25519_sk", "*.p12", "*.pfx", "*.ppk"),
-)
+"""A larger whole number would not be exact in JSON as JavaScript reads it."""
+_SECRET_FILES = (".env*", "!.env.example", ".git/", ".ssh/", ".aws/", ".gnupg/", ".netrc", ".git-credentials")
+_KEY_FILES = ("id_rsa", "id_dsa", "id_ecdsa", "id_ecdsa_sk", "id_ed25519", "id_ed25519_sk", "*.p12", "*.pfx", "*.ppk")
+DEFAULT_DENY = _SECRET_FILES + _KEY_FILES
 
-_FOREIGN = {"aws": "AWS_", "postgres": "PG"}
 _T = TypeVar("_T")
-_UNITS = {"": 1, "b": 1, "kb": 10**3, "mb": 10**6, "gb": 10**9, "tb": 10**12}
-_UNITS |= {"kib": KIB, "mib": MIB, "gib": GIB, "tib": 2**40}
+_LIBRARY_PREFIXES = {"aws": "AWS_", "postgres": "PG"}
+"""Each of these fields holds all the variables with its prefix, for a library that knows them by their usual names."""
+_DECIMAL_UNITS = {"": 1, "b": 1, "kb": 10**3, "mb": 10**6, "gb": 10**9, "tb": 10**12}
+_BYTES_IN_UNIT = _DECIMAL_UNITS | {"kib": KIB, "mib": MIB, "gib": GIB, "tib": 2**40}
+_MAX_COUNT_CHARS = 21
+_MIN_PAGE_BYTES = 2000
+_MIN_WORKERS = 3
+
+
+# Each parser takes a variable's text. Its ValueError completes the sentence "It must be …".
 
 
 def parse_count(text: str) -> int:
-    if not re.fullmatch(r"[0-9]+(_[0-9]+)*|[0-9]{1,3}(,[0-9]{3})+", text) or len(text) > 21:
+    """Read a whole number, whose digits may be grouped as in 1_000 or 1,000."""
+    if not re.fullmatch(r"[0-9]+(_[0-9]+)*|[0-9]{1,3}(,[0-9]{3})+", text) or len(text) > _MAX_COUNT_CHARS:
         raise ValueError("a whole number")
     return min(int(text.replace(",", "")), MAX_INTEGER)
 
 
 def _positive(text: str) -> int:
-    if (number := parse_count(text)) < 1:
+    number = parse_count(text)
+    if number < 1:
         raise ValueError("a whole number above 0")
     return number
 
 
 def parse_size(text: str) -> int:
-    match = re.fullmatch(r"([0-9][0-9_,]*)\s*([a-z]*)", text.lower())
-    if not match or match[2] not in _UNITS:
+    match = re.fullmatch(r"(?P<count>[0-9][0-9_,]*)\s*(?P<unit>[a-z]*)", text.lower())
+    if not match or match["unit"] not in _BYTES_IN_UNIT:
         raise ValueError("a number of bytes, such as 1048576 or 50MiB")
-    return min(parse_count(match[1]) * _UNITS[match[2]], MAX_INTEGER)
+    return min(parse_count(match["count"]) * _BYTES_IN_UNIT[match["unit"]], MAX_INTEGER)
 
 
 def _page_size(text: str) -> int:
-    if (size := parse_size(text)) < 2000:
-        raise ValueError("at least 2000, to leave room for a reply's header")
+    size = parse_size(text)
+    if size < _MIN_PAGE_BYTES:
+        raise ValueError(f"at least {_MIN_PAGE_BYTES}, to leave room for a reply's header")
     return size
 
 
 def _worker_count(text: str) -> int:
-    if (count := parse_count(text)) < 3:
-        raise ValueError("at least 3")
+    count = parse_count(text)
+    if count < _MIN_WORKERS:
+        raise ValueError(f"at least {_MIN_WORKERS}")
     return count
 
 
@@ -72,24 +85,26 @@ def absolute_path(path: Path | str) -> Path:
 
 
 def is_placeholder(path: Path | str) -> bool:
-    """Whether it holds a variable, such as `${workspaceFolder}`, that a client was to fill in and did not."""
+    """Return whether it holds a variable, such as `${workspaceFolder}`, that a client was to fill in and did not."""
     return bool(re.search(r"\$\{[^{}]*\}", os.fspath(path)))
 
 
 def _folders(given: Iterable[Path | str]) -> tuple[Path, ...] | None:
-    """Placeholders alone count as unset."""
+    """Leave placeholders out. If there is nothing else, the setting counts as unset, and not as empty."""
     paths = list(given)
-    kept = tuple(absolute_path(path) for path in paths if not is_placeholder(path))
-    return None if paths and not kept else kept
+    folders = tuple(absolute_path(path) for path in paths if not is_placeholder(path))
+    if paths and not folders:
+        return None
+    return folders
 
 
 def _paths(text: str) -> tuple[Path, ...] | None:
     parts = re.split(os.pathsep + r"(?![^{}]*\})", text)  # not within ${env:NAME}
-    return _folders(filter(None, map(str.strip, parts)))
+    return _folders(part.strip() for part in parts if part.strip())
 
 
 def _words(text: str) -> tuple[str, ...]:
-    return tuple(word for part in text.split(",") if (word := part.strip()))
+    return tuple(part.strip() for part in text.split(",") if part.strip())
 
 
 def _patterns(text: str) -> tuple[str, ...]:
@@ -104,9 +119,11 @@ def _languages(text: str) -> tuple[str, ...]:
 
 
 def _switch(text: str) -> bool:
-    if text.lower() not in ("1", "true", "yes", "on", "0", "false", "no", "off"):
-        raise ValueError("true or false")
-    return text.lower() in ("1", "true", "yes", "on")
+    if text.lower() in ("1", "true", "yes", "on"):
+        return True
+    if text.lower() in ("0", "false", "no", "off"):
+        return False
+    raise ValueError("true or false")
 
 
 def _web_address(text: str) -> str:
@@ -132,16 +149,21 @@ def _default_home() -> Path:
     import platformdirs
 
     home = platformdirs.user_data_path("artifact-mcp", appauthor=False)
-    if not (home := _windows_home(home) if sys.platform == "win32" else home).is_absolute():
+    if sys.platform == "win32":
+        home = _windows_home(home)
+    if not home.is_absolute():
         raise invalid(f"This account has no data folder. Set {PREFIX}HOME to an absolute path.")
     return home
 
 
 def _windows_home(in_app_data: Path) -> Path:
     """A packaged program such as Claude Desktop gets its own AppData, deleted with it. So no new home goes there."""
-    new = Path(os.path.expanduser("~"), HOME_IN_PROFILE)  # noqa: PTH111
+    in_profile = Path(os.path.expanduser("~"), HOME_IN_PROFILE)  # noqa: PTH111
     packaged = sorted(in_app_data.parent.glob(f"Packages/Claude_*/LocalCache/Local/{in_app_data.name}"))
-    return next((each for each in (new, in_app_data, *packaged) if each.is_dir()), new)
+    for home in (in_profile, in_app_data, *packaged):
+        if home.is_dir():
+            return home
+    return in_profile
 
 
 def _setting(default: _T, parse: Callable[[str], _T], doc: str, *, secret: bool = False) -> _T:
@@ -260,9 +282,9 @@ class Settings:
     )
 
     aws: Mapping[str, str] = field(default_factory=dict, repr=False, hash=False)
-    """The AWS_* variables, from the environment and the env file."""
+    """This holds the AWS_* variables, from the environment and the env file."""
     postgres: Mapping[str, str] = field(default_factory=dict, repr=False, hash=False)
-    """The PG* variables, likewise."""
+    """This holds the PG* variables, from the environment and the env file."""
 
     def __post_init__(self) -> None:
         if self.jwks_url and not (self.jwt_issuer and self.jwt_audience):
@@ -270,17 +292,18 @@ class Settings:
 
     @property
     def max_sent_json_depth(self) -> int:
-        """For JSON that replies will hold. pydantic writes no deeper, and on Windows it allows less."""
-        return min(self.max_json_depth, 90 if sys.platform == "win32" else 240)
+        """JSON that replies will hold may nest only as deeply as pydantic writes, which on Windows is less."""
+        pydantic_depth = 90 if sys.platform == "win32" else 240
+        return min(self.max_json_depth, pydantic_depth)
 
     @property
     def max_plain_message_bytes(self) -> int:
-        """The largest request that carries no file."""
+        """A request that carries no file may be this large."""
         return 2 * self.max_metadata_bytes + MIB
 
     @property
     def max_message_bytes(self) -> int:
-        """The largest JSON request: the largest file as base64, wrapped and escaped, with room for the rest."""
+        """A JSON request may hold the largest file as base64, wrapped and escaped, with room for the rest."""
         return self.max_upload_bytes * 3 // 2 + self.max_plain_message_bytes
 
     @property
@@ -291,25 +314,26 @@ class Settings:
     def load(
         cls, *, env_file: Path | str | None = None, environ: Mapping[str, str] | None = None, **flags: Any
     ) -> Self:
-        """Settings from `flags` (None means not given), then the environment, then `env_file`."""
-        sources = [
-            os.environ if environ is None else environ,
-            variables_in(absolute_path(env_file)) if env_file else {},
-        ]
+        """Take each setting from `flags` (None means not given), else the environment, else `env_file`."""
+        if environ is None:
+            environ = os.environ
+        file_variables = variables_in(absolute_path(env_file)) if env_file else {}
         values = {name: _from_flag(name, value) for name, value in flags.items() if value is not None}
-        for field_name, start in _FOREIGN.items():
-            found_in = ((name, text) for source in sources[::-1] for name, text in source.items())
-            values.setdefault(field_name, {name: text for name, text in found_in if name.startswith(start) and text})
+        for field_name, prefix in _LIBRARY_PREFIXES.items():
+            if field_name not in values:
+                values[field_name] = _with_prefix(file_variables, prefix) | _with_prefix(environ, prefix)
         for setting in variables():
-            names = OUTPUT_DIR_VARIABLES if setting.name == "output_dir" else (variable(setting.name),)
-            given = ((name, text) for source in sources for name in names if (text := source.get(name, "").strip()))
-            if setting.name not in values and (found := next(given, None)):
-                values[setting.name] = _parse(setting, *found)
+            if setting.name in values:
+                continue
+            given = _given_variable(setting.name, environ) or _given_variable(setting.name, file_variables)
+            if given:
+                name, text = given
+                values[setting.name] = _parse(setting, name, text)
         return cls(**values)
 
 
 def variables() -> list[dataclasses.Field[Any]]:
-    """The settings that have a variable of their own."""
+    """Return the settings that have a variable of their own."""
     return [setting for setting in dataclasses.fields(Settings) if setting.metadata]
 
 
@@ -317,7 +341,30 @@ def variable(setting_name: str) -> str:
     return PREFIX + setting_name.upper()
 
 
+def variables_in(path: Path) -> dict[str, str]:
+    """Read from an env file the variables that settings are made of."""
+    from artifact_mcp import env_file
+
+    known = {variable(setting.name) for setting in variables()} | set(OUTPUT_DIR_VARIABLES)
+    return env_file.read(path, known, own_prefix=PREFIX, other_prefixes=tuple(_LIBRARY_PREFIXES.values()))
+
+
+def _with_prefix(source: Mapping[str, str], prefix: str) -> dict[str, str]:
+    return {name: text for name, text in source.items() if name.startswith(prefix) and text}
+
+
+def _given_variable(setting_name: str, source: Mapping[str, str]) -> tuple[str, str] | None:
+    """Return the name and the text of the variable that sets this setting. An empty one counts as unset."""
+    names = OUTPUT_DIR_VARIABLES if setting_name == "output_dir" else (variable(setting_name),)
+    for name in names:
+        text = source.get(name, "").strip()
+        if text:
+            return name, text
+    return None
+
+
 def _parse(setting: dataclasses.Field[Any], name: str, text: str) -> Any:
+    """An error calls the setting by `name`, which is how the caller gave it."""
     try:
         return setting.metadata["parse"](text)
     except ValueError as expected:
@@ -326,9 +373,7 @@ def _parse(setting: dataclasses.Field[Any], name: str, text: str) -> Any:
 
 def _from_flag(name: str, value: Any) -> Any:
     """A flag or keyword may be the text that its variable would hold, and its paths may be relative."""
-    setting = next((each for each in dataclasses.fields(Settings) if each.name == name), None)
-    if setting is None:
-        raise invalid(f"There is no setting {quoted(name)}.")
+    setting = _setting_named(name)
     parse = setting.metadata.get("parse")
     if parse is _path:
         return absolute_path(value)
@@ -336,11 +381,13 @@ def _from_flag(name: str, value: Any) -> Any:
         return _parse(setting, name, os.fspath(value))
     if parse is _paths:
         return _folders(value)
-    return tuple(value) if isinstance(value, list) else value
+    if isinstance(value, list):
+        return tuple(value)
+    return value
 
 
-def variables_in(path: Path) -> dict[str, str]:
-    from artifact_mcp import env_file
-
-    known = {variable(setting.name) for setting in variables()} | set(OUTPUT_DIR_VARIABLES)
-    return env_file.read(path, known, own_prefix=PREFIX, other_prefixes=tuple(_FOREIGN.values()))
+def _setting_named(name: str) -> dataclasses.Field[Any]:
+    for setting in dataclasses.fields(Settings):
+        if setting.name == name:
+            return setting
+    raise invalid(f"There is no setting {quoted(name)}.")

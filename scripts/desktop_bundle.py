@@ -26,6 +26,7 @@ _WITH_OCR = (
 def manifest() -> dict[str, Any]:
     plugin = json.loads((REPOSITORY / ".claude-plugin" / "plugin.json").read_bytes())
     arguments = ["run", "--quiet", "--project", "${__dirname}", "artifact-mcp", "stdio", "${user_config.folders}"]
+    specs = offer.generated()["tools"].values()
     return {
         "manifest_version": "0.4",
         **{key: plugin[key] for key in ("name", "description", "author", "license")},
@@ -36,7 +37,7 @@ def manifest() -> dict[str, Any]:
             "entry_point": "artifact_mcp/__main__.py",
             "mcp_config": {"command": "uv", "args": arguments},
         },
-        "tools": [{"name": each["name"], "description": each["title"]} for each in offer.generated()["tools"].values()],
+        "tools": [{"name": spec["name"], "description": spec["title"]} for spec in specs],
         "user_config": {
             "folders": {
                 "type": "directory",
@@ -51,23 +52,26 @@ def manifest() -> dict[str, Any]:
 
 
 def project_file() -> str:
+    """Return our pyproject.toml as the bundle needs it: with OCR and the pins, and without the developers' tools."""
     whole = tomllib.loads((REPOSITORY / "pyproject.toml").read_text("utf-8"))
     project = whole["project"]
-    project["dependencies"] += [f"{each}; {_WITH_OCR}" for each in project.pop("optional-dependencies")["ocr"]]
+    extras = project.pop("optional-dependencies")
+    project["dependencies"] += [f"{requirement}; {_WITH_OCR}" for requirement in extras["ocr"]]
     pins = (REPOSITORY / "constraints.txt").read_text("utf-8").splitlines()
     tools = {"hatch": whole["tool"]["hatch"], "uv": {"constraint-dependencies": pins}}
     return tomlkit.dumps({"build-system": whole["build-system"], "project": project, "tool": tools})
 
 
 def write(path: Path) -> None:
-    source = [each for each in (REPOSITORY / "artifact_mcp").rglob("*") if "__pycache__" not in each.parts]
+    package = (REPOSITORY / "artifact_mcp").rglob("*")
+    source_files = sorted(file for file in package if file.is_file() and "__pycache__" not in file.parts)
     path.parent.mkdir(parents=True, exist_ok=True)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as bundle:
         bundle.writestr("manifest.json", json.dumps(manifest(), indent=2))
         bundle.writestr("pyproject.toml", project_file())
         bundle.writestr(".python-version", _PYTHON)
         bundle.write(REPOSITORY / ".claude-plugin" / "icon.png", "icon.png")
-        for file in (REPOSITORY / "README.md", REPOSITORY / "LICENSE", *sorted(filter(Path.is_file, source))):
+        for file in (REPOSITORY / "README.md", REPOSITORY / "LICENSE", *source_files):
             bundle.write(file, file.relative_to(REPOSITORY))
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 REPOSITORY = Path(__file__).resolve().parent.parent
 VENV = Path(os.environ.get("VENV") or REPOSITORY / ".venv")
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
+_PIP_INSTALL = (BIN / "python", "-m", "pip", "install", "--quiet", "--constraint", "constraints.txt")
 
 
 def run(*command: str | Path, cwd: Path = REPOSITORY, env: dict[str, str] | None = None) -> None:
@@ -25,41 +26,31 @@ def ensure(*extras: str) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036 - this runs before anything has checked the version
         sys.exit("artifact-mcp needs Python 3.11 or newer.")
     pins = b"".join((REPOSITORY / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
-    wanted = hashlib.sha256(pins + os.fsencode(REPOSITORY)).hexdigest()
+    fingerprint = hashlib.sha256(pins + os.fsencode(REPOSITORY)).hexdigest()
     stamps = [VENV / f".installed-{name}" for name in ("base", *extras)]
-    if all(stamp.exists() and stamp.read_text() == wanted for stamp in stamps):
+    if all(stamp.exists() and stamp.read_text() == fingerprint for stamp in stamps):
         return
     print(f"Installing into {VENV} ...", file=sys.stderr)
     if not any(BIN.glob("pip*")):
         run(sys.executable, "-m", "venv", VENV)
     target = f".[{','.join(extras)}]" if extras else "."
-    run(BIN / "python", "-m", "pip", "install", "--quiet", "--constraint", "constraints.txt", "--editable", target)
+    run(*_PIP_INSTALL, "--editable", target)
     install_ocr()
     compile_package()
     for stamp in stamps:
-        stamp.write_text(wanted)
+        stamp.write_text(fingerprint)
 
 
 def install_ocr() -> None:
-    """The engine of the extra `ocr`, which has wheels only for some systems. Elsewhere Tesseract can serve."""
-    command = [
-        BIN / "python",
-        "-m",
-        "pip",
-        "install",
-        "--quiet",
-        "--only-binary=:all:",
-        "--constraint",
-        "constraints.txt",
-    ]
-    if subprocess.run(
-        [*command, "faster-paddle"], cwd=REPOSITORY, stdin=subprocess.DEVNULL, capture_output=True
-    ).returncode:
+    """Install the engine of the extra `ocr`, which has wheels only for some systems. Elsewhere Tesseract can serve."""
+    command = [*_PIP_INSTALL, "--only-binary=:all:", "faster-paddle"]
+    installed = subprocess.run(command, cwd=REPOSITORY, stdin=subprocess.DEVNULL, capture_output=True)
+    if installed.returncode != 0:
         print("The extra `ocr` could not be installed here. Install Tesseract to have scans read.", file=sys.stderr)
 
 
 def compile_package() -> None:
-    """As pip does for an ordinary install; where Python may not write bytecode, each start would compile it again."""
+    """Compile it as pip does for an ordinary install. Where Python may not write bytecode, each start would do so."""
     run(BIN / "python", "-m", "compileall", "-q", "artifact_mcp")
 
 

@@ -39,13 +39,15 @@ def install_system_packages() -> None:
     if not shutil.which("apt-get"):
         sys.exit(f"Install these, and run again: {', '.join(missing)}")
     apt = ["env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "--quiet", "--yes"]
-    apt = apt if os.geteuid() == 0 else ["sudo", *apt]
+    if os.geteuid() != 0:
+        apt = ["sudo", *apt]
     run(*apt, "update")
     run(*apt, "install", "--no-install-recommends", *missing)
 
 
 def install_node_packages(manifest: Path, folder: Path) -> None:
-    stamp, wanted = folder / "installed.json", manifest.read_text()
+    stamp = folder / "installed.json"
+    wanted = manifest.read_text()
     if stamp.exists() and json.loads(stamp.read_text()) == json.loads(wanted):
         return
     folder.mkdir(parents=True, exist_ok=True)

@@ -28,7 +28,7 @@ _CONTENT_REPLIES = {"artifact_read": Read, "artifact.get": Got, "artifact_query"
 
 
 def generated() -> dict[str, str]:
-    """The text of each file, by its path in the repository."""
+    """Return the text of each file, by its path in the repository."""
     return {
         **{f"tool_specs/{tool.portable_name}.json": _json(tool.spec()) for tool in registry.TOOLS},
         "artifact_mcp/tools/server/offer.json": _json(_offer()),
@@ -63,33 +63,50 @@ def _page(title: str, blocks: Iterable[str]) -> str:
 
 
 def _table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [columns, ["---"] * len(columns), *rows]
-    return "\n".join("| " + " | ".join(str(cell).replace("|", "\\|") for cell in line) + " |" for line in lines)
+    rule = ["---"] * len(columns)
+    return "\n".join(_table_line(cells) for cells in (columns, rule, *rows))
+
+
+def _table_line(cells: Sequence[object]) -> str:
+    escaped = [str(cell).replace("|", "\\|") for cell in cells]
+    return f"| {' | '.join(escaped)} |"
 
 
 def _tools() -> Iterator[str]:
     yield "What a model is told about each tool. [Tools](../tools.md) has the rules behind them."
-    for tool in (each for each in registry.BY_NAME.values() if not each.only_for_view):
-        schema = flat_schema(tool.arguments)
+    for tool in registry.BY_NAME.values():
+        if tool.only_for_view:
+            continue
         yield f"## {tool.portable_name}"
-        yield tool.description + " Listed only to hosts that show MCP Apps." * bool(tool.goes_with)
-        yield _fields("Argument", schema)
-        reply = flat_schema(tool.output or _CONTENT_REPLIES[tool.name])["properties"]
-        yield f"Reply: {', '.join(_outline(name, each) for name, each in reply.items())}."
+        description = tool.description
+        if tool.goes_with:
+            description += " Listed only to hosts that show MCP Apps."
+        yield description
+        yield _fields("Argument", flat_schema(tool.arguments))
+        reply = flat_schema(tool.output or _CONTENT_REPLIES[tool.name])
+        outlines = [_outline(name, field) for name, field in reply["properties"].items()]
+        yield f"Reply: {', '.join(outlines)}."
 
 
 def _outline(name: str, schema: dict[str, Any]) -> str:
-    if inner := schema.get("items", {}).get("properties"):
-        return f"`{name}[]` ({', '.join(f'`{each}`' for each in inner)})"
-    return f"`{name}[]`" if "items" in schema else f"`{name}`"
+    """Name a field of a reply. An array gets brackets, and the names of its items' fields."""
+    if "items" not in schema:
+        return f"`{name}`"
+    item_fields = schema["items"].get("properties")
+    if item_fields:
+        return f"`{name}[]` ({_code_list(item_fields)})"
+    return f"`{name}[]`"
+
+
+def _code_list(words: Iterable[object]) -> str:
+    return ", ".join(f"`{word}`" for word in words)
 
 
 def _fields(heading: str, schema: dict[str, Any]) -> str:
-    required = schema.get("required", ())
-    rows = [
-        (f"`{name}`", _type(each), "yes" if name in required else "", each.get("description", ""))
-        for name, each in schema["properties"].items()
-    ]
+    rows = []
+    for name, field in schema["properties"].items():
+        required = "yes" if name in schema.get("required", ()) else ""
+        rows.append((f"`{name}`", _type(field), required, field.get("description", "")))
     return _table([heading, "Type", "Required", "Meaning"], rows)
 
 
@@ -97,10 +114,14 @@ def _type(schema: dict[str, Any]) -> str:
     if "$ref" in schema:
         return _link(schema["$ref"].rpartition("/")[2])
     if "anyOf" in schema:
-        return " or ".join(_type(each) for each in schema["anyOf"])
-    if "enum" in schema or "const" in schema:
-        return ", ".join(f"`{value}`" for value in schema.get("enum") or [schema["const"]])
-    return f"array of {_type(schema['items'])}" if "items" in schema else str(schema.get("type", "any"))
+        return " or ".join(_type(alternative) for alternative in schema["anyOf"])
+    if "enum" in schema:
+        return _code_list(schema["enum"])
+    if "const" in schema:
+        return f"`{schema['const']}`"
+    if "items" in schema:
+        return f"array of {_type(schema['items'])}"
+    return str(schema.get("type", "any"))
 
 
 def _link(model: str | type[BaseModel]) -> str:
@@ -111,14 +132,19 @@ def _link(model: str | type[BaseModel]) -> str:
 def _protocol() -> Iterator[str]:
     yield "[Client protocol](../protocol.md) explains the flows. The JSON Schemas are in `tool_specs/protocol/`."
     yield "## Methods"
-    rows = [(f"`{each.name}`", each.purpose, _link(each.params), _link(each.result)) for each in schemas.METHODS]
-    yield _table(["Method", "Purpose", "Params", "Result"], rows)
+    methods = [
+        (f"`{method.name}`", method.purpose, _link(method.params), _link(method.result)) for method in schemas.METHODS
+    ]
+    yield _table(["Method", "Purpose", "Params", "Result"], methods)
     yield "## Notifications"
-    yield _table(
-        ["Method", "Meaning", "Params"], [(f"`{n.name}`", n.purpose, _link(n.params)) for n in schemas.NOTIFICATIONS]
-    )
+    notifications = [
+        (f"`{notification.name}`", notification.purpose, _link(notification.params))
+        for notification in schemas.NOTIFICATIONS
+    ]
+    yield _table(["Method", "Meaning", "Params"], notifications)
     yield "## Frames"
-    yield _table(["Magic", "Purpose", "Header"], [(f"`{f.magic}`", f.purpose, _link(f.header)) for f in schemas.FRAMES])
+    frames = [(f"`{frame.magic}`", frame.purpose, _link(frame.header)) for frame in schemas.FRAMES]
+    yield _table(["Magic", "Purpose", "Header"], frames)
     yield "## Messages"
     for name, schema in sorted(schemas.schemas().items()):
         yield f"### {name}"
@@ -130,16 +156,28 @@ def _commands(command: click.Command, parent: click.Context | None, name: str) -
     yield f"## {context.command_path}"
     yield f"```text\n{command.get_help(context)}\n```"
     if isinstance(command, click.Group):
-        for child in command.list_commands(context):
-            if (found := command.get_command(context, child)) and not found.hidden:
-                yield from _commands(found, context, child)
+        for child_name in command.list_commands(context):
+            child = command.get_command(context, child_name)
+            if child and not child.hidden:
+                yield from _commands(child, context, child_name)
 
 
-def _default(setting: dataclasses.Field[Any]) -> str:
+def _default_as_variable(setting: dataclasses.Field[Any]) -> str:
     value = setting.default
     if value in (None, (), dataclasses.MISSING):
         return ""
-    return ",".join(value) if isinstance(value, tuple) else str(value).lower()
+    if isinstance(value, tuple):
+        return ",".join(value)
+    return str(value).lower()
+
+
+def _default_for_reader(setting: dataclasses.Field[Any]) -> str:
+    default = _default_as_variable(setting)
+    if not default:
+        return ""
+    if setting.metadata["parse"] is settings.parse_size:
+        return human_size(int(default))
+    return f"`{default.replace(',', ', ')}`"
 
 
 def _settings() -> Iterator[str]:
@@ -148,13 +186,10 @@ def _settings() -> Iterator[str]:
         "in the working directory is not read, since that directory may be someone else's repository. "
         "An empty variable counts as unset. Sizes may be written as `50MiB`."
     )
-    rows = []
-    for setting in settings.variables():
-        default = _default(setting)
-        shown = (
-            human_size(int(default)) if setting.metadata["parse"] is settings.parse_size else default and f"`{default}`"
-        )
-        rows.append((f"`{setting.name.upper()}`", shown.replace(",", ", "), setting.metadata["doc"]))
+    rows = [
+        (f"`{setting.name.upper()}`", _default_for_reader(setting), setting.metadata["doc"])
+        for setting in settings.variables()
+    ]
     yield _table([f"`{settings.PREFIX}…`", "Default", "Meaning"], rows)
 
 
@@ -163,7 +198,7 @@ def _env_example() -> Iterator[str]:
     yield "# Generated by scripts/generate.\n"
     for setting in settings.variables():
         yield textwrap.fill(setting.metadata["doc"].replace("`", ""), 110, initial_indent="# ", subsequent_indent="# ")
-        yield f"#{settings.variable(setting.name)}={_default(setting)}\n"
+        yield f"#{settings.variable(setting.name)}={_default_as_variable(setting)}\n"
 
 
 def _errors() -> Iterator[str]:

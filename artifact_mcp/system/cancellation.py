@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 POLL_SECONDS = 0.1
-"""How long a wait may go on between two checks. No person notices that much."""
+"""A wait may go on this long between two checks. No person notices that much."""
 
 _raise_if_cancelled: ContextVar[Callable[[], None] | None] = ContextVar("raise_if_cancelled", default=None)
 

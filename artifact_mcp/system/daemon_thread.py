@@ -13,7 +13,7 @@ _T = TypeVar("_T")
 
 
 class DaemonThread:
-    """A thread for calls that may block for good. The interpreter would wait for a pool's thread before it exits."""
+    """Runs calls that may block for good. The interpreter would wait for a pool's thread before it exits."""
 
     def __init__(self, name: str) -> None:
         self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()

@@ -27,9 +27,9 @@ class JsonFormatter(logging.Formatter):
 def configure(level: str) -> None:
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(JsonFormatter())
+    own_level = logging.getLevelNamesMapping()[level.upper()]
     # Libraries log whole messages, headers and addresses below warning.
-    logging.basicConfig(
-        level=max(logging.WARNING, logging.getLevelNamesMapping()[level.upper()]), handlers=[handler], force=True
-    )
-    logging.getLogger("artifact_mcp").setLevel(level.upper())
+    library_level = max(logging.WARNING, own_level)
+    logging.basicConfig(level=library_level, handlers=[handler], force=True)
+    logging.getLogger("artifact_mcp").setLevel(own_level)
     logging.captureWarnings(True)

@@ -4,25 +4,37 @@ from __future__ import annotations
 
 import os
 import sys
+from itertools import product
 from pathlib import Path
 
 
 def find(name: str, folder: str | None = None) -> str | None:
-    """In `folder`, or on PATH. Unlike `shutil.which`, which on Windows looks in the working directory first."""
-    suffixes = [""]
-    if sys.platform == "win32":
-        known = os.environ.get("PATHEXT", ".exe;.cmd;.bat").lower().split(";")
-        suffixes = [""] if Path(name).suffix.lower() in filter(None, known) else known
-    places = [Path(each, name + suffix) for each in ([folder] if folder else os.get_exec_path()) for suffix in suffixes]
-    runnable = (each for each in places if each.is_absolute() and os.access(each, os.X_OK) and each.is_file())
-    return next(map(str, runnable), None)
+    """Look in `folder`, or else on PATH. `shutil.which` would look in the working directory first, on Windows."""
+    folders = [folder] if folder else os.get_exec_path()
+    for searched, suffix in product(folders, _suffixes_to_try(name)):
+        path = Path(searched, name + suffix)
+        if path.is_absolute() and os.access(path, os.X_OK) and path.is_file():
+            return str(path)
+    return None
+
+
+def _suffixes_to_try(name: str) -> list[str]:
+    """On Windows, a program's name may leave out any of the suffixes in PATHEXT."""
+    if sys.platform != "win32":
+        return [""]
+    suffixes = os.environ.get("PATHEXT", ".exe;.cmd;.bat").lower().split(";")
+    own_suffix = Path(name).suffix.lower()
+    if own_suffix and own_suffix in suffixes:
+        return [""]
+    return suffixes
 
 
 def shun_working_directory() -> None:
-    """For modules, and on Windows for the libraries and programs that other code asks for by a bare name."""
-    package_folder = Path(__file__).resolve().parents[2]
-    if not sys.flags.safe_path and sys.path and Path(sys.path[0]) != package_folder and _is_here(sys.path[0]):
-        del sys.path[0]  # `python -m` put it there
+    """Keep modules from being loaded from there, and on Windows also libraries and programs that have a bare name."""
+    if sys.path and not sys.flags.safe_path:
+        is_own_checkout = Path(sys.path[0]) == Path(__file__).resolve().parents[2]
+        if not is_own_checkout and _is_working_directory(sys.path[0]):
+            del sys.path[0]  # `python -m` put it there
     if sys.platform == "win32":
         import ctypes
 
@@ -30,7 +42,7 @@ def shun_working_directory() -> None:
         os.environ["NoDefaultCurrentDirectoryInExePath"] = "1"  # noqa: SIM112 - Windows spells it so
 
 
-def _is_here(folder: str) -> bool:
+def _is_working_directory(folder: str) -> bool:
     try:
         return Path(folder).samefile(os.curdir)
     except OSError:

@@ -26,8 +26,8 @@ def user(tmp_path, monkeypatch):
 
 
 def readable(mcp, user):
-    results = [mcp.attempt("artifact_read", path=str(each)) for each in user.rglob("a.txt")]
-    return {each.text for each in results if not each.is_error}
+    results = [mcp.attempt("artifact_read", path=str(path)) for path in user.rglob("a.txt")]
+    return {result.text for result in results if not result.is_error}
 
 
 def test_the_bundles_defaults_become_roots(start_mcp, user):
@@ -39,7 +39,7 @@ def test_the_bundles_defaults_become_roots(start_mcp, user):
 @pytest.mark.parametrize("command", [["stdio"], []])
 def test_a_path_may_follow_and_other_variables_name_nothing(start_mcp, user, command):
     roots = ["${DESKTOP}/notes", "${HOME}${/}work", "${HOME}${pathSeparator}Downloads", "${HOME}/${unknown}"]
-    mcp = start_mcp(*command, *(f"--root={each}" for each in roots), cwd=Path(user.anchor), ROOTS="")
+    mcp = start_mcp(*command, *(f"--root={root}" for root in roots), cwd=Path(user.anchor), ROOTS="")
     assert readable(mcp, user) == {"Desktop/notes", "work", "Downloads"}
 
 

@@ -43,12 +43,12 @@ def edited(path, edit):
 
 def is_within(before, after):
     remaining = iter(after)
-    return all(each in remaining for each in before)
+    return all(byte in remaining for byte in before)
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 @pytest.mark.parametrize(
-    ("suffix", "text"), [(".json", each) for each in JSON_FILES] + [(".toml", each) for each in TOML_FILES]
+    ("suffix", "text"), [(".json", text) for text in JSON_FILES] + [(".toml", text) for text in TOML_FILES]
 )
 def test_adding_only_inserts_and_removing_undoes_it(tmp_path, suffix, text, newline):
     path, loads = tmp_path / f"config{suffix}", jsonc.loads if suffix == ".json" else tomllib.loads
@@ -133,8 +133,10 @@ gaps = st.lists(st.sampled_from(["", " ", "\n", "\r\n\t", "/*,}*/", '//"{\n', "/
 @given(st.dictionaries(st.sampled_from("abc"), values), st.sampled_from("abcd"), values, gaps)
 def test_any_edit_of_any_layout_keeps_the_comments_outside_it(document, key, value, gaps):
     tokens = ["{"]
-    for name, each in document.items():
-        tokens += [","] * (len(tokens) > 1) + [json.dumps(name), ":", json.dumps(each)]
+    for name, member in document.items():
+        if len(tokens) > 1:
+            tokens.append(",")
+        tokens += [json.dumps(name), ":", json.dumps(member)]
     text = "".join(
         ("" if ":" in (token, tokens[at - 1]) else gaps[at % len(gaps)]) + token
         for at, token in enumerate([*tokens, "}"])
@@ -142,7 +144,7 @@ def test_any_edit_of_any_layout_keeps_the_comments_outside_it(document, key, val
     changed, removed = jsonc.put(text, [key], value), jsonc.remove(text, [key])
 
     assert json.loads(jsonc.without_comments(changed)) == document | {key: value}
-    assert json.loads(jsonc.without_comments(removed)) == {name: each for name, each in document.items() if name != key}
+    assert json.loads(jsonc.without_comments(removed)) == {name: kept for name, kept in document.items() if name != key}
     for comment in ("/*,}*/", '//"{', "/*\n*/"):
         if comment not in json.dumps([document, value]):
             assert changed.count(comment) == removed.count(comment) == text.count(comment)

@@ -18,12 +18,14 @@ def env(home):
 def findings(cli, *arguments, status, **options):
     report = cli.json("doctor", *arguments, status=status, **options)
     assert report["ok"] == (status == 0)
-    assert all(each["remedy"] for each in report["findings"] if each["status"] != "ok")
+    assert all(finding["remedy"] for finding in report["findings"] if finding["status"] != "ok")
     return report["findings"]
 
 
 def said(found, topic, status):
-    return "\n".join(each["message"] for each in found if (each["topic"], each["status"]) == (topic, status))
+    return "\n".join(
+        finding["message"] for finding in found if (finding["topic"], finding["status"]) == (topic, status)
+    )
 
 
 def configure(path, key="mcpServers", **entry):
@@ -68,7 +70,10 @@ def test_a_missing_extra_is_a_problem_only_when_it_is_needed(monkeypatch, home):
 
     for module in ("obstore", "psycopg"):
         monkeypatch.setitem(sys.modules, module, None)
-    found = {each.message.split()[0]: each for each in machine.libraries(Settings(home=home, blob_url="s3://bucket"))}
+    found = {
+        finding.message.split()[0]: finding
+        for finding in machine.libraries(Settings(home=home, blob_url="s3://bucket"))
+    }
     assert (found["s3"].status, found["postgres"].status) == ("problem", "note")
     assert "artifact-mcp[s3]" in found["s3"].remedy
 
@@ -111,5 +116,5 @@ def test_a_clients_own_variables_are_not_taken_for_faults(user_home, home):
     from artifact_mcp.cli.diagnosis import clients
 
     configure(user_home / FILES["cursor"][0], command="${userHome}/bin/artifact-mcp")
-    (found,) = (each for each in clients.configurations(Settings(home=home)) if each.topic == "cursor")
+    (found,) = (finding for finding in clients.configurations(Settings(home=home)) if finding.topic == "cursor")
     assert (found.status, "not tried" in found.message) == ("ok", True)

@@ -6,7 +6,7 @@ from tests.store.helpers import names, put
 
 
 def listed(cli, *arguments, **options):
-    return [each["filename"] for each in cli.json(*arguments, **options)["artifacts"]]
+    return [artifact["filename"] for artifact in cli.json(*arguments, **options)["artifacts"]]
 
 
 def test_ls_is_a_table_newest_first(cli, store, admin):
@@ -91,7 +91,7 @@ def test_a_name_will_do_for_an_id(cli, store, admin, name, asked):
 def test_a_shared_name_is_never_guessed(cli, store, admin):
     twins = [put(store, admin), put(store, admin)]
     complaint = cli("rm", "note.txt", status=1).stderr
-    assert all(each.id in complaint for each in twins)
+    assert all(twin.id in complaint for twin in twins)
     assert "Did you mean 'note.txt'" in cli("rm", "note", status=1).stderr
     assert len(names(store, admin)) == 2
 

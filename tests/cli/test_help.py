@@ -28,8 +28,11 @@ def test_every_command_and_flag_explains_itself():
     from artifact_mcp.cli import program
 
     def unexplained(command):
-        yield from [command.name] * (not command.help)
-        yield from (each.opts[0] for each in command.params if each.param_type_name == "option" and not each.help)
+        if not command.help:
+            yield command.name
+        for parameter in command.params:
+            if parameter.param_type_name == "option" and not parameter.help:
+                yield parameter.opts[0]
         for name in getattr(command, "list_commands", lambda _: ())(None):
             yield from unexplained(command.get_command(None, name))
 
@@ -82,6 +85,8 @@ class TestCompletion:
 
 
 def test_every_command_is_listed_with_its_module():
-    modules = [import_module(f"{commands.__name__}.{each.name}") for each in pkgutil.iter_modules(commands.__path__)]
+    modules = [
+        import_module(f"{commands.__name__}.{module.name}") for module in pkgutil.iter_modules(commands.__path__)
+    ]
     found = {command.name: module.__name__.rpartition(".")[2] for module in modules for command in module.COMMANDS}
     assert found == commands.MODULES

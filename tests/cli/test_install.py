@@ -215,7 +215,7 @@ def test_an_env_file_is_named_and_not_copied(cli, user_home, tmp_path):
 
 def test_claude_desktop_is_offered_the_usual_folders(cli, user_home):
     def roots():
-        return [Path(each).name for each in entry(user_home, "claude-desktop")["args"] if str(user_home) in each]
+        return [Path(word).name for word in entry(user_home, "claude-desktop")["args"] if str(user_home) in word]
 
     for name in ("Downloads", "Documents", "Desktop"):
         (user_home / name).mkdir()
@@ -279,7 +279,7 @@ def test_reading_is_approved_only_on_request(cli, user_home):
     assert "--approve-reading" in cli("install", "claude-code", "--yes").stderr
     assert load(settings)["permissions"]["allow"] == ["Bash(ls)"]
     cli("install", "claude-code", "--approve-reading")
-    approved = [each.removeprefix("mcp__artifact-mcp__artifact_") for each in load(settings)["permissions"]["allow"]]
+    approved = [tool.removeprefix("mcp__artifact-mcp__artifact_") for tool in load(settings)["permissions"]["allow"]]
     assert approved == ["Bash(ls)", "read", "search", "query", "get", "list", "verify"]
     cli("install", "claude-code", "--remove")
     assert load(settings) == {"permissions": {"allow": ["Bash(ls)"]}}

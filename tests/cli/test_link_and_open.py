@@ -85,7 +85,8 @@ def test_open_goes_through_a_public_address_that_has_a_path(cli, env, store, adm
 def test_without_a_server_a_copy_is_opened(cli, store, admin, browser, name, content, opened_as):
     put(store, admin, content, name)
     has_desktop = sys.platform != "linux"  # where a real program would start
-    copy = Path(cli("open", *["--print"] * has_desktop).stdout.strip())
+    flags = ["--print"] if has_desktop else []
+    copy = Path(cli("open", *flags).stdout.strip())
     assert (copy.name, copy.read_bytes()) == (opened_as, content)
     assert browser() == ([] if has_desktop else [copy.as_uri()])
 

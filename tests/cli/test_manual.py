@@ -93,7 +93,7 @@ def test_the_deployment_page_can_be_followed(installed, project, postgres, s3):
 def type_each(lines, env, cwd):
     """Into the system's own shell, which is cmd.exe on Windows."""
     shown = "".join(succeed(line, env, cwd, shell=True) for line in lines if line not in (SERVE, TEST))
-    assert all(each in shown for each in ("contract.pdf, page 87", "90 days", "258660"))
+    assert all(text in shown for text in ("contract.pdf, page 87", "90 days", "258660"))
 
 
 def test_the_readmes_commands_run_in_this_systems_shell(installed, project):

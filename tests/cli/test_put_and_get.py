@@ -32,7 +32,7 @@ def test_files_go_in_and_come_out_whole(cli, project, tmp_path):
 def test_what_a_person_puts_an_agent_reads(cli, mcp):
     saved = cli("put", "--name", "brief.md", "--thread", "t1", input="# Brief").stdout.strip()
     assert mcp.call("artifact_read", artifactId=saved).text == "# Brief"
-    assert [each["artifact_id"] for each in cli.json("ls", "--thread", "t1")["artifacts"]] == [saved]
+    assert [listed["artifact_id"] for listed in cli.json("ls", "--thread", "t1")["artifacts"]] == [saved]
 
 
 def test_stdin_and_stdout_carry_exact_bytes(cli):
@@ -55,8 +55,8 @@ def test_one_bad_file_does_not_stop_the_rest(cli, project):
     (project / "good.txt").write_text("good")
     (project / "folder").mkdir()
     result = cli.json("put", "missing.txt", "folder", "good.txt", status=1)
-    assert [each["filename"] for each in result["artifacts"]] == ["good.txt"]
-    assert [each["reason"] for each in result["failures"]] == ["file_not_found", "not_regular_file"]
+    assert [saved["filename"] for saved in result["artifacts"]] == ["good.txt"]
+    assert [failure["reason"] for failure in result["failures"]] == ["file_not_found", "not_regular_file"]
 
 
 def test_versions_and_lineage(cli, store, admin):
@@ -66,7 +66,7 @@ def test_versions_and_lineage(cli, store, admin):
     cli("put", *options, "--derived-from", "source.csv", input="two")
 
     assert "[version_conflict]" in cli("put", *options, input="three", status=1).stderr
-    assert [each["version"] for each in cli.json("ls", "--versions", first.key)["versions"]] == [2, 1]
+    assert [version["version"] for version in cli.json("ls", "--versions", first.key)["versions"]] == [2, 1]
     assert cli("get", first.id, "--version-id", first.version.id, "-o", "-").stdout == "one"
     assert store.artifacts.lineage(admin, first.id).derived_from == [source.id]
 
@@ -111,7 +111,7 @@ def test_get_overwrites_only_when_asked(cli, store, admin, project):
     assert "--force" in cli("get", "note.txt", status=1).stderr
     assert (project / "note.txt").read_text() == "old"
     cli("get", "note.txt", "--force")
-    assert {each.name: each.read_text() for each in project.iterdir()} == {"note.txt": "new"}
+    assert {path.name: path.read_text() for path in project.iterdir()} == {"note.txt": "new"}
 
 
 @needs_links
@@ -128,7 +128,7 @@ def test_a_file_that_get_replaces_keeps_its_link_and_mode(cli, store, admin, pro
 
     assert (project / "mine").read_text() == "new"
     assert (project / "mine").stat().st_mode & 0o777 == 0o640
-    assert sorted((each.name, each.is_symlink()) for each in project.iterdir()) == [("mine", False), ("note.txt", True)]
+    assert sorted((path.name, path.is_symlink()) for path in project.iterdir()) == [("mine", False), ("note.txt", True)]
 
 
 def test_two_artifacts_of_one_name_do_not_overwrite_each_other(cli, store, admin, project):
@@ -159,7 +159,7 @@ def test_damaged_bytes_leave_no_file_and_replace_none(cli, store, admin, project
     assert "[corrupt]" in cli("get", "data.bin", status=1).stderr
     assert "[corrupt]" in cli("get", "data.bin", "-o", "kept", "--force", status=1).stderr
 
-    assert {each.name: each.read_text() for each in project.iterdir()} == {"kept": "old"}
+    assert {path.name: path.read_text() for path in project.iterdir()} == {"kept": "old"}
     put(store, admin, big(size=3_000_000))
 
 
@@ -170,7 +170,7 @@ def test_a_name_taken_during_the_write_is_not_overwritten(project):
 
     with pytest.raises(FileExistsError):
         write_whole(project / "file", chunks(), replace=False)
-    assert {each.name: each.read_text() for each in project.iterdir()} == {"file": "theirs"}
+    assert {path.name: path.read_text() for path in project.iterdir()} == {"file": "theirs"}
 
 
 @pytest.mark.parametrize("number", ["SIGINT", "SIGTERM", "SIGHUP"])

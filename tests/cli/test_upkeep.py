@@ -14,7 +14,7 @@ def test_check_names_the_damaged_artifact_and_put_heals_it(cli, store, admin, si
     overwrite_blob(store, artifact.version, big(1, size))
 
     report = cli.json("check", "--read-data", status=1)
-    assert [each["artifact_ids"] for each in report["damage"]] == [[artifact.id]]
+    assert [finding["artifact_ids"] for finding in report["damage"]] == [[artifact.id]]
     assert f"DAMAGE: {artifact.id} (data.bin)" in cli("check", "--read-data", status=1).stdout
 
     cli("put", input=big(size=size), text=False)

@@ -7,7 +7,7 @@ from tests.store.helpers import put
 
 
 def tree(folder):
-    return {each.relative_to(folder).as_posix(): each.read_text() for each in folder.rglob("*") if each.is_file()}
+    return {path.relative_to(folder).as_posix(): path.read_text() for path in folder.rglob("*") if path.is_file()}
 
 
 def test_a_synced_folder_is_exported_as_it_was(cli, project, tmp_path):
@@ -40,7 +40,10 @@ def test_export_settles_equal_names_and_stays_inside_its_folder(cli, store, admi
         put(store, admin, str(number), name)
     (out := tmp_path / "a" / "out").mkdir(parents=True)
     (tmp_path / "elsewhere").mkdir()
-    (out / "link").symlink_to(tmp_path / "elsewhere") if HAS_LINKS else (out / "link").touch()
+    if HAS_LINKS:
+        (out / "link").symlink_to(tmp_path / "elsewhere")
+    else:
+        (out / "link").touch()
     (out / "mine.txt").write_text("mine")
     cli("export", out, "--kind", "text")
     assert {name: text for name, text in tree(out).items() if text} == {
@@ -48,7 +51,7 @@ def test_export_settles_equal_names_and_stays_inside_its_folder(cli, store, admi
         "mine.txt": "mine", "mine-2.txt": "7", "C_/_con.txt": "8", "z.md": "9",
     }  # fmt: skip
     assert not tree(tmp_path / "elsewhere")
-    assert [each["filename"] for each in cli.json("export", tmp_path / "some", "*.md")["artifacts"]] == ["z.md"]
+    assert [artifact["filename"] for artifact in cli.json("export", tmp_path / "some", "*.md")["artifacts"]] == ["z.md"]
 
 
 def test_query_takes_an_artifact_or_a_file(cli, store, admin, tmp_path):
@@ -71,7 +74,7 @@ def test_mv_info_diff_and_versions_by_number(cli, store, admin):
     )
     assert cli("get", saved.id, "--version", "1", "-o", "-").stdout == "one\ntwo\n"
     listed = [
-        [each["filename"] for each in cli.json("ls", *more)["artifacts"]]
+        [artifact["filename"] for artifact in cli.json("ls", *more)["artifacts"]]
         for more in (["--sort", "changed"], ["A.*"], ["*.pdf"])
     ]
     assert listed == [["old/a.txt", "b.pdf.txt"], ["old/a.txt"], []]
@@ -105,7 +108,7 @@ def test_export_names_what_deny_made_it_skip(cli, store, admin, project):
     assert [line.split()[0] for line in done.stderr.splitlines()] == ["Skipped", "Skipped"]
     assert ".git/ in ARTIFACT_MCP_DENY" in done.stderr
     skipped = cli.json("export", ".")["skipped"]
-    assert [(each["filename"], each["reason"]) for each in skipped] == [
+    assert [(artifact["filename"], artifact["reason"]) for artifact in skipped] == [
         (".env", "sensitive_file"),
         (".git/config", "sensitive_file"),
     ]
@@ -114,7 +117,7 @@ def test_export_names_what_deny_made_it_skip(cli, store, admin, project):
 def test_get_writes_a_denied_name_only_where_it_is_typed_out(cli, store, admin, project):
     env, hook, other = (put(store, admin, "x", name).id for name in (".env", ".git/config", "app/config"))
     failures = cli.json("get", env, hook, other, status=1)["failures"]
-    assert [(each["argument"], each["reason"]) for each in failures] == [
+    assert [(failure["argument"], failure["reason"]) for failure in failures] == [
         (env, "sensitive_file"),
         (hook, "sensitive_file"),
     ]
