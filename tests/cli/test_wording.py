@@ -59,6 +59,26 @@ def test_a_notice_is_one_line_and_advice_that_is_left_out_is_none(capsys):
     assert capsys.readouterr().err == "A plain\\nfact.\nNo sheets. Leave --sheet out.\n"
 
 
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [
+        (["put", "folder"], "save all its files with `artifact-mcp put --sync`."),
+        (["put", "--sync", "folder", "--type", "text/plain"], "--expect-version and --type are for one file"),
+        (["put", "--ttl", "9999w"], "--ttl must be above 0"),
+        (["query", "folder"], "`artifact-mcp put --sync`"),
+    ],
+)
+def test_an_error_names_flags(cli, project, arguments, advice):
+    (project / "folder").mkdir()
+    assert advice in cli(*arguments, status=1).stderr
+
+
+def test_json_keeps_the_wording_for_programs(cli, project):
+    (project / "folder").mkdir()
+    assert cli.json("put", "folder", status=1)["failures"][0]["message"].endswith(Advice.SYNC_THE_FOLDER.value)
+    assert cli.json("query", "folder", status=1)["message"].endswith(Advice.SYNC_THE_FOLDER.value)
+
+
 def test_a_failure_starts_with_its_argument_only_among_several(cli, project):
     (project / "a").write_text("a")
     (project / "e").write_text("too large")
