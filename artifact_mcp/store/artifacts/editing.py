@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from weakref import WeakValueDictionary
 
+from artifact_mcp.advice import Advice
 from artifact_mcp.content import charset, mime, mime_types
 from artifact_mcp.content.changes import EditedText, Replacement
 from artifact_mcp.content.differences import brief_diff
@@ -17,6 +18,7 @@ from artifact_mcp.content.names import split_suffix
 from artifact_mcp.content.recoding import Recoding
 from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.model import Artifact, Caller, Draft, Version
+from artifact_mcp.notices import Notice, advise
 from artifact_mcp.store.artifacts import drafts, ingest, tasks
 from artifact_mcp.store.artifacts.details import Artifacts
 from artifact_mcp.store.artifacts.ingest import Ingest
@@ -28,14 +30,16 @@ from artifact_mcp.system import cancellation
 
 MAX_EDITS = 500
 _DIFF_BYTES = 2048
+_MARKUP_TYPE_ENDINGS = ("html", "html+xml", "ipynb+json", "rtf")
+"""A read of these gives other text than their source, so a caller may have quoted text that is not there."""
 
 
 @dataclass(frozen=True, slots=True)
-class Edited:
+class EditOutcome:
     artifact: Artifact
     is_new_version: bool
     diff: str = ""
-    """Unified, and cut at 2 KB."""
+    """This is a unified diff, cut at 2 KB."""
     notice: str | None = None
 
 
@@ -58,18 +62,18 @@ class Editor:
         name: str | None = None,
         description: str | None = None,
         expected_version_id: str | None = None,
-    ) -> Edited:
-        """All or nothing, in at most one version. `revert_to` is a version's id."""
+    ) -> EditOutcome:
+        """Make all of the changes or none, in at most one new version. `revert_to` is a version's id."""
         access.require_write(caller)
         if revert_to and (edits or append):
-            raise invalid("revertTo cannot go with edits or append. Revert first, then edit.")
+            raise invalid(Advice.REVERT_ALONE)
         if not (edits or append or revert_to) and name is None and description is None:
-            raise invalid("Nothing to do. Give edits, append, revertTo, displayName, description or clearDescription.")
+            raise invalid(Notice("Nothing to do.", Advice.GIVE_AN_EDIT))
         if len(edits) > MAX_EDITS:
             raise invalid(f"One call can make at most {MAX_EDITS} edits.")
-        told = drafts.checked(Draft(name=name, description=description), self._core.settings)
-        if name is not None and not told.name:
-            raise invalid("displayName must be a file name, such as report.md.")
+        labels = drafts.checked(Draft(name=name, description=description), self._core.settings)
+        if name is not None and not labels.name:
+            raise invalid(advise(Advice.NAME_MUST_BE_FILE_NAME, example="report.md"))
         artifact = self._artifacts.get(caller, reference)
         access.require_creator(caller, artifact)
         budget = EditBudget(self._core.settings.max_edit_work_bytes)
@@ -77,17 +81,21 @@ class Editor:
             while True:
                 cancellation.check()
                 current, content = self._artifacts.open(caller, artifact.id)
-                expected, left_before = expected_version_id or current.version.id, budget.left
-                draft = replace(told, artifact_id=current.id, expected_version_id=expected)
+                expected = expected_version_id or current.version.id
+                left_before = budget.left
+                draft = replace(labels, artifact_id=current.id, expected_version_id=expected)
                 try:
                     ingest.check_may_version(caller, draft, current)
                     edited = None
                     if revert_to:
                         edited = self._revert(caller, current, content, revert_to, draft)
                     elif edits or append:
-                        edited = self._change(caller, current, content, edits, append, draft, budget)
-                    return edited or Edited(self._relabel(caller, current, draft), is_new_version=False)
-                except ArtifactError as error:  # Another writer came first, so the edits are applied to its version.
+                        edited = self._edit_text(caller, current, content, edits, append, draft, budget)
+                    if edited:
+                        return edited
+                    return EditOutcome(self._relabel(caller, current, draft), is_new_version=False)
+                except ArtifactError as error:
+                    # If another writer came first, the edits are applied again to its version.
                     if error.reason is not Reason.VERSION_CONFLICT or expected_version_id:
                         raise
                     if not budget.allows_retry(left_before, current.version.size):
@@ -106,7 +114,7 @@ class Editor:
         finally:
             turn.release()
 
-    def _change(
+    def _edit_text(
         self,
         caller: Caller,
         current: Artifact,
@@ -115,41 +123,50 @@ class Editor:
         append: str | None,
         draft: Draft,
         budget: EditBudget,
-    ) -> Edited | None:
-        version, limit = current.version, SizeLimit.for_upload(self._core.settings)
+    ) -> EditOutcome | None:
+        """Save the edited text as a new version. Return None if the edits leave the bytes as they were."""
+        version = current.version
+        limit = SizeLimit.for_upload(self._core.settings)
         if not mime.is_textual(version.mime_type):
-            raise invalid(
-                f"Only text can be edited, and this is {version.mime_type}. "
-                "Check it out, change the copy, and register that with artifactId."
-            )
+            raise invalid(Notice(f"Only text can be edited, and this is {version.mime_type}.", Advice.CHANGE_A_COPY))
         limit.check(version.size)
         before = content.read()
         recoding = Recoding(before, version.mime_type, version.charset)
         text = EditedText(recoding.text, limit.max_bytes, budget, is_table=version.mime_type in mime_types.SEPARATORS)
         try:
-            _replace_each(text, edits, version.mime_type)
+            _apply_edits(text, edits, version.mime_type)
             text.append(append or "")
-            after, label, notice = recoding.encode(text.as_stored())
+            after, charset_name, notice = recoding.encode(text.as_stored())
         except ArtifactError as error:
-            raise ArtifactError(error.reason, f"{error.message} Nothing was changed.") from None
+            raise ArtifactError(error.reason, Notice(error.message, "Nothing was changed.")) from None
         if after == before:
             return None
-        draft = replace(draft, mime_type=_declared(version.mime_type, label))
+        draft = replace(draft, mime_type=_with_charset(version.mime_type, charset_name))
         cancellation.check()
         saved = self._ingest.put_stream(caller, [after], draft, limit=limit)
-        return Edited(saved, True, text.diff(_DIFF_BYTES), notice)
+        return EditOutcome(saved, is_new_version=True, diff=text.diff(_DIFF_BYTES), notice=notice)
 
-    def _revert(self, caller: Caller, current: Artifact, now: Content, version_id: str, draft: Draft) -> Edited | None:
-        old, content = self._artifacts.open(caller, current.id, version_id)
+    def _revert(
+        self, caller: Caller, current: Artifact, current_content: Content, version_id: str, draft: Draft
+    ) -> EditOutcome | None:
+        """Save an old version's bytes as a new version. Return None if they are the current ones."""
+        old, old_content = self._artifacts.open(caller, current.id, version_id)
         if old.version.sha256 == current.version.sha256:
             return None
-        is_other_format = old.version.mime_type != current.version.mime_type
-        name = split_suffix(current.name)[0] + split_suffix(old.name)[1] if is_other_format else None
-        draft = replace(draft, name=draft.name or name, mime_type=_declared(old.version.mime_type, old.version.charset))
-        texts = [self._text(*each) for each in ((current.version, now), (old.version, content))]
-        diff = brief_diff(texts[0], texts[1], _DIFF_BYTES) if texts[0] is not None and texts[1] is not None else ""
+        name = draft.name
+        if not name and old.version.mime_type != current.version.mime_type:
+            stem, _ = split_suffix(current.name)
+            _, old_suffix = split_suffix(old.name)
+            name = stem + old_suffix
+        draft = replace(draft, name=name, mime_type=_with_charset(old.version.mime_type, old.version.charset))
+        current_text = self._text(current.version, current_content)
+        old_text = self._text(old.version, old_content)
+        diff = ""
+        if current_text is not None and old_text is not None:
+            diff = brief_diff(current_text, old_text, _DIFF_BYTES)
         limit = SizeLimit.for_file(self._core.settings)
-        return Edited(self._ingest.put_stream(caller, content.chunks(), draft, limit=limit), True, diff)
+        saved = self._ingest.put_stream(caller, old_content.chunks(), draft, limit=limit)
+        return EditOutcome(saved, is_new_version=True, diff=diff)
 
     def _text(self, version: Version, content: Content) -> str | None:
         if not mime.is_textual(version.mime_type) or version.size > self._core.settings.max_upload_bytes:
@@ -160,13 +177,16 @@ class Editor:
             return None
 
     def _relabel(self, caller: Caller, current: Artifact, draft: Draft) -> Artifact:
+        """Change the name or description of the current version, without making a new one."""
         if draft.name in (None, current.name) and draft.description in (None, current.description):
             return current
         with self._core.change(caller) as change:
             current = lookup.find(change.transaction, caller, current.id)
             ingest.check_may_version(caller, draft, current)
             tasks.check_new_version(change.transaction, caller, current.id)
-            description = current.description if draft.description is None else draft.description
+            description = draft.description
+            if description is None:
+                description = current.description
             artifact = replace(current, name=draft.name or current.name, description=description, updated_at=change.now)
             ingest.update_row(change, artifact)
             sql = "UPDATE versions SET name = :name WHERE id = :id"
@@ -176,18 +196,22 @@ class Editor:
         return artifact
 
 
-def _replace_each(text: EditedText, edits: Sequence[Replacement], mime_type: str) -> None:
-    for number, each in enumerate(edits, 1):
+def _apply_edits(text: EditedText, edits: Sequence[Replacement], mime_type: str) -> None:
+    for number, edit in enumerate(edits, 1):
         cancellation.check()
+        subject = "oldText"
+        if len(edits) > 1:
+            subject = f"The oldText of edit {number}"
         try:
-            text.replace(Replacement(*each), f"The oldText of edit {number}" if len(edits) > 1 else "oldText")
+            text.replace(Replacement(*edit), subject)
         except ArtifactError as error:
-            is_markup = mime_type.endswith(("html", "html+xml", "ipynb+json", "rtf"))
-            if is_markup and error.reason is Reason.INVALID_ARGUMENT:
-                raise invalid(f"{error.message} Edits apply to its source, which artifact_get gives.") from None
+            if error.reason is Reason.INVALID_ARGUMENT and mime_type.endswith(_MARKUP_TYPE_ENDINGS):
+                raise invalid(Notice(error.message, Advice.EDIT_THE_SOURCE)) from None
             raise
         text.expect(len(edits) - number)
 
 
-def _declared(mime_type: str, name: str | None) -> str:
-    return f"{mime_type}; charset={name}" if name else mime_type
+def _with_charset(mime_type: str, charset_name: str | None) -> str:
+    if charset_name:
+        return f"{mime_type}; charset={charset_name}"
+    return mime_type

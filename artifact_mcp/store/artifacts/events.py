@@ -26,12 +26,15 @@ class Events:
         self._stop = threading.Event()
 
     def head(self, caller: Caller) -> int:
-        """The position from which only later changes are read."""
+        """Return the position from which only later changes are read."""
         with self._core.catalog.read() as transaction:
             return _head(transaction, caller)
 
     def read(self, caller: Caller, after: int, limit: int = 200) -> tuple[list[Event], int]:
-        """The events that the caller may see, oldest first, and the next position. More may follow a full page."""
+        """Return the events that the caller may see, oldest first, and the next position.
+
+        More may follow a full page.
+        """
         with self._core.catalog.read() as transaction:
             found = transaction.all(
                 f"""SELECT * FROM events e WHERE e.workspace_id = :workspace AND e.seq > :after
@@ -41,8 +44,10 @@ class Events:
                 after=after,
                 limit=limit,
             )
-            position = found[-1]["seq"] if len(found) == limit else max(after, _head(transaction, caller))
-            return [_event(transaction, caller, row) for row in found], position
+            events = [_event(transaction, caller, row) for row in found]
+            if len(events) == limit:
+                return events, events[-1].seq
+            return events, max(after, _head(transaction, caller))
 
     @contextmanager
     def listening(self, changed: Callable[[], None]) -> Iterator[None]:

@@ -6,10 +6,12 @@ import base64
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from artifact_mcp.advice import Advice
 from artifact_mcp.content import mime, paging
 from artifact_mcp.content.names import human_size
 from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.model import Artifact, Caller
+from artifact_mcp.notices import Notice
 from artifact_mcp.store.artifacts.details import Artifacts
 from artifact_mcp.store.storage.content_store import Content, damaged
 
@@ -17,19 +19,21 @@ Encoding = Literal["utf-8", "base64"]
 
 MAX_WHOLE_BYTES = 16 * 2**20
 _MAX_VERIFIED_BYTES = 4 * 2**20
+_BASE64_GROUP_BYTES = 3
+_BASE64_GROUP_CHARS = 4
 
 
 def verify_before_paging(content: Content, offset: int, length: int = 0) -> None:
-    """A page shows only its own damage. A small file is checked whole at its first, before any of it is relied on.
+    """Check a small file whole when its first page is read, since a page shows only its own damage.
 
-    A read of the whole checks itself.
+    A read of the whole file checks itself, so it needs nothing here.
     """
     if offset == 0 and length < content.size <= _MAX_VERIFIED_BYTES:
         content.verify()
 
 
 def read_range(content: Content, offset: int, length: int) -> bytes:
-    """One page of bytes, of a file that is being read a page at a time."""
+    """Return one page of the bytes of a file that is being read a page at a time."""
     paging.check_offset(offset, content.size)
     verify_before_paging(content, offset, length)
     return content.read(offset, length)
@@ -37,7 +41,7 @@ def read_range(content: Content, offset: int, length: int) -> bytes:
 
 @dataclass(frozen=True, slots=True)
 class Fetched:
-    """Offsets count stored bytes."""
+    """A range of a version. Its offsets count stored bytes, whatever the encoding."""
 
     artifact: Artifact
     encoding: Encoding
@@ -47,21 +51,26 @@ class Fetched:
 
     @property
     def content(self) -> str:
+        if self.encoding == "base64":
+            return base64.b64encode(self.data).decode()
         try:
-            return self.data.decode() if self.encoding == "utf-8" else base64.b64encode(self.data).decode()
+            return self.data.decode()
         except UnicodeDecodeError:
             raise damaged("they are no longer valid text") from None
 
     @property
     def next_offset(self) -> int | None:
         end = self.offset + len(self.data)
-        return end if end < self.artifact.version.size else None
+        if end < self.artifact.version.size:
+            return end
+        return None
 
     def within(self, budget: int) -> Fetched:
-        """Cut so that `content` takes at most `budget` bytes inside a JSON string."""
+        """Cut the range so that `content` takes at most `budget` bytes inside a JSON string."""
         if self.encoding == "utf-8":
             return replace(self, data=paging.fit_json_string(self.content, budget).encode())
-        return replace(self, data=self.data[: max(1, budget // 4) * 3])
+        groups = max(1, budget // _BASE64_GROUP_CHARS)
+        return replace(self, data=self.data[: groups * _BASE64_GROUP_BYTES])
 
 
 class Fetcher:
@@ -80,27 +89,26 @@ class Fetcher:
     ) -> Fetched:
         """All pages of a version share one encoding. Text pages end on a character, base64 ones on three bytes."""
         artifact, content = self._artifacts.open(caller, reference, version_id)
-        is_text, is_utf8 = mime.is_textual(artifact.version.mime_type), artifact.version.text_form != "binary"
+        is_text = mime.is_textual(artifact.version.mime_type)
+        is_utf8 = artifact.version.text_form != "binary"
         paging.check_offset(offset, content.size)
         if max_bytes is not None and max_bytes < 1:
-            raise invalid("maxBytes must be at least 1.")
+            raise invalid(Advice.MAX_BYTES_TOO_SMALL)
         if max_bytes is None and content.size - offset > MAX_WHOLE_BYTES:
-            raise ArtifactError(
-                Reason.FILE_TOO_LARGE,
-                f"The content is {human_size(content.size)}, and a reply holds at most {human_size(MAX_WHOLE_BYTES)}. "
-                "Fetch it in ranges: give maxBytes, then pass each reply's nextOffset as offset.",
-            )
+            most = human_size(MAX_WHOLE_BYTES)
+            fact = f"The content is {human_size(content.size)}, and a reply holds at most {most}."
+            raise ArtifactError(Reason.FILE_TOO_LARGE, Notice(fact, Advice.FETCH_IN_RANGES))
         if encoding == "utf-8" and not is_utf8:
-            raise invalid("These bytes are not UTF-8. Use the encoding base64, or artifact_read for their text.")
+            raise invalid(Notice("These bytes are not UTF-8.", Advice.USE_BASE64_OR_READ))
         length = min(max_bytes or content.size, MAX_WHOLE_BYTES)
         as_text = encoding == "utf-8" or (encoding is None and is_text and is_utf8)
         if not as_text and offset + length < content.size:
-            length = max(3, length - length % 3)
+            length = max(_BASE64_GROUP_BYTES, length - length % _BASE64_GROUP_BYTES)
         verify_before_paging(content, offset, length)
         if as_text:
             offset, data = paging.text_page(content.read, content.size, offset, length)
             return Fetched(artifact, "utf-8", offset, data, None)
         notice = None
         if encoding is None and is_text:
-            notice = "This text is not UTF-8, so its exact bytes come as base64. artifact_read decodes it."
+            notice = Notice("This text is not UTF-8, so its exact bytes come as base64.", Advice.DECODE_WITH_READ)
         return Fetched(artifact, "base64", offset, content.read(offset, length), notice)

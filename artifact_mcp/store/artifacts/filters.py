@@ -13,6 +13,8 @@ from artifact_mcp.store.core import access
 from artifact_mcp.store.storage.catalog import rows
 
 _DELETED = {"exclude": rows.IS_LIVE, "include": "1 = 1", "only": f"a.purge_at IS NOT NULL AND NOT {rows.IS_LIVE}"}
+_OF_READER = "r.workspace_id = :workspace AND r.user_id = :reader"
+_MAX_PATTERN_CHARS = 4096
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,54 +32,91 @@ class Selection:
     parameters: dict[str, Any]
 
 
+class _Conditions:
+    """SQL conditions that must all hold, and the values of their parameters."""
+
+    def __init__(self) -> None:
+        self.sql: list[str] = []
+        self.parameters: dict[str, Any] = {}
+
+    def add(self, sql: str, **parameters: object) -> None:
+        self.sql.append(sql)
+        self.parameters.update(parameters)
+
+
 def select(caller: Caller, where: Filter) -> Selection:
+    on_artifact = _artifact_conditions(caller, where)
+    on_binding = _binding_conditions(caller, where)
     parameters: dict[str, Any] = {"workspace": caller.workspace, "user": caller.user, "now": time.time()}
-    own = ["a.workspace_id = :workspace", _DELETED[where.deleted], access.readable(caller)]
+    parameters |= on_artifact.parameters | on_binding.parameters
+    holds = " AND ".join(on_artifact.sql)
 
-    def require(conditions: list[str], sql: str, name: str, value: object) -> None:
-        if value:
-            conditions.append(sql)
-            parameters[name] = value
-
-    require(own, "a.kind IN :kinds", "kinds", list(dict.fromkeys(where.kinds)))
-    require(own, "a.namespace = :namespace", "namespace", where.namespace and (clean_name(where.namespace) or "/"))
-    require(own, "a.folder = :folder", "folder", where.folder and well_formed(where.folder))
-    require(own, "a.folded_name = :name", "name", where.name and fold(where.name))
-    require(
-        own, "a.folded_name LIKE :part ESCAPE '!'", "part", where.name_contains and _containing(where.name_contains)
-    )
-    under = where.under and _containing(where.under.strip("/") + "/")[1:]
-    require(own, "a.folded_name LIKE :under ESCAPE '!'", "under", under)
-    like = where.name_like and _containing(where.name_like)[1:-1].replace("*", "%").replace("?", "_")
-    require(own, "'/' || a.folded_name LIKE :like ESCAPE '!'", "like", like and f"%/{like}")
-    of_user = "r.workspace_id = :workspace AND r.user_id = :reader"
-    require(own, f"EXISTS (SELECT 1 FROM readers r WHERE {of_user} AND r.artifact_seq = a.seq)", "reader", where.user)
-
-    bound: list[str] = []
-    for column, value in bindings.place_columns(where.place).items():
-        require(bound, f"b.{column} = :{column}", column, value)
-    require(bound, "b.task_kind = :task_kind", "task_kind", where.place.task_id and where.place.task_kind)
-    if any(value for column, value in bindings.place_columns(where.place).items() if not column.startswith("task")):
-        bound.append(access.visible_thread(caller))
-    require(bound, "b.direction = :direction", "direction", where.direction)
-
-    holds = " AND ".join(own)
     # CROSS JOIN keeps SQLite to this order of tables.
-    if bound:
-        binding = " AND ".join(["b.workspace_id = :workspace", *bound, access.visible_binding(caller)])
+    if on_binding.sql:
+        binding = " AND ".join(["b.workspace_id = :workspace", *on_binding.sql, access.visible_binding(caller)])
         return Selection(
-            "b.artifact_seq",
-            "bindings b CROSS JOIN artifacts a",
-            f"{binding} AND a.seq = b.artifact_seq AND {holds}",
-            f"{holds} AND a.seq IN (SELECT b.artifact_seq FROM bindings b WHERE {binding})",
-            parameters,
+            seq="b.artifact_seq",
+            tables="bindings b CROSS JOIN artifacts a",
+            conditions=f"{binding} AND a.seq = b.artifact_seq AND {holds}",
+            holds=f"{holds} AND a.seq IN (SELECT b.artifact_seq FROM bindings b WHERE {binding})",
+            parameters=parameters,
         )
     if where.user or caller.role is Role.USER:
         parameters.setdefault("reader", caller.user)
-        conditions = f"{of_user} AND a.seq = r.artifact_seq AND {holds}"
-        return Selection("r.artifact_seq", "readers r CROSS JOIN artifacts a", conditions, holds, parameters)
-    return Selection("a.seq", "artifacts a", holds, holds, parameters)
+        return Selection(
+            seq="r.artifact_seq",
+            tables="readers r CROSS JOIN artifacts a",
+            conditions=f"{_OF_READER} AND a.seq = r.artifact_seq AND {holds}",
+            holds=holds,
+            parameters=parameters,
+        )
+    return Selection(seq="a.seq", tables="artifacts a", conditions=holds, holds=holds, parameters=parameters)
 
 
-def _containing(text: str) -> str:
-    return "%" + fold(text[:4096]).replace("!", "!!").replace("%", "!%").replace("_", "!_").replace("\0", " ") + "%"
+def _artifact_conditions(caller: Caller, where: Filter) -> _Conditions:
+    conditions = _Conditions()
+    conditions.add("a.workspace_id = :workspace")
+    conditions.add(_DELETED[where.deleted])
+    conditions.add(access.readable(caller))
+    if where.kinds:
+        conditions.add("a.kind IN :kinds", kinds=list(dict.fromkeys(where.kinds)))
+    if where.namespace:
+        # No namespace is "/", so one that cleans to nothing matches nothing.
+        conditions.add("a.namespace = :namespace", namespace=clean_name(where.namespace) or "/")
+    if where.folder:
+        conditions.add("a.folder = :folder", folder=well_formed(where.folder))
+    if where.name:
+        conditions.add("a.folded_name = :name", name=fold(where.name))
+    if where.name_contains:
+        conditions.add("a.folded_name LIKE :part ESCAPE '!'", part=f"%{_escaped(where.name_contains)}%")
+    if where.under:
+        prefix = _escaped(where.under.strip("/") + "/")
+        conditions.add("a.folded_name LIKE :under ESCAPE '!'", under=f"{prefix}%")
+    if where.name_like:
+        pattern = _escaped(where.name_like).replace("*", "%").replace("?", "_")
+        conditions.add("'/' || a.folded_name LIKE :like ESCAPE '!'", like=f"%/{pattern}")
+    if where.user:
+        is_reader = f"EXISTS (SELECT 1 FROM readers r WHERE {_OF_READER} AND r.artifact_seq = a.seq)"
+        conditions.add(is_reader, reader=where.user)
+    return conditions
+
+
+def _binding_conditions(caller: Caller, where: Filter) -> _Conditions:
+    conditions = _Conditions()
+    ids = {column: value for column, value in bindings.place_columns(where.place).items() if value}
+    for column, value in ids.items():
+        conditions.add(f"b.{column} = :{column}", **{column: value})
+    if where.place.task_id:
+        conditions.add("b.task_kind = :task_kind", task_kind=where.place.task_kind)
+    names_a_conversation = any(not column.startswith("task") for column in ids)
+    if names_a_conversation:
+        conditions.add(access.visible_thread(caller))
+    if where.direction:
+        conditions.add("b.direction = :direction", direction=where.direction)
+    return conditions
+
+
+def _escaped(text: str) -> str:
+    """Fold a caller's text, and make it stand for itself in a pattern for `LIKE … ESCAPE '!'`."""
+    folded = fold(text[:_MAX_PATTERN_CHARS]).replace("\0", " ")
+    return folded.replace("!", "!!").replace("%", "!%").replace("_", "!_")

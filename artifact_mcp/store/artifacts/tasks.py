@@ -39,26 +39,28 @@ class Tasks:
             )
             transaction.execute(f"DELETE FROM task_parties WHERE {_TASK}", **task)
             for user in parties:
-                row = {"workspace_id": caller.workspace, "task_kind": kind, "task_id": task_id, "user_id": user}
-                transaction.insert("task_parties", **row)
-            for bound in transaction.all(
-                f"SELECT DISTINCT artifact_id, artifact_seq FROM bindings WHERE {_TASK}", **task
-            ):
+                transaction.insert(
+                    "task_parties", workspace_id=caller.workspace, task_kind=kind, task_id=task_id, user_id=user
+                )
+            sql = f"SELECT DISTINCT artifact_id, artifact_seq FROM bindings WHERE {_TASK}"
+            for bound in transaction.all(sql, **task):
                 access.recount_readers(transaction, caller.workspace, bound["artifact_id"], bound["artifact_seq"])
         return Task(kind, task_id, provider, sorted(parties - {provider}))
 
     def get(self, caller: Caller, kind: TaskKind, task_id: str) -> Task:
         with self._core.read() as transaction:
-            if task := find(transaction, caller, kind, task_id):
-                return task
-        raise _not_found(kind, task_id)
+            task = find(transaction, caller, kind, task_id)
+        if task is None:
+            raise _not_found(kind, task_id)
+        return task
 
 
 def find(transaction: Transaction, caller: Caller, kind: TaskKind, task_id: str) -> Task | None:
-    """The task, if it is declared. A user who is no party to it is refused."""
+    """Return the task, if it is declared. A user who is no party to it is refused."""
     task = {"workspace": caller.workspace, "kind": kind, "id": task_id}
     sql = "SELECT provider FROM tasks WHERE workspace_id = :workspace AND kind = :kind AND id = :id"
-    if (provider := transaction.value(sql, **task)) is None:
+    provider = transaction.value(sql, **task)
+    if provider is None:
         return None
     parties = transaction.column(f"SELECT user_id FROM task_parties WHERE {_TASK} ORDER BY user_id", **task)
     if caller.role is Role.USER and caller.user not in parties:
@@ -69,7 +71,7 @@ def find(transaction: Transaction, caller: Caller, kind: TaskKind, task_id: str)
 def check_binding(
     transaction: Transaction, caller: Caller, kind: TaskKind, task_id: str, *, delivery: bool
 ) -> list[str]:
-    """Refuse a binding that the caller may not make. Returns the users who can read what is bound."""
+    """Refuse a binding that the caller may not make, and return the users who can read what is bound."""
     task = find(transaction, caller, kind, task_id)
     if task is None:
         # A host may label its own work with any task id, but a user cannot plant files in a task declared later.
@@ -83,12 +85,13 @@ def check_binding(
 
 def check_new_version(transaction: Transaction, caller: Caller, artifact_id: str) -> None:
     """A task shows the newest version of what was delivered, so saving one is delivering."""
-    for row in transaction.all(
+    delivered_to = transaction.all(
         """SELECT DISTINCT t.kind, t.id, t.provider FROM bindings b JOIN tasks t
            ON t.workspace_id = b.workspace_id AND t.kind = b.task_kind AND t.id = b.task_id
            WHERE b.artifact_id = :id AND (b.direction = 'output' OR b.kind = 'task_result')""",
         id=artifact_id,
-    ):
+    )
+    for row in delivered_to:
         require_provider(caller, Task(row["kind"], row["id"], row["provider"], ()))
 
 

@@ -29,13 +29,13 @@ def require_user(caller: Caller) -> str:
 
 
 def own_view(caller: Caller) -> Caller:
-    """The caller, seeing only what its user may see, whatever its role. Refused if it names no user."""
+    """Narrow the caller to what its user may see, whatever its role. One that names no user is refused."""
     require_user(caller)
     return caller.as_user()
 
 
 def require_workspace(caller: Caller, workspace: str) -> None:
-    """For protocols in which a request names its workspace. Says nothing of whether the other one exists."""
+    """Refuse a request that names another workspace than its caller's, without saying whether that one exists."""
     if workspace != caller.workspace:
         raise forbidden(f"This caller has no access to the workspace {quoted(workspace)}.")
 
@@ -57,7 +57,7 @@ def require_paths(caller: Caller) -> None:
 
 
 def require_operator(caller: Caller) -> None:
-    """For work across workspaces, which only a local process may do."""
+    """Refuse all but a local admin, who alone may work across workspaces."""
     if not caller.is_local or caller.role is not Role.ADMIN:
         raise forbidden("Only the operator may do this, from the command line.")
 
@@ -68,9 +68,10 @@ def require_creator(caller: Caller, artifact: Artifact) -> None:
 
 
 def readable(caller: Caller, seq_column: str = "a.seq") -> str:
-    """SQL that holds for the artifacts that the caller may read, given the parameters :workspace and :user."""
+    """Return SQL that holds for the artifacts that the caller may read. It takes :workspace and :user."""
     if caller.shared:
-        return f"{seq_column} = {caller.shared[0]:d}"
+        shared_seq, _ = caller.shared
+        return f"{seq_column} = {shared_seq:d}"
     if sees_all(caller):
         return "1 = 1"
     return f"""EXISTS (SELECT 1 FROM readers own
@@ -78,7 +79,7 @@ def readable(caller: Caller, seq_column: str = "a.seq") -> str:
 
 
 def visible_binding(caller: Caller) -> str:
-    """SQL that holds for the bindings `b` that the caller may see, given the parameters :workspace and :user."""
+    """Return SQL that holds for the bindings `b` that the caller may see. It takes :workspace and :user."""
     if sees_all(caller):
         return "1 = 1"
     return f"""({_IN_OWN_THREAD} OR {_IN_OWN_TASK}
@@ -86,8 +87,13 @@ def visible_binding(caller: Caller) -> str:
 
 
 def visible_thread(caller: Caller) -> str:
-    """Likewise, for those whose thread, turn and message it may see. A task's party sees only the task."""
-    return "1 = 1" if sees_all(caller) else f"(b.thread_id IS NULL OR {_IN_OWN_THREAD})"
+    """Return SQL that holds for the bindings `b` whose thread, turn and message the caller may see.
+
+    A party to a task sees that a binding is to the task, but not which conversation it came from.
+    """
+    if sees_all(caller):
+        return "1 = 1"
+    return f"(b.thread_id IS NULL OR {_IN_OWN_THREAD})"
 
 
 _IN_OWN_THREAD = """EXISTS (SELECT 1 FROM threads t
@@ -107,8 +113,9 @@ READERS_OF_ARTIFACT = """
 
 def add_reader(transaction: Transaction, workspace: str, artifact_seq: int, user: str | None) -> None:
     if user:
-        row = {"workspace_id": workspace, "user_id": user, "artifact_seq": artifact_seq}
-        transaction.insert("readers", on_conflict="DO NOTHING", **row)
+        transaction.insert(
+            "readers", workspace_id=workspace, user_id=user, artifact_seq=artifact_seq, on_conflict="DO NOTHING"
+        )
 
 
 def recount_readers(transaction: Transaction, workspace: str, artifact_id: str, artifact_seq: int) -> None:

@@ -8,7 +8,9 @@ from artifact_mcp.errors import invalid, quoted
 from artifact_mcp.model import Artifact, Version
 from artifact_mcp.settings import MAX_INTEGER
 
-ARTIFACTS, VERSIONS, RANKS = "a", "v", "r"
+ARTIFACTS = "a"
+VERSIONS = "v"
+RANKS = "r"
 MAX_LIMIT = 1000
 
 
@@ -25,11 +27,14 @@ def after_rank(rank: int) -> str:
 
 
 def position(cursor: str | None, kind: str) -> int:
+    """Return a cursor's position. Without one, ranks start at 0, and the other lists above their newest entry."""
+    if not cursor and kind == RANKS:
+        return 0
     if not cursor:
-        return 0 if kind == RANKS else MAX_INTEGER
+        return MAX_INTEGER
     if not re.fullmatch(rf"{kind}_[0-9]{{1,15}}", cursor):
         raise invalid(f"The cursor {quoted(cursor, 40)} is not from this list. Leave it out to start again.")
-    return int(cursor[2:])
+    return int(cursor.removeprefix(f"{kind}_"))
 
 
 def checked_limit(limit: int) -> int:

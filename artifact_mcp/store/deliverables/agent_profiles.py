@@ -19,7 +19,7 @@ OFFERINGS: tuple[Offering, ...] = get_args(Offering)
 
 
 class Agents:
-    """An agent's id is its user's."""
+    """Keeps one profile for each agent. An agent has the id of the user that it acts as."""
 
     def __init__(self, core: Core) -> None:
         self._core = core
@@ -29,11 +29,12 @@ class Agents:
         if caller.user != agent_id and caller.role is not Role.ADMIN:
             raise access.forbidden(f"Only the user {quoted(agent_id)} or an admin may change that agent's profile.")
         offered = profile.get("deliverables") or []
-        if not isinstance(offered, list | tuple) or any(each not in OFFERINGS for each in offered):
+        if not isinstance(offered, list | tuple) or any(offering not in OFFERINGS for offering in offered):
             raise invalid(f"deliverables must be a list of: {', '.join(OFFERINGS)}.")
         settings = self._core.settings
         whole = {**profile, "id": check_id(agent_id, "agent id"), "deliverables": list(dict.fromkeys(offered))}
-        if len(encoded := encode_json(whole, "profile", settings)) > settings.max_metadata_bytes:
+        encoded = encode_json(whole, "profile", settings)
+        if len(encoded) > settings.max_metadata_bytes:
             limit = f"{settings.max_metadata_bytes:,} ({variable('max_metadata_bytes')})"
             raise invalid(f"The profile has {len(encoded):,} bytes, and the most is {limit}.")
         with self._core.change(caller) as change:

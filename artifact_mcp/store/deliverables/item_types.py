@@ -20,7 +20,8 @@ ARTIFACT_TYPES: tuple[ArtifactType, ...] = get_args(ArtifactType)
 BASE64_TYPES = ("file", "image")
 MAX_LANGUAGE_CHARS = 64
 
-_TYPE_KEY, _LANGUAGE_KEY = "artifact_type", "language"
+_TYPE_KEY = "artifact_type"
+_LANGUAGE_KEY = "language"
 _STORED_AS: dict[ArtifactType, str] = {
     "markdown": "text/markdown",
     "html": "text/html",
@@ -59,7 +60,7 @@ class Item:
     artifact_type: str
     name: str
     content: Any
-    """Text; base64 for a `file` or an `image`; the address of a `link`. For `json`, the value itself will do."""
+    """This is text: base64 for a `file` or an `image`, and an address for a `link`. For `json`, a value will do."""
     language: str | None = None
     content_type: str | None = None
     description: str | None = None
@@ -72,26 +73,40 @@ class Presentation(NamedTuple):
 
 
 def presentation(artifact: Artifact) -> Presentation:
-    """How to show an artifact: as its provider declared, or else as its MIME type suggests."""
+    """Say how to show an artifact: as its provider declared, or else as its MIME type suggests."""
     mime_type = mime_types.standard(artifact.version.mime_type)
     declared = declared_type(artifact)
-    named = artifact.metadata.get(_LANGUAGE_KEY) if declared else None
+    declared_language = artifact.metadata.get(_LANGUAGE_KEY)
+    if declared and isinstance(declared_language, str):
+        return Presentation(declared, declared_language)
     artifact_type = declared or _inferred(mime_type)
-    if isinstance(named, str):
-        return Presentation(artifact_type, named)
-    markup = _SHOWN_AS.get(mime_type) if mime_type != _STORED_AS["link"] else None
-    return Presentation(artifact_type, _LANGUAGES.get(mime_type, markup) if artifact_type == "code_block" else None)
+    if artifact_type == "code_block":
+        return Presentation(artifact_type, _language_of(mime_type))
+    return Presentation(artifact_type, None)
+
+
+def _language_of(mime_type: str) -> str | None:
+    if mime_type in _LANGUAGES:
+        return _LANGUAGES[mime_type]
+    if mime_type == LINK_TYPE:
+        return None
+    return _SHOWN_AS.get(mime_type)  # Markdown, HTML, diffs and JSON are languages too, under the same names.
 
 
 def declared_type(artifact: Artifact) -> ArtifactType | None:
-    """The type that it was delivered as, unless a later version is of another sort."""
-    declared, mime_type = artifact.metadata.get(_TYPE_KEY), mime_types.standard(artifact.version.mime_type)
+    """Return the type that the artifact was delivered as, unless a later version is of another sort."""
+    declared = artifact.metadata.get(_TYPE_KEY)
     if declared not in ARTIFACT_TYPES:
         return None
-    still_fits = declared in ("file", _inferred(mime_type)) or (
-        declared in ("code_block", "text") and mime.is_textual(mime_type)
-    )
-    return cast(ArtifactType, declared) if artifact.version.number == 1 or still_fits else None
+    if artifact.version.number == 1 or _fits(declared, mime_types.standard(artifact.version.mime_type)):
+        return cast(ArtifactType, declared)
+    return None
+
+
+def _fits(artifact_type: object, mime_type: str) -> bool:
+    if artifact_type in ("file", _inferred(mime_type)):
+        return True
+    return artifact_type in ("code_block", "text") and mime.is_textual(mime_type)
 
 
 def _inferred(mime_type: str) -> ArtifactType:
@@ -100,29 +115,37 @@ def _inferred(mime_type: str) -> ArtifactType:
     if mime_type in _LANGUAGES:
         return "code_block"
     kind = mime.kind_of(mime_type)
-    return cast(ArtifactType, kind) if kind in ("json", "image", "text") else "file"
+    if kind in ("json", "image", "text"):
+        return cast(ArtifactType, kind)
+    return "file"
 
 
 def unpack(item: Item, settings: Settings) -> tuple[Draft, bytes]:
-    """What to save for `item`."""
+    """Check an item, and return the draft and the bytes to save for it."""
     if item.artifact_type not in ARTIFACT_TYPES:
         raise invalid(f"There is no artifact_type {quoted(item.artifact_type, 40)}. Use: {', '.join(ARTIFACT_TYPES)}.")
-    if not (name := clean_name(item.name)):
+    name = clean_name(item.name)
+    if not name:
         raise invalid("The name is empty. Give a file name, such as report.md.")
     language = (item.language or "").strip()
     if len(language) > MAX_LANGUAGE_CHARS or not language.isprintable():
         raise invalid(f"The language must be a name such as python, of at most {MAX_LANGUAGE_CHARS} characters.")
     data, mime_type = _content(item, name, language, settings)
-    own = {name: value for name, value in item.metadata.items() if name != _LANGUAGE_KEY}
-    metadata = {**own, _TYPE_KEY: item.artifact_type, **({_LANGUAGE_KEY: language} if language else {})}
+    metadata = {key: value for key, value in item.metadata.items() if key != _LANGUAGE_KEY}
+    metadata[_TYPE_KEY] = item.artifact_type
+    if language:
+        metadata[_LANGUAGE_KEY] = language
     return Draft(name=name, mime_type=mime_type, description=item.description, metadata=metadata), data
 
 
 def check_saved(item: Item, artifact: Artifact) -> None:
-    """What can be known only once the bytes have been looked at."""
-    if item.artifact_type == "image" and not (artifact.kind == "image" and artifact.version.size):
-        found = artifact.version.mime_type if artifact.version.size else "empty"
-        raise invalid(f"The content is {found}, not an image. Send it as a file.")
+    """Refuse an `image` that is none, which can be known only once the bytes have been looked at."""
+    if item.artifact_type != "image":
+        return
+    if artifact.version.size == 0:
+        raise invalid("The content is empty, not an image. Send it as a file.")
+    if artifact.kind != "image":
+        raise invalid(f"The content is {artifact.version.mime_type}, not an image. Send it as a file.")
 
 
 def encode_json(value: Any, what: str, settings: Settings) -> bytes:
@@ -134,7 +157,9 @@ def encode_json(value: Any, what: str, settings: Settings) -> bytes:
 
 
 def _content(item: Item, name: str, language: str, settings: Settings) -> tuple[bytes, str | None]:
-    content, artifact_type = item.content, cast(ArtifactType, item.artifact_type)
+    """Return an item's bytes, and the MIME type to declare for them."""
+    content = item.content
+    artifact_type = cast(ArtifactType, item.artifact_type)
     if artifact_type == "json" and not isinstance(content, str):
         return encode_json(content, "content", settings), _STORED_AS["json"]
     if not isinstance(content, str):
@@ -150,10 +175,14 @@ def _content(item: Item, name: str, language: str, settings: Settings) -> tuple[
 
 
 def _text_type(declared: str | None, name: str, language: str) -> str:
-    """Without a charset: whatever was claimed, the bytes are UTF-8."""
-    by_name = mime_types.BY_EXTENSION.get(name.lower().rpartition(".")[2]) if "." in name else None
-    claims = (declared, by_name, _TYPE_OF_LANGUAGE.get(language.lower()))
-    return next((mime_types.essence(each) for each in claims if each and mime.is_textual(each)), mime_types.TEXT)
+    """Take the first claim that is a type of text. Any charset is dropped, since the bytes are UTF-8."""
+    by_name = None
+    if "." in name:
+        by_name = mime_types.BY_EXTENSION.get(name.lower().rpartition(".")[2])
+    for claim in (declared, by_name, _TYPE_OF_LANGUAGE.get(language.lower())):
+        if claim and mime.is_textual(claim):
+            return mime_types.essence(claim)
+    return mime_types.TEXT
 
 
 def _checked_link(text: str) -> str:
@@ -170,7 +199,7 @@ def _not_json(constant: str) -> NoReturn:
 
 
 def _check_json(text: str, settings: Settings) -> None:
-    try:  # int() refuses very long numbers
+    try:  # Integers are parsed as floats, since int() refuses very long ones.
         value = json.loads(text.removeprefix("\ufeff"), parse_int=float, parse_constant=_not_json)
     except ValueError as error:
         raise invalid(f"The content is not valid JSON: {error}. Mend it, or send it as text.") from None

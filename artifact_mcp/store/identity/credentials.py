@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 SIGN_IN_SECONDS = 24 * 3600
 COOKIE_SECONDS = 30 * 86400
 MAX_TOKEN_SECONDS = 100 * 365 * 86400
-_Kind = Literal["token", "sign_in", "cookie"]
+_CredentialKind = Literal["token", "sign_in", "cookie"]
 _IN_FORCE = "revoked_at IS NULL AND (expires_at IS NULL OR expires_at > :now)"
 
 
@@ -55,29 +55,30 @@ class Credentials:
         label: str | None = None,
         seconds: float | None = None,
     ) -> tuple[Token, str]:
-        """A new token and its secret, which cannot be had again. Creates the workspace if need be."""
+        """Return a new token and its secret, which cannot be had again. The workspace is created if need be."""
         access.require_operator(caller)
         access.require_write(caller)
         if role == Role.USER and user is None:
             raise invalid("A token with the role user needs a user.")
         if seconds is not None and not 0 < seconds <= MAX_TOKEN_SECONDS:
             raise invalid("A token's life must be above 0 and at most 100 years. Leave it out for one that lasts.")
-        label = check_id(label, "label") if label else None
-        user = None if user is None else check_id(user, "user id")
+        if label:
+            check_id(label, "label")
+        if user is not None:
+            check_id(user, "user id")
         self._core.ensure_workspace(workspace)
         holder = Caller(workspace=workspace, role=Role(role), user=user, read_only=read_only)
         with self._core.catalog.write(None) as transaction:
-            secret = _issue(transaction, "token", holder, seconds, label)
+            secret = _issue(transaction, "token", holder, seconds, label or None)
             sql = "SELECT * FROM credentials WHERE secret_sha256 = :hash"
-            return _token(transaction.all(sql, hash=_hash(secret))[0]), secret
+            (row,) = transaction.all(sql, hash=_hash(secret))
+        return _token(row), secret
 
     def tokens(self, caller: Caller) -> list[Token]:
         access.require_operator(caller)
         with self._core.read() as transaction:
-            return [
-                _token(row)
-                for row in transaction.all("SELECT * FROM credentials WHERE kind = 'token' ORDER BY created_at")
-            ]
+            found = transaction.all("SELECT * FROM credentials WHERE kind = 'token' ORDER BY created_at")
+        return [_token(row) for row in found]
 
     def revoke(self, caller: Caller, id_or_secret: str) -> Token:
         """End a token, and the browser sign-ins made with it."""
@@ -85,7 +86,8 @@ class Credentials:
         access.require_write(caller)
         sql = "SELECT * FROM credentials WHERE kind = 'token' AND (id = :id OR secret_sha256 = :hash)"
         with self._core.catalog.write(None) as transaction:
-            if not (row := transaction.one(sql, id=id_or_secret, hash=_hash(id_or_secret))):
+            row = transaction.one(sql, id=id_or_secret, hash=_hash(id_or_secret))
+            if row is None:
                 raise ArtifactError(
                     Reason.NOT_FOUND, "There is no such token. `artifact-mcp token list` shows their ids."
                 )
@@ -95,10 +97,11 @@ class Credentials:
                 id=row["id"],
             )
             self._core.catalog.announce(transaction)
-            return _token(transaction.all(sql, id=row["id"], hash="")[0])
+            (revoked,) = transaction.all("SELECT * FROM credentials WHERE id = :id", id=row["id"])
+        return _token(revoked)
 
     def end_sign_ins(self, caller: Caller) -> int:
-        """Sign every browser out, and void the sign-in links that are unused. Returns the number of browsers."""
+        """Sign every browser out, and void the sign-in links that are unused. Return the number of browsers."""
         access.require_operator(caller)
         access.require_write(caller)
         with self._core.catalog.write(None) as transaction:
@@ -108,35 +111,41 @@ class Credentials:
         return ended.count("cookie")
 
     def authenticate(self, secret: str) -> Caller:
-        """The caller that a token or a JWT stands for."""
+        """Return the caller that a token or a JWT stands for."""
         settings = self._core.settings
-        if secret.count(".") != 2 or not (settings.jwt_secret or settings.jwks_url):
+        looks_like_jwt = secret.count(".") == 2
+        accepts_jwts = bool(settings.jwt_secret or settings.jwks_url)
+        if not (looks_like_jwt and accepts_jwts):
             return self._holder("token", secret)
         caller = self._jwts.caller(secret)
-        self._core.ensure_workspace(caller.workspace)  # whoever signs JWTs decides which workspaces there are
+        self._core.ensure_workspace(caller.workspace)  # Whoever signs JWTs decides which workspaces there are.
         return _limited(caller, settings.read_only)
 
     def authenticate_cookie(self, secret: str) -> Caller:
         return self._holder("cookie", secret)
 
     def is_in_force(self, caller: Caller) -> bool:
-        """For connections that outlast a request. A revocation wakes the listeners of `Events`."""
+        """Say whether the credential of a connection that outlasts a request still holds.
+
+        A revocation wakes the listeners of `Events`, so that they can ask.
+        """
         return not self.lapsed([caller])
 
     def lapsed(self, callers: Collection[Caller]) -> set[Caller]:
-        """Those that are no longer in force, found with one query."""
+        """Return the callers whose credential has expired or been revoked, found with one query."""
         now = time.time()
-        expired = {each for each in callers if each.expires_at is not None and each.expires_at <= now}
-        revocable = {each for each in callers if each.credential_id and not each.credential_id.startswith("jwt:")}
+        expired = {caller for caller in callers if caller.expires_at is not None and caller.expires_at <= now}
+        revocable = {caller for caller in callers if _is_revocable(caller)}
         if not revocable:
             return expired
+        ids = list({caller.credential_id for caller in revocable})
         with self._core.catalog.read() as transaction:
             sql = f"SELECT id FROM credentials WHERE id IN :ids AND {_IN_FORCE}"
-            in_force = set(transaction.column(sql, ids=list({each.credential_id for each in revocable}), now=now))
-        return expired | {each for each in revocable if each.credential_id not in in_force}
+            in_force = set(transaction.column(sql, ids=ids, now=now))
+        return expired | {caller for caller in revocable if caller.credential_id not in in_force}
 
     def sign_in_code(self, caller: Caller) -> str:
-        """A single-use code that signs a browser in as this local caller."""
+        """Return a single-use code that signs a browser in as this local caller."""
         access.require_operator(caller)
         self._core.ensure_workspace(caller.workspace)
         with self._core.catalog.write(None) as transaction:
@@ -147,16 +156,20 @@ class Credentials:
 
         This is all that a link may do: any site can link here, and with a token would choose who the browser is.
         """
-        if cookie := self._cookie_for_code(code):
-            return cookie
-        raise _refused()
+        cookie = self._cookie_for_code(code)
+        if cookie is None:
+            raise _refused()
+        return cookie
 
     def sign_in(self, secret: str) -> str:
         """Trade a sign-in code, a token or a JWT for a cookie's secret. The cookie ends when the token does."""
-        if cookie := self._cookie_for_code(secret):
+        cookie = self._cookie_for_code(secret)
+        if cookie:
             return cookie
         holder = self.authenticate(secret)
-        seconds = COOKIE_SECONDS if holder.expires_at is None else min(COOKIE_SECONDS, holder.expires_at - time.time())
+        seconds: float = COOKIE_SECONDS
+        if holder.expires_at is not None:
+            seconds = min(seconds, holder.expires_at - time.time())
         with self._core.catalog.write(None) as transaction:
             revoked = "SELECT 1 FROM credentials WHERE id = :id AND revoked_at IS NOT NULL"
             if transaction.value(revoked, id=holder.credential_id):
@@ -171,19 +184,22 @@ class Credentials:
     def _cookie_for_code(self, code: str) -> str | None:
         unused = f"FROM credentials WHERE kind = 'sign_in' AND secret_sha256 = :hash AND {_IN_FORCE}"
         given = {"hash": _hash(code), "now": time.time()}
-        with self._core.read() as transaction:  # first, so that wrong guesses never hold up writers
+        with self._core.read() as transaction:  # A read comes first, so that wrong guesses never hold up writers.
             if not transaction.value(f"SELECT 1 {unused}", **given):
                 return None
         with self._core.catalog.write(None) as transaction:
             row = transaction.one(f"DELETE {unused} RETURNING *", **given)
-            return _issue(transaction, "cookie", _caller(row), COOKIE_SECONDS) if row else None
+            if row is None:  # Another request has just used the code.
+                return None
+            return _issue(transaction, "cookie", _caller(row), COOKIE_SECONDS)
 
-    def _holder(self, kind: _Kind, secret: str) -> Caller:
+    def _holder(self, kind: _CredentialKind, secret: str) -> Caller:
         sql = f"SELECT * FROM credentials WHERE secret_sha256 = :hash AND kind = :kind AND {_IN_FORCE}"
         with self._core.read() as transaction:
-            if row := transaction.one(sql, hash=_hash(secret), kind=kind, now=time.time()):
-                return _limited(_caller(row), self._core.settings.read_only)
-        raise _refused()
+            row = transaction.one(sql, hash=_hash(secret), kind=kind, now=time.time())
+        if row is None:
+            raise _refused()
+        return _limited(_caller(row), self._core.settings.read_only)
 
     @cached_property
     def _jwts(self) -> JwtVerifier:
@@ -194,14 +210,19 @@ class Credentials:
 
 def _issue(
     transaction: Transaction,
-    kind: _Kind,
+    kind: _CredentialKind,
     holder: Caller,
     seconds: float | None,
     label: str | None = None,
     *,
     parent_id: str | None = None,
 ) -> str:
-    secret, now = f"amcp_{secrets.token_hex(24)}", time.time()
+    """Record a new credential for `holder`, and return its secret."""
+    secret = f"amcp_{secrets.token_hex(24)}"
+    now = time.time()
+    expires_at = None
+    if seconds is not None:
+        expires_at = now + seconds
     transaction.insert(
         "credentials",
         id=new_id("tok"),
@@ -214,7 +235,7 @@ def _issue(
         label=label,
         parent_id=parent_id,
         created_at=now,
-        expires_at=None if seconds is None else now + seconds,
+        expires_at=expires_at,
     )
     return secret
 
@@ -236,13 +257,30 @@ def _caller(row: Row) -> Caller:
 
 
 def _limited(caller: Caller, server_is_read_only: bool) -> Caller:
-    return replace(caller, read_only=True) if server_is_read_only else caller
+    if server_is_read_only:
+        return replace(caller, read_only=True)
+    return caller
 
 
 def _token(row: Row) -> Token:
-    holder = _caller(row)
-    times = (row["created_at"], row["expires_at"], row["revoked_at"])
-    return Token(row["id"], holder.workspace, holder.role, holder.user, holder.read_only, row["label"], *times)
+    return Token(
+        id=row["id"],
+        workspace=row["workspace_id"],
+        role=Role(row["role"]),
+        user=row["user_id"],
+        read_only=bool(row["read_only"]),
+        label=row["label"],
+        created_at=row["created_at"],
+        expires_at=row["expires_at"],
+        revoked_at=row["revoked_at"],
+    )
+
+
+def _is_revocable(caller: Caller) -> bool:
+    """A local caller has no credential, and a JWT has no row that could be revoked."""
+    if not caller.credential_id:
+        return False
+    return not caller.credential_id.startswith("jwt:")
 
 
 def _refused() -> ArtifactError:

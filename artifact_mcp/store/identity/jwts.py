@@ -17,19 +17,22 @@ _SHARED_ALGORITHMS = ["HS256", "HS384", "HS512"]
 _PUBLIC_ALGORITHMS = ["RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA"]
 _FETCH_SECONDS = 10
 _RETRY_SECONDS = 2
-_LEEWAY_SECONDS = 60  # for clocks that differ
+_LEEWAY_SECONDS = 60  # The issuer's clock may differ from ours.
 logger = logging.getLogger(__name__)
 
 
 class JwtVerifier:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._keys = _KeySet(settings.jwks_url, timeout=_FETCH_SECONDS) if settings.jwks_url else None
+        self._keys: _KeySet | None = None
+        if settings.jwks_url:
+            self._keys = _KeySet(settings.jwks_url, timeout=_FETCH_SECONDS)
 
     def caller(self, token: str) -> Caller:
         try:
             claims = self._claims(token)
-            workspace, user = claims.get("workspace", self._settings.jwt_workspace), claims["sub"]
+            workspace = claims.get("workspace", self._settings.jwt_workspace)
+            user = claims["sub"]
             if workspace is None:
                 raise jwt.InvalidTokenError(f"it has no workspace claim, and {variable('jwt_workspace')} is not set")
             if not isinstance(workspace, str):
@@ -58,9 +61,11 @@ class JwtVerifier:
         key: str | jwt.PyJWK
         header = jwt.get_unverified_header(token)
         if self._keys and header.get("alg") in _PUBLIC_ALGORITHMS:
-            key, algorithms = self._keys.get_signing_key(header.get("kid", "")), _PUBLIC_ALGORITHMS
+            key = self._keys.get_signing_key(header.get("kid", ""))
+            algorithms = _PUBLIC_ALGORITHMS
         elif settings.jwt_secret:
-            key, algorithms = settings.jwt_secret, _SHARED_ALGORITHMS
+            key = settings.jwt_secret
+            algorithms = _SHARED_ALGORITHMS
         else:
             raise jwt.InvalidAlgorithmError("The specified alg value is not allowed")
         return jwt.decode(
@@ -79,16 +84,30 @@ class JwtVerifier:
 
 
 def _role(claims: dict[str, Any], claim: str) -> Role:
-    """The highest that the claim names. An issuer has roles of its own, which mean nothing here."""
-    found: Any = claims
-    for key in [claim] if claim in claims else claim.split("."):  # A claim's own name may be an address.
-        found = found.get(key) if isinstance(found, dict) else None
-    named = found if isinstance(found, list) else [found]
-    return next((role for role in (Role.ADMIN, Role.MEMBER) if role.value in named), Role.USER)
+    """Return the highest role that the claim names. An issuer has roles of its own, which mean nothing here."""
+    named = _claim_value(claims, claim)
+    if not isinstance(named, list):
+        named = [named]
+    for role in (Role.ADMIN, Role.MEMBER):
+        if role.value in named:
+            return role
+    return Role.USER
+
+
+def _claim_value(claims: dict[str, Any], claim: str) -> Any:
+    """Dots lead into nested claims, unless a claim has that very name, as one that is an address does."""
+    if claim in claims:
+        return claims[claim]
+    value: Any = claims
+    for key in claim.split("."):
+        if not isinstance(value, dict):
+            return None
+        value = value.get(key)
+    return value
 
 
 class _KeysUnavailable(Exception):
-    pass
+    """The key server failed, now or a moment ago."""
 
 
 class _KeySet(jwt.PyJWKClient):

@@ -8,10 +8,11 @@ from artifact_mcp.content.names import check_id
 from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
 from artifact_mcp.model import Caller, Role, Workspace
 from artifact_mcp.store.core import access
+from artifact_mcp.store.core.change import quota_of
 from artifact_mcp.store.core.context import DEFAULT_TENANT, Core
 from artifact_mcp.store.storage.catalog import Row, Transaction
 
-# The counter holds these until a write records the expiry.
+# The bytes that only expired artifacts use. The quota's counter holds them until a write records the expiry.
 _JUST_EXPIRED_BYTES = """
     SELECT COALESCE(SUM(b.size), 0) FROM (
         SELECT v.sha256, COUNT(*) AS uses FROM artifacts a JOIN versions v ON v.artifact_id = a.id
@@ -26,7 +27,7 @@ class Workspaces:
         self._core = core
 
     def get(self, caller: Caller) -> Workspace:
-        """The caller's own workspace."""
+        """Return the caller's own workspace. For a local caller it is created if need be."""
         if caller.is_local:
             self._core.ensure_workspace(caller.workspace)
         with self._core.read() as transaction:
@@ -42,9 +43,8 @@ class Workspaces:
     def all(self, caller: Caller) -> list[Workspace]:
         access.require_operator(caller)
         with self._core.read() as transaction:
-            return [
-                self._workspace(transaction, row) for row in transaction.all("SELECT * FROM workspaces ORDER BY id")
-            ]
+            found = transaction.all("SELECT * FROM workspaces ORDER BY id")
+            return [self._workspace(transaction, row) for row in found]
 
     def create(
         self,
@@ -57,11 +57,13 @@ class Workspaces:
     ) -> Workspace:
         access.require_operator(caller)
         access.require_write(caller)
-        tenant, project = tenant or DEFAULT_TENANT, project or check_id(workspace, "workspace id")
+        check_id(workspace, "workspace id")
+        tenant = tenant or DEFAULT_TENANT
+        project = project or workspace
         with self._core.catalog.write(None) as transaction:
-            if transaction.value("SELECT 1 FROM workspaces WHERE id = :id", id=check_id(workspace, "workspace id")):
+            if transaction.value("SELECT 1 FROM workspaces WHERE id = :id", id=workspace):
                 raise ArtifactError(Reason.CONFLICT, f"The workspace {quoted(workspace)} already exists.")
-            _check(transaction, workspace, tenant, project, quota_bytes)
+            _check_attributes(transaction, workspace, tenant, project, quota_bytes)
             row = {"id": workspace, "tenant": tenant, "project": project, "quota_bytes": quota_bytes}
             transaction.insert("workspaces", created_at=time.time(), on_conflict="DO NOTHING", **row)
             return self._workspace(transaction, _row(transaction, workspace))
@@ -80,30 +82,36 @@ class Workspaces:
         access.require_write(caller)
         with self._core.catalog.write(None) as transaction:
             old = _row(transaction, workspace)
-            tenant, project = tenant or old["tenant"], project or old["project"]
-            _check(transaction, workspace, tenant, project, quota_bytes)
+            tenant = tenant or old["tenant"]
+            project = project or old["project"]
+            _check_attributes(transaction, workspace, tenant, project, quota_bytes)
+            if quota_bytes is None:
+                quota_bytes = old["quota_bytes"]
             transaction.execute(
                 "UPDATE workspaces SET tenant = :tenant, project = :project, quota_bytes = :quota WHERE id = :id",
                 tenant=tenant,
                 project=project,
-                quota=old["quota_bytes"] if quota_bytes is None else quota_bytes,
+                quota=quota_bytes,
                 id=workspace,
             )
             return self._workspace(transaction, _row(transaction, workspace))
 
     def _workspace(self, transaction: Transaction, row: Row) -> Workspace:
-        quota = self._core.settings.quota_bytes if row["quota_bytes"] is None else row["quota_bytes"]
+        quota = quota_of(row, self._core.settings)
         used = row["used_bytes"] - transaction.value(_JUST_EXPIRED_BYTES, workspace=row["id"], now=time.time())
         return Workspace(row["id"], row["tenant"], row["project"], quota, used, row["created_at"])
 
 
 def _row(transaction: Transaction, workspace: str) -> Row:
-    if row := transaction.one("SELECT * FROM workspaces WHERE id = :id", id=workspace):
-        return row
-    raise ArtifactError(Reason.NOT_FOUND, f"There is no workspace {quoted(workspace)}.")
+    row = transaction.one("SELECT * FROM workspaces WHERE id = :id", id=workspace)
+    if row is None:
+        raise ArtifactError(Reason.NOT_FOUND, f"There is no workspace {quoted(workspace)}.")
+    return row
 
 
-def _check(transaction: Transaction, workspace: str, tenant: str, project: str, quota_bytes: int | None) -> None:
+def _check_attributes(
+    transaction: Transaction, workspace: str, tenant: str, project: str, quota_bytes: int | None
+) -> None:
     if quota_bytes is not None and quota_bytes < 0:
         raise invalid("A quota cannot be negative.")
     other = transaction.value(

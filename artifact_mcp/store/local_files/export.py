@@ -27,7 +27,7 @@ class Exported(NamedTuple):
 
     @property
     def is_skipped(self) -> bool:
-        """It was left out on purpose: DENY covers its path, or that lies among the store's own files."""
+        """Say whether it was left out on purpose, because its path is under DENY or among the store's own files."""
         return isinstance(self.outcome, ArtifactError) and self.outcome.reason is Reason.SENSITIVE_FILE
 
 
@@ -40,23 +40,20 @@ class Export:
     def run(
         self, caller: Caller, folder: Path, where: Filter | None = None, *, progress: Progress | None = None
     ) -> Iterator[Exported]:
-        """Oldest first, so that of equal names the oldest keeps its own. No file is replaced and no link followed.
+        """Write the artifacts, oldest first, so that of equal names the oldest keeps its own.
 
-        A file that is there with the same bytes counts as written, so a second export adds only what is new.
+        No file is replaced and no link followed. A file that is there with the same bytes counts as written, so a
+        second export adds only what is new.
         """
         access.require_operator(caller)
-        chosen, cursor = list[Artifact](), None
-        while True:
-            page = self._listing.page(caller, where, limit=cursors.MAX_LIMIT, cursor=cursor)
-            chosen += page.items
-            if not (cursor := page.next_cursor):
-                break
+        artifacts = self._oldest_first(caller, where)
         with caller_files.caller_errors(folder):
             folder.mkdir(parents=True, exist_ok=True)
-        paths = [path_for(each.name, each.version.mime_type) for each in chosen]
-        names = _Names(real(folder), paths)
-        done, total = 0, sum(each.version.size for each in chosen)
-        for artifact, path in zip(reversed(chosen), reversed(paths), strict=True):
+        paths = [path_for(artifact.name, artifact.version.mime_type) for artifact in artifacts]
+        names = _ExportPaths(real(folder), paths)
+        total = sum(artifact.version.size for artifact in artifacts)
+        done = 0
+        for artifact, path in zip(artifacts, paths, strict=True):
             try:
                 yield Exported(artifact, self._write(caller, artifact, path, names))
             except ArtifactError as error:
@@ -67,9 +64,18 @@ class Export:
             if progress:
                 progress(done, total)
 
-    def _write(self, caller: Caller, artifact: Artifact, path: PurePosixPath, names: _Names) -> Path:
+    def _oldest_first(self, caller: Caller, where: Filter | None) -> list[Artifact]:
+        page = self._listing.page(caller, where, limit=cursors.MAX_LIMIT)
+        artifacts = list(page.items)
+        while page.next_cursor:
+            page = self._listing.page(caller, where, limit=cursors.MAX_LIMIT, cursor=page.next_cursor)
+            artifacts += page.items
+        artifacts.reverse()
+        return artifacts
+
+    def _write(self, caller: Caller, artifact: Artifact, path: PurePosixPath, names: _ExportPaths) -> Path:
         self._roots.check_stored_name(names.base, names.base / path)
-        target = names.free(path, lambda existing: _holds(names.base, existing, artifact))
+        target = names.claim(path, lambda existing: _holds(names.base, existing, artifact))
         self._roots.check_stored_name(names.base, target.with_name(path.name))  # A folder may have been numbered.
         if os.path.lexists(target):
             return target
@@ -82,36 +88,46 @@ class Export:
             try:
                 with into.create(part) as file:
                     file.writelines(content.chunks())
-                os.utime(target.with_name(part), (artifact.version.created_at,) * 2)
+                os.utime(target.with_name(part), (artifact.version.created_at, artifact.version.created_at))
                 into.rename(part, target.name)
             finally:
                 into.remove(part)
         return target
 
 
-class _Names:
+class _ExportPaths:
     """Gives each path once, also where the file system ignores case."""
 
     def __init__(self, base: Path, wanted: list[PurePosixPath]) -> None:
         self.base = base
-        self._own = {fold(str(path)) for path in wanted}
+        self._wanted = {fold(str(path)) for path in wanted}
         self._taken = {fold(str(folder)) for path in wanted for folder in path.parents}
-        self._numbers: dict[str, Iterator[str]] = {}
+        self._untried_names: dict[str, Iterator[str]] = {}
 
-    def free(self, path: PurePosixPath, will_do: Callable[[Path], bool]) -> Path:
+    def claim(self, path: PurePosixPath, has_same_bytes: Callable[[Path], bool]) -> Path:
+        """Return `path` below the base, numbered if need be. It is free, or else has the right bytes already."""
         folder = self.base
         for part in path.parent.parts:
-            options = (folder / name for name in numbered(part))
-            folder = next(
-                each for each in options if not os.path.lexists(each) or (each.is_dir() and not each.is_symlink())
-            )
-        for name in self._numbers.setdefault(str(path), numbered(path.name)):
+            folder = _usable_folder(folder, part)
+        own_key = fold(str(path))
+        for name in self._untried_names.setdefault(str(path), numbered(path.name)):
             key = fold(str(path.with_name(name)))
-            is_anothers = key in self._taken or (name != path.name and key in self._own and key != fold(str(path)))
-            if not is_anothers and (not os.path.lexists(folder / name) or will_do(folder / name)):
+            is_wanted_by_another = key != own_key and key in self._wanted
+            if key in self._taken or is_wanted_by_another:
+                continue
+            if not os.path.lexists(folder / name) or has_same_bytes(folder / name):
                 break
         self._taken.add(key)
         return folder / name
+
+
+def _usable_folder(parent: Path, wanted: str) -> Path:
+    """Number a folder's name for as long as a file or a link has it."""
+    for name in numbered(wanted):
+        folder = parent / name
+        if not os.path.lexists(folder) or (folder.is_dir() and not folder.is_symlink()):
+            break
+    return folder
 
 
 def _holds(base: Path, path: Path, artifact: Artifact) -> bool:

@@ -48,41 +48,49 @@ class Registration:
         """
         access.require_write(caller)
         target = self._locator.locate(caller, parse_path(path))
-        prepared = self._locator.reservation(caller, prepared_path) if prepared_path else None
+        prepared = None
+        if prepared_path:
+            prepared = self._locator.reservation(caller, prepared_path)
         origin = prepared or target
         if origin.folder:
             caller = staging.caller_in(caller, origin.folder)
         draft = self._inheriting(caller, draft or Draft(), target, origin.row)
-        settled = [each for each in (target, prepared) if each and each.folder]
+        # These paths in staging are marked as registered, in the same commit as the artifact.
+        staged = [place for place in (target, prepared) if place and place.folder]
 
         try:
             if target.row and _upload_is_current(target.row, target.path):
-                return self._register_upload(caller, draft, target, target.row, settled)
-            artifact = self._register_file(caller, draft, target, settled, progress)
+                return self._register_upload(caller, draft, target, target.row, staged)
+            artifact = self._register_file(caller, draft, target, staged, progress)
         except ArtifactError as error:
-            if target.folder and error.reason is Reason.FILE_NOT_FOUND:  # a racing call may just have taken it
-                with self._core.read() as transaction:
-                    row = staged_row(transaction, target.path)
-                if row and row["state"] == "registered":
-                    raise staging.already_registered(row["artifact_id"]) from None
+            if target.folder and error.reason is Reason.FILE_NOT_FOUND:
+                self._refuse_if_registered(target)  # A racing call may just have taken the file.
             raise
-        if notice := file_links.note_saved_copy(self._core, caller, target.path, artifact):
-            warn(notice)
+        warning = file_links.note_saved_copy(self._core, caller, target.path, artifact)
+        if warning:
+            warn(warning)
         return artifact
 
+    def _refuse_if_registered(self, target: Target) -> None:
+        with self._core.read() as transaction:
+            row = staged_row(transaction, target.path)
+        if row and row["state"] == "registered":
+            raise staging.already_registered(row["artifact_id"]) from None
+
     def _register_file(
-        self, caller: Caller, draft: Draft, target: Target, settled: list[Target], progress: Progress | None
+        self, caller: Caller, draft: Draft, target: Target, staged: list[Target], progress: Progress | None
     ) -> Artifact:
         with self._locator.open(caller, target) as source:
             stamp = live_databases.stamp(target.path, source.status)
-            artifact = self._save(caller, draft, source.chunks(progress), source.size, stamp, settled)
+            artifact = self._save(caller, draft, source.chunks(progress), source.size, stamp, staged)
         if target.folder and not live_databases.has_log(str(target.path)):  # An app may still have that one open.
             _remove_if_unchanged(target, stamp)
         return artifact
 
     def _register_upload(
-        self, caller: Caller, draft: Draft, target: Target, row: Row, settled: list[Target]
+        self, caller: Caller, draft: Draft, target: Target, row: Row, staged: list[Target]
     ) -> Artifact:
+        """Save the bytes that were uploaded to a reserved path. The file itself may be on another node."""
         with self._core.read() as transaction:
             sql = "SELECT size FROM blobs WHERE workspace_id = :workspace AND sha256 = :sha256"
             size = transaction.value(sql, workspace=caller.workspace, sha256=row["upload_sha256"]) or 0
@@ -91,30 +99,31 @@ class Registration:
             stamp = caller_files.stamp(target.path.lstat())
         except OSError:
             stamp = f"upload:{row['uploaded_at']}"
-        artifact = self._save(caller, draft, content.chunks(), size, stamp, settled)
+        artifact = self._save(caller, draft, content.chunks(), size, stamp, staged)
         _remove_if_unchanged(target, stamp)
         return artifact
 
     def _save(
-        self, caller: Caller, draft: Draft, chunks: Iterable[bytes], size: int, stamp: str, settled: list[Target]
+        self, caller: Caller, draft: Draft, chunks: Iterable[bytes], size: int, stamp: str, staged: list[Target]
     ) -> Artifact:
         limit = SizeLimit.for_file(self._core.settings)
-        for target in settled:
+        for target in staged:
             _refuse_repeat(target.row, stamp)
         plan = self._ingest.plan(caller, draft, size=size, limit=limit)
         with self._core.contents.spool(chunks, limit) as content:
             write = plan.for_content(content)
             with self._core.change(caller, [content]) as change:
-                for target in settled:
+                for target in staged:
                     _refuse_repeat(staged_row(change.transaction, target.path), stamp)
                 artifact = write(change)
-                for target in settled:
+                for target in staged:
                     self._mark_registered(change, target, artifact, stamp)
         return artifact
 
     def _mark_registered(self, change: Change, target: Target, artifact: Artifact, stamp: str) -> None:
         transaction = change.transaction
-        if not (folder := staging.folder_holding(transaction, target.path)):  # cleaned up meanwhile
+        folder = staging.folder_holding(transaction, target.path)
+        if folder is None:  # Clean-up has taken it meanwhile.
             return
         before = staged_row(transaction, target.path)
         transaction.insert(
@@ -134,19 +143,26 @@ class Registration:
             self._core.contents.release(transaction, change.workspace, before["upload_sha256"])
 
     def _inheriting(self, caller: Caller, draft: Draft, target: Target, reservation: Row | None) -> Draft:
-        told = json.loads(reservation["draft"]) if reservation else {}
+        """Fill what the draft leaves out from what the caller said when it reserved the path."""
+        inherited = {}
+        if reservation:
+            prepared = json.loads(reservation["draft"])
+            inherited = {field: value for field, value in prepared.items() if getattr(draft, field) is None}
         return replace(
             draft,
             source_name=target.path.name,
             namespace=draft.namespace or drafts.REGISTER_NAMESPACE,
             folder=draft.folder or self._roots.project(caller),
-            **{field: value for field, value in told.items() if getattr(draft, field) is None},
+            **inherited,
         )
 
 
 def _upload_is_current(row: Row, path: Path) -> bool:
+    """Say whether bytes were uploaded to the reserved path, and no file has been written there since."""
+    if not row["upload_sha256"]:
+        return False
     try:
-        return bool(row["upload_sha256"]) and path.lstat().st_mtime <= row["uploaded_at"]
+        return bool(path.lstat().st_mtime <= row["uploaded_at"])
     except OSError:
         return True
 

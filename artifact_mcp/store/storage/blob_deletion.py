@@ -15,7 +15,7 @@ from artifact_mcp.store.storage.catalog import Catalog, Transaction
 
 BLOB = "workspace_id = :workspace AND sha256 = :sha256"
 _PAUSE_SECONDS = 600
-_EVERY_BLOB = "workspace_id = '' AND sha256 = ''"  # a claim on these pauses all collection
+_EVERY_BLOB = "workspace_id = '' AND sha256 = ''"  # A claim on these pauses all collection.
 
 # How long a delete may still land. Its sender may be asleep, or cut off; once it has had an answer, only an earlier
 # attempt is left, and S3 refuses a request a quarter of an hour after it was signed.
@@ -24,13 +24,14 @@ _ANSWERED_SECONDS = 3600
 
 
 def remind(transaction: Transaction, workspace: str, sha256: str) -> str:
-    """Leave an expired claim, which tells clean-up to look at this blob. Returns its id."""
+    """Leave an expired claim, which tells clean-up to look at this blob, and return its id."""
     claim = new_id("clm")
     transaction.insert("blob_claims", id=claim, workspace_id=workspace, sha256=sha256, expires_at=0)
     return claim
 
 
 def delete_may_land(transaction: Transaction, workspace: str, sha256: str) -> bool:
+    """Say whether a request to delete this blob was sent to a remote store, and could still take effect."""
     sql = f"SELECT 1 FROM blob_deletions WHERE {BLOB} LIMIT 1"
     return bool(transaction.value(sql, workspace=workspace, sha256=sha256))
 
@@ -56,14 +57,17 @@ def paused(catalog: Catalog) -> Iterator[None]:
 
 
 def collect(catalog: Catalog, blobs: Blobs, workspace: str, sha256: str, giving_up: str) -> bool:
+    """Delete a blob's file if it is free to go, and say whether it was. The claim `giving_up` does not count."""
     if isinstance(blobs, RemoteBlobs):
         return _collect_remote(catalog, blobs, workspace, sha256, giving_up)
     with catalog.write(workspace) as transaction:
         reminder = _drop_claims(transaction, workspace, sha256, giving_up)
     with catalog.write(workspace, durable=False) as transaction:
-        if is_free := _is_free(transaction, workspace, sha256, reminder):
+        is_free = _is_free(transaction, workspace, sha256, reminder)
+        if is_free:
             with suppress(BlobInUse):  # The reminder stays, for the next clean-up.
-                blobs.delete(blob_key(workspace, sha256))  # under the lock, so no writer can claim it meanwhile
+                # This is done under the lock, so that no writer can claim the blob meanwhile.
+                blobs.delete(blob_key(workspace, sha256))
                 transaction.execute("DELETE FROM blob_claims WHERE id = :id", id=reminder)
         return is_free
 
@@ -73,7 +77,8 @@ def _collect_remote(catalog: Catalog, blobs: RemoteBlobs, workspace: str, sha256
 
     A writer that claims the blob afterwards sees that, and adds a spare that is not among the names listed before.
     """
-    key, deletion = blob_key(workspace, sha256), new_id("del")
+    key = blob_key(workspace, sha256)
+    deletion = new_id("del")
     names = [key, *blobs.spares(key)]
     with catalog.write(workspace) as transaction:
         reminder = _drop_claims(transaction, workspace, sha256, giving_up)
@@ -102,7 +107,7 @@ def _drop_claims(transaction: Transaction, workspace: str, sha256: str, giving_u
 
 
 def _is_free(transaction: Transaction, workspace: str, sha256: str, reminder: str) -> bool:
-    """The reminder is dropped if the blob is in use, and stays if collection is merely paused."""
+    """Say whether the file may go. The reminder is dropped if the blob is in use, but not for a mere pause."""
     sql = f"SELECT 1 FROM blobs WHERE {BLOB} UNION ALL SELECT 1 FROM blob_claims WHERE {BLOB} AND expires_at > 0"
     if transaction.value(sql, workspace=workspace, sha256=sha256):
         transaction.execute("DELETE FROM blob_claims WHERE id = :id", id=reminder)

@@ -40,18 +40,25 @@ class Content:
         return b"".join(self.chunks(offset, length))
 
     def chunks(self, offset: int = 0, length: int | None = None) -> Iterator[bytes]:
-        """Streams in constant memory. Damaged content never streams to its end."""
-        length = max(0, self.size - offset if length is None else min(length, self.size - offset))
+        """Stream the bytes in constant memory. Damaged content never streams to its end."""
+        available = self.size - offset
+        if length is None or length > available:
+            length = available
+        length = max(0, length)
         if self.size <= INLINE_BYTES:
             yield self._inline()[offset : offset + length]
-            return
-        yield from self._whole() if length == self.size else self._range(offset, length)
+        elif length == self.size:
+            yield from self._whole()
+        elif length > 0:
+            yield from self._range(offset, length)
 
     def verify_for_parsing(self) -> None:
-        """What comes from a remote store is checked as it arrives."""
+        """Check bytes that a parser is to read. Those of a remote store need nothing: they are checked on arrival."""
         if self.size <= INLINE_BYTES:
             self._inline()
-        elif path := self._store.blobs.local_path(self._key):
+            return
+        path = self._local_path()
+        if path:
             self._store.verify_unless_recent(self, path)
 
     def verify(self) -> None:
@@ -60,53 +67,80 @@ class Content:
 
     @contextmanager
     def as_file(self, *, verified: bool) -> Iterator[Path]:
-        """A path to read the bytes at, for as long as the block runs."""
-        if self.size > INLINE_BYTES and (path := self._store.blobs.local_path(self._key)):
-            if verified:
-                self.verify()
-            else:
-                self.verify_for_parsing()
-            try:
-                yield path
-            except ArtifactError:
-                if not path.exists():  # A cache or a purge took it before the parser came to open it.
-                    raise damaged("their file is missing") from None
-                raise
+        """Give a path to read the bytes at, for as long as the block runs.
+
+        With `verified`, a local file is hashed even if that was done a moment ago, and a download is not cached.
+        """
+        path = self._local_path()
+        if path is None:
+            with self._as_scratch_file(may_cache=not verified) as copy:
+                yield copy
             return
-        cache, is_remote = self._store.cache, self.size > INLINE_BYTES
+        if verified:
+            self.verify()
+        else:
+            self.verify_for_parsing()
+        try:
+            yield path
+        except ArtifactError:
+            if not path.exists():  # A cache or a purge took it before the parser came to open it.
+                raise damaged("their file is missing") from None
+            raise
+
+    def _local_path(self) -> Path | None:
+        if self.size <= INLINE_BYTES:
+            return None
+        return self._store.blobs.local_path(self._key)
+
+    @contextmanager
+    def _as_scratch_file(self, *, may_cache: bool) -> Iterator[Path]:
+        cache = self._store.cache
+        is_remote = self.size > INLINE_BYTES
         with scratch_file(self._store.spool_folder) as path:
-            if not (is_remote and cache.lend(self._key, self.size, path)):
+            is_from_cache = is_remote and cache.lend(self._key, self.size, path)
+            if not is_from_cache:
                 with disk.translated_errors(), path.open("xb") as file:
                     file.writelines(self.chunks())
-                if is_remote and not verified:  # a few pages are wanted, and more soon will be
+                if is_remote and may_cache:  # A few pages are wanted, and more soon will be.
                     cache.keep(self._key, path)
             yield path
 
     def _whole(self) -> Iterator[bytes]:
-        digest, held = hashlib.sha256(), b""
+        """Stream everything, but hold the last chunk back until the hash has matched."""
+        digest = hashlib.sha256()
+        held_back = b""
         for chunk in self._blocks(0, self.size):
-            if held:
-                yield held
-            digest.update(held := chunk)
+            if held_back:
+                yield held_back
+            digest.update(chunk)
+            held_back = chunk
         if digest.hexdigest() != self.sha256:
             raise damaged("they no longer match their SHA-256")
-        yield held
+        yield held_back
 
     def _range(self, offset: int, length: int) -> Iterator[bytes]:
-        if not length:
-            return
-        self._checksums = self._checksums or self._store.checksums(self._workspace, self.sha256)
-        end, position = offset + length, offset - offset % BLOCK_BYTES
-        for chunk in self._blocks(position, min(self.size, end - end % -BLOCK_BYTES) - position):
-            (found := Checksums()).update(chunk)
-            at = position // BLOCK_BYTES * CHECKSUM_BYTES
-            if not (self._checksums or b"").startswith(found.value(), at):
-                # There are none yet, or they may be what is damaged. The hash decides.
-                self._checksums = self._fresh_checksums()
-                if not self._checksums.startswith(found.value(), at):
-                    raise damaged("they do not read the same twice")
+        """Read and check the whole blocks that a range touches, and yield the range's part of them."""
+        if not self._checksums:
+            self._checksums = self._store.checksums(self._workspace, self.sha256)
+        end = offset + length
+        blocks_start = _round_down_to_block(offset)
+        blocks_end = min(self.size, _round_down_to_block(end + BLOCK_BYTES - 1))
+        position = blocks_start
+        for chunk in self._blocks(blocks_start, blocks_end - blocks_start):
+            self._check_blocks(position, chunk)
             yield chunk[max(0, offset - position) : end - position]
             position += len(chunk)
+
+    def _check_blocks(self, position: int, blocks: bytes) -> None:
+        found = Checksums()
+        found.update(blocks)
+        start = position // BLOCK_BYTES * CHECKSUM_BYTES
+        if self._checksums and self._checksums.startswith(found.value(), start):
+            return
+        # There are no checksums yet, or they may be what is damaged. The hash decides.
+        self._checksums = self._fresh_checksums()
+        if not self._checksums.startswith(found.value(), start):
+            raise damaged("they do not read the same twice")
 
     def _fresh_checksums(self) -> bytes:
         checksums = Checksums()
@@ -116,14 +150,19 @@ class Content:
         return checksums.value()
 
     def _blocks(self, offset: int, length: int) -> Iterator[bytes]:
-        """In chunks of whole blocks, but for the last of the blob."""
-        received, rest = 0, b""
-        with _present():
+        """Read from the blob store in chunks of whole blocks. Only the last chunk may end within a block."""
+        received = 0
+        pending = b""
+        with _missing_as_damage():
             for chunk in self._store.blobs.read(self._key, offset, length):
-                received, rest = received + len(chunk), rest + chunk
-                if whole := len(rest) if received == length else len(rest) - len(rest) % BLOCK_BYTES:
-                    yield rest[:whole]
-                    rest = rest[whole:]
+                received += len(chunk)
+                pending += chunk
+                ready = len(pending)
+                if received != length:
+                    ready = _round_down_to_block(ready)
+                if ready:
+                    yield pending[:ready]
+                    pending = pending[ready:]
         if received != length:
             raise damaged("they are cut short")
 
@@ -142,8 +181,12 @@ class Content:
         return self._data
 
 
+def _round_down_to_block(position: int) -> int:
+    return position - position % BLOCK_BYTES
+
+
 @contextmanager
-def _present() -> Iterator[None]:
+def _missing_as_damage() -> Iterator[None]:
     try:
         yield
     except BlobMissing:

@@ -30,6 +30,7 @@ def take_parked(status: os.stat_result) -> int | None:
 
 
 def close(descriptor: int, name: str) -> None:
+    """Close a descriptor, or park it if SQLite may hold locks on its file."""
     if not _may_be_locked(descriptor, name):
         os.close(descriptor)
         return
@@ -41,7 +42,9 @@ def close(descriptor: int, name: str) -> None:
 def close_unneeded() -> None:
     """Close the parked descriptors of the files that this process has open in no other way."""
     with _lock, suppress(OSError):  # If its descriptors cannot be listed, all stay parked.
-        in_use = _files_open_elsewhere() if _parked else set()
+        if not _parked:
+            return
+        in_use = _files_open_elsewhere()
         for parked, file in list(_parked.items()):
             if file not in in_use:
                 del _parked[parked]

@@ -14,7 +14,7 @@ from artifact_mcp.errors import ArtifactError, Reason
 
 CHUNK_BYTES = 2**20
 _WRITE_THROUGH_BYTES = 128 * 1024
-_ACCESS_DENIED_OR_SHARED = (5, 32)
+_ACCESS_DENIED_OR_SHARED = (5, 32)  # These are the Windows errors ERROR_ACCESS_DENIED and ERROR_SHARING_VIOLATION.
 _CAUSES = {
     errno.ENOSPC: "the disk is full",
     errno.EDQUOT: "the disk quota is used up",
@@ -39,7 +39,7 @@ def translated_errors() -> Iterator[None]:
 
 
 def sync(descriptor: int) -> None:
-    if sys.platform == "darwin":  # there fsync stops at the drive's cache
+    if sys.platform == "darwin":  # There fsync stops at the drive's cache.
         import fcntl
 
         with suppress(OSError):
@@ -49,7 +49,7 @@ def sync(descriptor: int) -> None:
 
 
 def write_through(file: BinaryIO, data: bytes | memoryview) -> None:
-    """On Linux this also starts the write to disk, so that the last fsync has little left to wait for."""
+    """Write, and on Linux also start the write to disk, so that the last fsync has little left to wait for."""
     file.write(data)
     if sys.platform == "linux" and len(data) >= _WRITE_THROUGH_BYTES:
         with suppress(OSError):
@@ -62,7 +62,7 @@ def sync_file(path: Path) -> None:
 
 
 def sync_folder(path: Path) -> None:
-    if sys.platform != "win32":  # Windows cannot open a folder, and journals renames itself
+    if sys.platform != "win32":  # Windows cannot open a folder, and journals renames itself.
         descriptor = os.open(path, os.O_RDONLY)
         try:
             sync(descriptor)
@@ -86,7 +86,7 @@ def create_private_file(path: Path) -> None:
 
 
 def open_to_read(path: Path) -> BinaryIO:
-    """Unbuffered. The file can still be deleted or renamed, which Windows allows only if it is told so."""
+    """Open a file unbuffered. It can still be deleted or renamed, which Windows allows only if it is told so."""
     if sys.platform == "win32":
         import _winapi
         import msvcrt
@@ -98,7 +98,7 @@ def open_to_read(path: Path) -> BinaryIO:
 
 
 def is_in_use(error: OSError) -> bool:
-    """Whether Windows refused to delete or replace a file because some program may have it open."""
+    """Say whether Windows refused to delete or replace a file because some program may have it open."""
     return getattr(error, "winerror", None) in _ACCESS_DENIED_OR_SHARED
 
 

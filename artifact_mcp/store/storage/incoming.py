@@ -48,6 +48,8 @@ class SizeLimit(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Spooled:
+    """Bytes that have all arrived and been hashed, but that no row names yet."""
+
     sha256: str
     size: int
     text_form: TextForm
@@ -56,7 +58,7 @@ class Spooled:
 
     @classmethod
     def of(cls, digest: Digest, content: bytes | Path) -> Spooled:
-        """`content` is what `digest` has seen. A file must lie below the blob store's spool folder."""
+        """Wrap the content that `digest` has seen. A file must lie below the blob store's spool folder."""
         if isinstance(content, Path) and digest.size <= INLINE_BYTES:
             with disk.translated_errors():
                 content = content.read_bytes()
@@ -71,26 +73,22 @@ class Spooled:
         return cls.of(digest, path)
 
     def open(self) -> BinaryIO:
-        return io.BytesIO(self.content) if isinstance(self.content, bytes) else self.content.open("rb")
+        if isinstance(self.content, bytes):
+            return io.BytesIO(self.content)
+        return self.content.open("rb")
 
 
 @contextmanager
 def spool(folder: Path, chunks: Iterable[bytes], limit: SizeLimit | None) -> Iterator[Spooled]:
-    digest, head = Digest(), []
-
-    def measured() -> Iterator[bytes]:
-        for chunk in chunks:
-            if limit:
-                limit.check(digest.size + len(chunk))
-            digest.update(chunk)
-            yield chunk
-
-    rest = measured()
+    """Take in a stream. If it is too long to live in the catalog, it lies in a scratch file while the block runs."""
+    digest = Digest()
+    rest = _digested(chunks, digest, limit)
+    head = []
     for chunk in rest:
         head.append(chunk)
         if digest.size > INLINE_BYTES:
             break
-    else:
+    if digest.size <= INLINE_BYTES:
         yield Spooled.of(digest, b"".join(head))
         return
     with scratch_file(folder) as path:
@@ -100,9 +98,17 @@ def spool(folder: Path, chunks: Iterable[bytes], limit: SizeLimit | None) -> Ite
         yield Spooled.of(digest, path)
 
 
+def _digested(chunks: Iterable[bytes], digest: Digest, limit: SizeLimit | None) -> Iterator[bytes]:
+    for chunk in chunks:
+        if limit:
+            limit.check(digest.size + len(chunk))
+        digest.update(chunk)
+        yield chunk
+
+
 def _write_behind(file: BinaryIO, chunks: Iterable[bytes]) -> None:
-    """Each chunk is written while the next is read and hashed."""
-    from concurrent.futures import ThreadPoolExecutor  # most commands write no file
+    """Write each chunk while the next is read and hashed."""
+    from concurrent.futures import ThreadPoolExecutor  # Most commands write no file, so they need not import this.
 
     with ThreadPoolExecutor(1, "write") as writer:
         pending = None

@@ -187,7 +187,7 @@ def _copy_as_it_is(database: Source, out: BinaryIO, limit: SizeLimit) -> None:
         limit.check(out.tell())
 
 
-def _lay_over(out: BinaryIO, log: Source, changes: sqlite_log.Committed) -> None:
+def _lay_over(out: BinaryIO, log: Source, changes: sqlite_log.CommittedPages) -> None:
     for number, offset in sorted(changes.offsets.items()):
         out.seek((number - 1) * changes.page_bytes)
         out.write(log.read_at(offset, changes.page_bytes))

@@ -15,9 +15,12 @@ from artifact_mcp.store.storage.blobs.local import LocalBlobs
 from artifact_mcp.store.storage.catalog import Catalog, Transaction
 from artifact_mcp.store.storage.catalog.sqlite import SqliteCatalog
 
-STORE_ID, MARKER, UNFINISHED_COPY, FINISHED_COPY = "store_id", "blob_store", "unfinished_copy_of", "copy_of"
+STORE_ID = "store_id"
+MARKER = "blob_store"
+UNFINISHED_COPY = "unfinished_copy_of"
+FINISHED_COPY = "copy_of"
 OWN_ROWS = (STORE_ID, MARKER, UNFINISHED_COPY, FINISHED_COPY)
-"""The rows of `meta` that describe this very catalog, and not what it holds."""
+"""These rows of `meta` describe this very catalog, and not what it holds."""
 
 _LOST = (
     "The home's own catalog.db was lost, emptied or replaced. Restore a backup, or set ARTIFACT_MCP_DATABASE_URL if it "
@@ -36,8 +39,9 @@ def recorded(catalog: Catalog, name: str) -> str | None:
 
 
 def meta_value(catalog: Catalog, name: str, proposal: str | None = None) -> str:
-    """A value, by default random, that is set once and is then the same for every process of the store."""
-    if value := recorded(catalog, name):
+    """Return a value, by default random, that is set once and is then the same for every process of the store."""
+    value = recorded(catalog, name)
+    if value:
         return value
     with catalog.write(None) as transaction:
         transaction.insert("meta", name=name, value=proposal or secrets.token_hex(32), on_conflict="DO NOTHING")
@@ -62,26 +66,35 @@ def pair(catalog: Catalog, blobs: Blobs) -> None:
         and isinstance(blobs, LocalBlobs)
         and blobs.folder == catalog.path.with_name("blobs")
     )
-    foreign = ArtifactError(
-        Reason.INCOMPATIBLE_STORE, f"The blob store belongs to another catalog. {_LOST if in_one_home else _MISMATCHED}"
-    )
-    # The marker is written after the id. This catalog is left without one, so that the next process looks again.
-    if not recorded(catalog, STORE_ID) and marker_of(blobs) and not recorded(catalog, STORE_ID):
-        raise foreign
+    if _is_marked_by_another(catalog, blobs):
+        raise _foreign(in_one_home)  # The catalog is left without an id, so that the next process looks again.
     store_id = meta_value(catalog, STORE_ID)
-    # In this order, since another process that pairs them right now writes the marker first.
-    expected = recorded(catalog, MARKER)
-    is_taken = expected is not None or (not in_one_home and _names_files(catalog))
-    if (marker := marker_of(blobs)) is None:
-        if is_taken:
+
+    # The catalog is read before the marker, since another process that pairs them right now writes the marker first.
+    expected_marker = recorded(catalog, MARKER)
+    has_a_blob_store = expected_marker is not None or (not in_one_home and _names_files(catalog))
+    marker = marker_of(blobs)
+    if marker is None:
+        if has_a_blob_store:
             raise _elsewhere()
-        marker = blobs.adopt(store_id if in_one_home else f"{store_id}-{secrets.token_hex(8)}")
+        proposal = store_id
+        if not in_one_home:
+            proposal = f"{store_id}-{secrets.token_hex(8)}"
+        marker = blobs.adopt(proposal)
+
     if marker.partition("-")[0] != store_id:
-        raise foreign
-    if expected is None and not in_one_home:
-        expected = meta_value(catalog, MARKER, marker)
-    if expected not in (None, marker):
+        raise _foreign(in_one_home)
+    if expected_marker is None and not in_one_home:
+        expected_marker = meta_value(catalog, MARKER, marker)
+    if expected_marker not in (None, marker):
         raise _elsewhere()
+
+
+def _is_marked_by_another(catalog: Catalog, blobs: Blobs) -> bool:
+    """Say whether the blob store has a marker although the catalog has no id, which is always written first."""
+    if recorded(catalog, STORE_ID) or not marker_of(blobs):
+        return False
+    return not recorded(catalog, STORE_ID)  # Another process may have written both since the first look.
 
 
 def require_finished(catalog: Catalog) -> None:
@@ -97,6 +110,11 @@ def _names_files(catalog: Catalog) -> bool:
     with catalog.read() as transaction:
         transaction.take_time()
         return bool(transaction.value("SELECT 1 FROM blobs WHERE data IS NULL LIMIT 1"))
+
+
+def _foreign(in_one_home: bool) -> ArtifactError:
+    remedy = _LOST if in_one_home else _MISMATCHED
+    return ArtifactError(Reason.INCOMPATIBLE_STORE, f"The blob store belongs to another catalog. {remedy}")
 
 
 def _elsewhere() -> ArtifactError:

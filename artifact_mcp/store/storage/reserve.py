@@ -10,11 +10,12 @@ from pathlib import Path
 from artifact_mcp.store.storage import disk
 
 RESERVE_BYTES = 2**21
-_PIECE_BYTES = 2**16  # small, since a server keeps the memory that it has once used
+_PIECE_BYTES = 2**16  # The pieces are small, since a server keeps the memory that it has once used.
 _FILE = "reserve"
 
 
 def keep(home: Path) -> None:
+    """Set the room aside, unless that is done or the disk is nearly full already."""
     with suppress(OSError):
         if not (home / _FILE).exists() and shutil.disk_usage(home).free > 4 * RESERVE_BYTES:
             disk.create_private_file(home / _FILE)

@@ -74,7 +74,7 @@ def _files_in(folder: Path) -> list[Path]:
 
 
 def _empty(folder: Path) -> None:
-    """This is done under the lock, so that nobody takes the folder for abandoned while it is on its way out."""
+    """Remove the files while the lock is held, so that nobody takes the folder for abandoned on its way out."""
     with suppress(OSError):
         for path in _files_in(folder):
             remove(path)

@@ -6,7 +6,7 @@ SQLite could replay the log itself. But it would parse a stranger's file within 
 from __future__ import annotations
 
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from artifact_mcp.system import cancellation
@@ -21,43 +21,76 @@ _PAGE_SIZES = {2**power for power in range(9, 17)}
 Checksum = tuple[int, int]
 
 
-class Committed(NamedTuple):
+class CommittedPages(NamedTuple):
     """What a log's committed transactions make of the database."""
 
     page_bytes: int
     page_count: int
     offsets: dict[int, int]
-    """By the number of each page that they changed, from 1: where its newest content lies in the log."""
+    """This maps the number of each changed page, counted from 1, to where its newest content lies in the log."""
 
 
-def committed(header: bytes, read: Callable[[int, int], bytes]) -> Committed | None:
-    """Give None if the log holds no commit. Like SQLite, stop at the first frame that is torn or left from before."""
-    order = _BYTE_ORDERS.get(header[:4])
-    if order is None or len(header) < HEADER_BYTES:
+class _LogHeader(NamedTuple):
+    byte_order: str
+    page_bytes: int
+    salts: bytes
+    checksum: Checksum
+
+
+class _LogFrame(NamedTuple):
+    page_number: int
+    page_offset: int
+    pages_after_commit: int
+    """This is the database's size in pages if the frame ends a transaction, and otherwise 0."""
+
+
+def committed(header: bytes, read: Callable[[int, int], bytes]) -> CommittedPages | None:
+    """Return None if the log holds no commit. `read` takes an offset in the log and a length."""
+    parsed = _parse_header(header)
+    if parsed is None:
         return None
-    page_bytes, salts = int.from_bytes(header[8:12]), header[16:24]
-    checksum = _checksum(header[:24], order, (0, 0))
-    if page_bytes not in _PAGE_SIZES or checksum != struct.unpack(">II", header[24:]):
-        return None
-    frame_bytes, position = _FRAME_HEADER_BYTES + page_bytes, HEADER_BYTES
     offsets: dict[int, int] = {}
     uncommitted: dict[int, int] = {}
     page_count = 0
-    while len(frame := read(position, frame_bytes)) == frame_bytes and frame[8:16] == salts:
-        cancellation.check()
-        checksum = _checksum(frame[:8] + frame[_FRAME_HEADER_BYTES:], order, checksum)
-        number, pages_after_commit = struct.unpack(">II", frame[:8])
-        if not number or checksum != struct.unpack(">II", frame[16:_FRAME_HEADER_BYTES]):
-            break
-        uncommitted[number] = position + _FRAME_HEADER_BYTES
-        if pages_after_commit:
-            page_count = pages_after_commit
+    for frame in _valid_frames(parsed, read):
+        uncommitted[frame.page_number] = frame.page_offset
+        if frame.pages_after_commit:
+            page_count = frame.pages_after_commit
             offsets.update(uncommitted)
             uncommitted.clear()
-        position += frame_bytes
     if not page_count:
         return None
-    return Committed(page_bytes, page_count, {number: at for number, at in offsets.items() if number <= page_count})
+    within_database = {number: offset for number, offset in offsets.items() if number <= page_count}
+    return CommittedPages(parsed.page_bytes, page_count, within_database)
+
+
+def _parse_header(header: bytes) -> _LogHeader | None:
+    byte_order = _BYTE_ORDERS.get(header[:4])
+    if byte_order is None or len(header) < HEADER_BYTES:
+        return None
+    page_bytes = int.from_bytes(header[8:12])
+    checksum = _checksum(header[:24], byte_order, (0, 0))
+    if page_bytes not in _PAGE_SIZES or checksum != struct.unpack(">II", header[24:]):
+        return None
+    return _LogHeader(byte_order, page_bytes, salts=header[16:24], checksum=checksum)
+
+
+def _valid_frames(header: _LogHeader, read: Callable[[int, int], bytes]) -> Iterator[_LogFrame]:
+    """Like SQLite, stop at the first frame that is torn, or left from before the log started anew."""
+    frame_bytes = _FRAME_HEADER_BYTES + header.page_bytes
+    position = HEADER_BYTES
+    checksum = header.checksum
+    while True:
+        frame = read(position, frame_bytes)
+        if len(frame) != frame_bytes or frame[8:16] != header.salts:
+            return
+        cancellation.check()
+        checksum = _checksum(frame[:8] + frame[_FRAME_HEADER_BYTES:], header.byte_order, checksum)
+        page_number, pages_after_commit = struct.unpack(">II", frame[:8])
+        if not page_number or checksum != struct.unpack(">II", frame[16:_FRAME_HEADER_BYTES]):
+            return
+        yield _LogFrame(page_number, position + _FRAME_HEADER_BYTES, pages_after_commit)
+        position += frame_bytes
 
 
 def _checksum(data: bytes, order: str, start: Checksum) -> Checksum:

@@ -17,10 +17,18 @@ IDLE_SECONDS = 3600
 _READERS = ThreadPoolExecutor(4, "read-ahead")
 
 
-class Chunk(NamedTuple):
+class DownloadedChunk(NamedTuple):
     data: bytes
     sha256: str
     is_last: bool
+
+
+class _ReadAhead(NamedTuple):
+    """The range that is expected to be asked for next, which another thread is reading."""
+
+    offset: int
+    length: int
+    chunk: Future[DownloadedChunk]
 
 
 class Download:
@@ -31,45 +39,66 @@ class Download:
         self._caller = caller
         self.artifact, self._content = artifacts.open(caller, reference, version_id)
         self.expires_at = time.time() + IDLE_SECONDS
-        self._hash, self._hashed = hashlib.sha256(), 0
-        self._ahead: tuple[int, int, Future[Chunk]] | None = None
+        self._hash = hashlib.sha256()
+        self._hashed_bytes = 0
+        self._ahead: _ReadAhead | None = None
 
-    def read(self, offset: int, length: int) -> Chunk:
-        """Up to `length` bytes. Ranges may come in any order, but cost least from first to last."""
-        content = self._content
-        if not 0 <= offset < max(content.size, 1):
-            raise invalid(f"The offset {offset:,} is outside the file, which has {content.size:,} bytes.")
-        if length < min(1, content.size):
-            raise invalid("Ask for at least one byte.")
+    def read(self, offset: int, length: int) -> DownloadedChunk:
+        """Return up to `length` bytes. Ranges may come in any order, but cost least from first to last."""
+        self._check_range(offset, length)
         self._artifacts.get(self._caller, self.artifact.id, self.artifact.version.id)
         self.expires_at = time.time() + IDLE_SECONDS
-        chunk = self._read_ahead(offset, length) or self._chunk(offset, length)
-        if len(chunk.data) == content.size:  # a read of the whole checks itself
+        chunk = self._take_read_ahead(offset, length) or self._read_chunk(offset, length)
+        if len(chunk.data) == self._content.size:  # A read of the whole checks itself.
             return chunk
         if chunk.is_last:
-            for start in range(self._hashed, offset, disk.CHUNK_BYTES):
-                self._take(start, content.read(start, min(disk.CHUNK_BYTES, offset - start)))
-        elif offset == self._hashed:  # in order so far, so the next is read while this one is hashed and sent
-            self._ahead = offset + length, length, _READERS.submit(self._chunk, offset + length, length)
-        self._take(offset, chunk.data)
-        if chunk.is_last and self._hash.hexdigest() != content.sha256:
-            raise damaged("they no longer match their SHA-256")
+            self._verify_whole(offset, chunk.data)
+            return chunk
+        if offset == self._hashed_bytes:
+            # The ranges have come in order so far, so the next is read while this one is hashed and sent.
+            next_offset = offset + length
+            self._ahead = _ReadAhead(next_offset, length, _READERS.submit(self._read_chunk, next_offset, length))
+        self._extend_hash(offset, chunk.data)
         return chunk
 
-    def _read_ahead(self, offset: int, length: int) -> Chunk | None:
-        """The chunk, if it is the one guessed. One that still waits behind other downloads is not waited for."""
-        ahead, self._ahead = self._ahead, None
-        if ahead and not ahead[2].cancel() and ahead[:2] == (offset, length):
-            return ahead[2].result()
+    def _check_range(self, offset: int, length: int) -> None:
+        """An empty file has one range, which starts at 0 and may be empty."""
+        size = self._content.size
+        if not 0 <= offset < max(size, 1):
+            raise invalid(f"The offset {offset:,} is outside the file, which has {size:,} bytes.")
+        if length < min(1, size):
+            raise invalid("Ask for at least one byte.")
+
+    def _take_read_ahead(self, offset: int, length: int) -> DownloadedChunk | None:
+        """Return the chunk if it is the one expected. One that still waits behind other downloads is not waited for."""
+        ahead = self._ahead
+        self._ahead = None
+        if ahead is None:
+            return None
+        has_started = not ahead.chunk.cancel()
+        if has_started and ahead.offset == offset and ahead.length == length:
+            return ahead.chunk.result()
         return None
 
-    def _chunk(self, offset: int, length: int) -> Chunk:
+    def _read_chunk(self, offset: int, length: int) -> DownloadedChunk:
         content = self._content
         data = content.read(offset, length)
-        sha256 = content.sha256 if len(data) == content.size else hashlib.sha256(data).hexdigest()
-        return Chunk(data, sha256, is_last=offset + len(data) == content.size)
+        sha256 = content.sha256
+        if len(data) != content.size:
+            sha256 = hashlib.sha256(data).hexdigest()
+        return DownloadedChunk(data, sha256, is_last=offset + len(data) == content.size)
 
-    def _take(self, offset: int, data: bytes) -> None:
-        if offset <= self._hashed < offset + len(data):
-            self._hash.update(memoryview(data)[self._hashed - offset :])
-            self._hashed = offset + len(data)
+    def _verify_whole(self, last_offset: int, last_data: bytes) -> None:
+        """Hash whatever the caller skipped or took out of order, and then the last range."""
+        for start in range(self._hashed_bytes, last_offset, disk.CHUNK_BYTES):
+            self._extend_hash(start, self._content.read(start, min(disk.CHUNK_BYTES, last_offset - start)))
+        self._extend_hash(last_offset, last_data)
+        if self._hash.hexdigest() != self._content.sha256:
+            raise damaged("they no longer match their SHA-256")
+
+    def _extend_hash(self, offset: int, data: bytes) -> None:
+        """Hash the part of a range that continues what has been hashed, if it has such a part."""
+        end = offset + len(data)
+        if offset <= self._hashed_bytes < end:
+            self._hash.update(memoryview(data)[self._hashed_bytes - offset :])
+            self._hashed_bytes = end

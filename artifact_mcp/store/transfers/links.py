@@ -24,17 +24,20 @@ from artifact_mcp.store.local_files.staging import Reservation, Staging
 from artifact_mcp.store.reading.reader import Reader
 from artifact_mcp.store.storage.content_store import Content, meta_value
 
-VIEWER_PATH, DOWNLOAD_PATH, UPLOAD_PATH = "/artifacts", "/files", "/uploads"
+VIEWER_PATH = "/artifacts"
+DOWNLOAD_PATH = "/files"
+UPLOAD_PATH = "/uploads"
 TRANSFER_SECONDS = 15 * 60
 SHARE_SECONDS = 3600
 MAX_SHARE_SECONDS = 30 * 86400
 _HEARTBEAT_SECONDS = 5
+_PRESUMED_DEAD_SECONDS = 3 * _HEARTBEAT_SECONDS
 
 
 @dataclass(frozen=True, slots=True)
 class SignedLink:
     path: str
-    """To go after the server's address."""
+    """This goes after the server's address."""
     expires_at: float
 
 
@@ -55,23 +58,26 @@ class Links:
         self._beacon = core.settings.home / "serve.json"
 
     def url(self, artifact: Artifact, server: str | None) -> str:
-        """The viewer's page on `server`, or else the resource URI. Never a signed link."""
-        return f"{server}{VIEWER_PATH}/{artifact.id}" if server else artifact.uri
+        """Return the viewer's page on `server`, or else the resource URI. It is never a signed link."""
+        if server:
+            return f"{server}{VIEWER_PATH}/{artifact.id}"
+        return artifact.uri
 
     def server(self) -> str | None:
-        """The public address, or that of a `serve` running on this home."""
+        """Return the public address, or that of a `serve` running on this home."""
         return self._core.settings.public_url or self.running_server()
 
     def running_server(self) -> str | None:
         with suppress(OSError, ValueError, KeyError):
-            if time.time() - self._beacon.stat().st_mtime < 3 * _HEARTBEAT_SECONDS:
+            if time.time() - self._beacon.stat().st_mtime < _PRESUMED_DEAD_SECONDS:
                 return str(json.loads(self._beacon.read_bytes())["url"])
         return None
 
     @contextmanager
     def serving(self, url: str) -> Iterator[None]:
         """Let the other processes of this home know the server's address. A killed server's word soon lapses."""
-        stop, draft = threading.Event(), self._beacon.with_name(f"serve.{os.getpid()}.tmp")
+        stop = threading.Event()
+        draft = self._beacon.with_name(f"serve.{os.getpid()}.tmp")
 
         def beat() -> None:
             with suppress(OSError):
@@ -103,12 +109,13 @@ class Links:
         seconds: float = SHARE_SECONDS,
         member: str | None = None,
     ) -> SignedLink:
-        """A link to one version, or to a member of it. It stops working when it expires or the artifact is deleted."""
+        """Sign a link to one version, or a member of it. It works until it expires or the artifact is deleted."""
         check_lifetime(seconds)
         artifact = self._artifacts.get(caller, reference, version_id)
-        return self._sign(
-            DOWNLOAD_PATH, seconds, caller.workspace, artifact.id, artifact.version.id, *filter(None, [member])
-        )
+        fields = [caller.workspace, artifact.id, artifact.version.id]
+        if member:
+            fields.append(member)
+        return self._sign(DOWNLOAD_PATH, seconds, *fields)
 
     def open_download(self, token: str) -> tuple[Artifact, Content]:
         workspace, artifact_id, version_id, *member = self._verify(DOWNLOAD_PATH, token)
@@ -123,7 +130,7 @@ class Links:
         return self._sign(UPLOAD_PATH, TRANSFER_SECONDS, *bearer, reservation.id)
 
     def receive_upload(self, token: str, chunks: Iterable[bytes], *, size: int | None = None) -> tuple[int, str]:
-        """Fill the reserved path that `token` names. Returns the size and SHA-256 of what arrived."""
+        """Fill the reserved path that `token` names, and return the size and SHA-256 of what arrived."""
         workspace, user, credential_id, reservation_id = self._verify(UPLOAD_PATH, token)
         read_only = self._core.settings.read_only
         bearer = Caller(
@@ -134,7 +141,10 @@ class Links:
         return self._staging.fill(bearer, reservation_id, chunks, size=size)
 
     def standing_place(self, caller: Caller) -> Place:
-        """The thread and turn of a stateless caller that names none: the same on every node, and not to be guessed."""
+        """Return the thread and turn of a stateless caller that names none.
+
+        They are the same on every node, and cannot be guessed.
+        """
         digest = self._mac(json.dumps(["place", caller.workspace, caller.credential_id])).hex()
         return Place(thread_id=f"thr_{digest[:20]}", turn_id=f"trn_{digest[20:40]}")
 
@@ -144,9 +154,11 @@ class Links:
     def _sign(self, route: str, seconds: float, *fields: str | None) -> SignedLink:
         expires_at = int(time.time() + seconds)
         payload = _encode(json.dumps([expires_at, *fields], separators=(",", ":")).encode())
-        return SignedLink(f"{route}/{payload}.{self.signature(f'{route}/{payload}')}", expires_at)
+        unsigned = f"{route}/{payload}"
+        return SignedLink(f"{unsigned}.{self.signature(unsigned)}", expires_at)
 
     def _verify(self, route: str, token: str) -> list[Any]:
+        """Return the fields that `_sign` was given, if the token was signed for this route and has not expired."""
         payload, _, signature = token.partition(".")
         if not token.isascii() or not hmac.compare_digest(signature, self.signature(f"{route}/{payload}")):
             raise access.forbidden("This link is not valid. It may have been cut short or altered.")

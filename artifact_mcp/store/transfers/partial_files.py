@@ -20,11 +20,14 @@ from artifact_mcp.store.storage import disk, file_locks
 from artifact_mcp.store.storage.incoming import Spooled
 from artifact_mcp.store.storage.scratch import scratch_file
 
-_BYTES, _LOCK = "bytes", "lock"  # two files, since Windows cannot move one that is held open
-_MAX_DIGESTS = 4096  # one that is forgotten costs a second reading of the file
+# The lock is a file of its own, since Windows cannot move a file that is held open.
+_BYTES = "bytes"
+_LOCK = "lock"
+_LOCK_POLL_SECONDS = 0.002
+_MAX_DIGESTS = 4096  # A running hash that is forgotten costs only a second reading of the file.
 
 
-class Partials:
+class PartialFiles:
     def __init__(self, spool_folder: Path, lock_seconds: float) -> None:
         self._spool_folder = spool_folder
         self._folder = spool_folder / "uploads"
@@ -41,7 +44,7 @@ class Partials:
                 (folder / name).touch(mode=0o600)
 
     def size(self, upload_id: str) -> int | None:
-        """None if the upload's bytes are not on this node."""
+        """Return how many bytes have arrived, or None if the upload's bytes are not on this node."""
         folder = self._folder / upload_id
         with disk.translated_errors(), suppress(FileNotFoundError):
             (folder / _LOCK).stat()
@@ -49,8 +52,8 @@ class Partials:
         return None
 
     @contextmanager
-    def locked(self, upload_id: str) -> Iterator[Partial | None]:
-        """None if the upload's bytes are not on this node."""
+    def locked(self, upload_id: str) -> Iterator[PartialFile | None]:
+        """Give the partial file under its lock, or None if the upload's bytes are not on this node."""
         path = self._folder / upload_id / _BYTES
         with disk.translated_errors(), ExitStack() as held:
             try:
@@ -59,13 +62,16 @@ class Partials:
                 size = path.stat().st_size
             except FileNotFoundError:
                 size = None
-            yield None if size is None else Partial(path, size, self._digest(upload_id, size), self._spool_folder)
+            if size is None:
+                yield None
+            else:
+                yield PartialFile(path, size, self._digest(upload_id, size), self._spool_folder)
 
     def remove(self, upload_id: str) -> None:
         with self._digests_lock:
             self._digests.pop(upload_id, None)
         folder = self._folder / upload_id
-        with suppress(OSError):  # clean-up comes back for what is left
+        with suppress(OSError):  # Clean-up comes back for what is left.
             for name in (_BYTES, _LOCK):
                 (folder / name).unlink(missing_ok=True)
             folder.rmdir()
@@ -79,6 +85,7 @@ class Partials:
         return found
 
     def _digest(self, upload_id: str, size: int) -> Digest:
+        """Return this process's running hash of an upload. The one used least recently makes room for it."""
         with self._digests_lock:
             digest = self._digests.pop(upload_id, None)
             if digest is None or digest.size > size:
@@ -89,7 +96,7 @@ class Partials:
             return digest
 
 
-class Partial:
+class PartialFile:
     """A partial file, while its lock is held."""
 
     def __init__(self, path: Path, size: int, digest: Digest, spool_folder: Path) -> None:
@@ -107,6 +114,7 @@ class Partial:
         self.size += len(data)
 
     def digest(self) -> Digest:
+        """Return the hash of all that has arrived, catching up on what other processes have added."""
         if self._digest.size < self.size:
             with self._path.open("rb") as file:
                 file.seek(self._digest.size)
@@ -116,11 +124,11 @@ class Partial:
 
     @contextmanager
     def spooled(self) -> Iterator[Spooled]:
-        """The bytes under a second name, for the blob store to take: if the commit fails, the upload is still whole."""
+        """Give the blob store the bytes under a second name, so that the upload is still whole if the commit fails."""
         with scratch_file(self._spool_folder) as path:
             try:
                 os.link(self._path, path)
-            except OSError:  # a file system without hard links
+            except OSError:  # The file system has no hard links.
                 with self._path.open("rb") as source, path.open("xb") as copy:
                     copy.writelines(disk.chunks(source))
             yield Spooled.of(self.digest(), path)
@@ -133,7 +141,7 @@ def _holding(file: BinaryIO, seconds: float) -> Iterator[None]:
         if time.monotonic() > deadline:
             message = "Another connection has been working on this upload for too long. Try again."
             raise ArtifactError(Reason.STORAGE_UNAVAILABLE, message)
-        time.sleep(0.002)
+        time.sleep(_LOCK_POLL_SECONDS)
     try:
         yield
     finally:

@@ -15,6 +15,7 @@ from artifact_mcp.store.transfers.links import SHARE_SECONDS, Links, check_lifet
 
 SHARE_PATH = "/shared"
 MAX_PER_ARTIFACT = 100
+_MAX_ID_CHARS = 100
 _IN_FORCE = """SELECT s.*, a.seq, v.number FROM shares s JOIN artifacts a ON a.id = s.artifact_id
     JOIN versions v ON v.id = s.version_id WHERE s.expires_at > :now"""
 
@@ -26,14 +27,14 @@ class Share:
     version_id: str
     version_number: int
     path: str
-    """To go after the server's address."""
+    """This goes after the server's address."""
     created_by: str | None
     created_at: float
     expires_at: float
 
 
 class Shares:
-    """A user sees and revokes the links that they made, and those to their own artifacts. Other roles, all."""
+    """A user sees and revokes the links that they made, and those to their own artifacts. Other roles see all."""
 
     def __init__(self, core: Core, links: Links) -> None:
         self._core = core
@@ -44,7 +45,8 @@ class Shares:
     ) -> Share:
         check_lifetime(seconds)
         with self._core.change(caller) as change:
-            transaction, share_id = change.transaction, new_id("shr")
+            transaction = change.transaction
+            share_id = new_id("shr")
             artifact = lookup.find(transaction, caller, reference, version_id)
             sql = "SELECT COUNT(*) FROM shares WHERE artifact_id = :id AND expires_at > :now"
             if transaction.value(sql, id=artifact.id, now=change.now) >= MAX_PER_ARTIFACT:
@@ -64,21 +66,23 @@ class Shares:
         return self._share(row)
 
     def in_force(self, caller: Caller, reference: str | None = None) -> list[Share]:
-        """Newest first: of one artifact, or of the whole workspace."""
+        """List the links to one artifact, or those of the whole workspace, newest first."""
+        sql = f"{_IN_FORCE} AND {_visible(caller)}"
+        artifact_id = None
         with self._core.read() as transaction:
-            only = reference and lookup.find(transaction, caller, reference, deleted=True).id
-            found = transaction.all(
-                f"{_IN_FORCE} AND {_own(caller)} {'AND s.artifact_id = :id' * bool(only)} ORDER BY s.created_at DESC",
-                id=only,
-                **_scope(caller),
-            )
-        return list(map(self._share, found))
+            if reference:
+                artifact_id = lookup.find(transaction, caller, reference, deleted=True).id
+                sql += " AND s.artifact_id = :id"
+            found = transaction.all(f"{sql} ORDER BY s.created_at DESC", id=artifact_id, **_scope(caller))
+        return [self._share(row) for row in found]
 
     def revoke(self, caller: Caller, id_or_link: str) -> Share:
-        share_id = id_or_link.strip().rpartition(f"{SHARE_PATH}/")[2].partition(".")[0][:100]
+        token = id_or_link.strip().rpartition(f"{SHARE_PATH}/")[2]
+        share_id = token.partition(".")[0][:_MAX_ID_CHARS]
         with self._core.change(caller) as change:
-            sql = f"{_IN_FORCE} AND {_own(caller)} AND s.id = :id"
-            if not (row := change.transaction.one(sql, id=share_id, **_scope(caller))):
+            sql = f"{_IN_FORCE} AND {_visible(caller)} AND s.id = :id"
+            row = change.transaction.one(sql, id=share_id, **_scope(caller))
+            if row is None:
                 raise ArtifactError(
                     Reason.NOT_FOUND, f"There is no share link {quoted(share_id)}. It may have expired."
                 )
@@ -86,7 +90,7 @@ class Shares:
         return self._share(row)
 
     def open(self, token: str) -> tuple[Caller, Share]:
-        """The bearer of a link, who may read that version and nothing else."""
+        """Return the share, and its bearer as a caller who may read that version and nothing else."""
         share_id = token.partition(".")[0]
         if not token.isascii() or not hmac.compare_digest(f"{SHARE_PATH}/{token}", self._path(share_id)):
             raise access.forbidden("This link is not valid. It may have been cut short or altered.")
@@ -101,17 +105,27 @@ class Shares:
         return bearer, self._share(row)
 
     def _share(self, row: Row) -> Share:
-        made = row["created_by"], row["created_at"], row["expires_at"]
-        return Share(row["id"], row["artifact_id"], row["version_id"], row["number"], self._path(row["id"]), *made)
+        return Share(
+            id=row["id"],
+            artifact_id=row["artifact_id"],
+            version_id=row["version_id"],
+            version_number=row["number"],
+            path=self._path(row["id"]),
+            created_by=row["created_by"],
+            created_at=row["created_at"],
+            expires_at=row["expires_at"],
+        )
 
     def _path(self, share_id: str) -> str:
-        return f"{SHARE_PATH}/{share_id}.{self._links.signature(f'{SHARE_PATH}/{share_id}')}"
+        unsigned = f"{SHARE_PATH}/{share_id}"
+        return f"{unsigned}.{self._links.signature(unsigned)}"
 
 
-def _own(caller: Caller) -> str:
-    return "s.workspace_id = :workspace" + (
-        "" if access.sees_all(caller) else " AND :user IN (s.created_by, a.created_by)"
-    )
+def _visible(caller: Caller) -> str:
+    """Return SQL that holds for the shares that the caller may see and revoke."""
+    if access.sees_all(caller):
+        return "s.workspace_id = :workspace"
+    return "s.workspace_id = :workspace AND :user IN (s.created_by, a.created_by)"
 
 
 def _scope(caller: Caller) -> dict[str, object]:

@@ -22,15 +22,15 @@ from artifact_mcp.store.core.change import Change
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.storage.catalog import Row, rows
 from artifact_mcp.store.storage.incoming import SizeLimit
-from artifact_mcp.store.transfers.partial_files import Partial, Partials
+from artifact_mcp.store.transfers.partial_files import PartialFile, PartialFiles
 
 MAX_FILES_PER_TURN = 32
 LIFETIME_SECONDS = 3600
 REMEMBER_SECONDS = 86400
-"""How long a finished upload can be finished again, and counts toward its turn."""
+"""For this long a finished upload can be finished again, and counts toward its turn."""
 
 _MAX_TYPE_CHARS = 1024
-_UNRECORDED_SECONDS = 600  # a partial file is made just before its row commits
+_UNRECORDED_SECONDS = 600  # A partial file is made just before its row commits, so a new one may have none.
 _OPEN = "workspace_id = :workspace AND owner = :owner AND artifact_id IS NULL AND expires_at > :now"
 
 
@@ -41,17 +41,17 @@ class Offer:
     name: str
     size: int
     sha256: str | None
-    """None only where the client cannot work it out. Then only the size is checked."""
+    """This is None only where the client cannot work it out. Then only the size is checked."""
     mime_type: str | None = None
     thread_id: str | None = None
     turn_id: str | None = None
     attachment_id: str | None = None
-    """The client's own name for the upload. Offering the same bytes under it again resumes."""
+    """This is the client's own name for the upload. Offering the same bytes under it again resumes."""
     metadata: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
-class Upload:
+class UploadProgress:
     id: str
     size: int
     received: int
@@ -64,9 +64,9 @@ class Uploads:
     def __init__(self, core: Core, ingest: Ingest) -> None:
         self._core = core
         self._ingest = ingest
-        self._partials = Partials(core.contents.spool_folder, core.settings.storage_timeout_seconds)
+        self._partials = PartialFiles(core.contents.spool_folder, core.settings.storage_timeout_seconds)
 
-    def start(self, caller: Caller, offer: Offer) -> Upload:
+    def start(self, caller: Caller, offer: Offer) -> UploadProgress:
         """Begin an upload, or resume one. Where its bytes are on another node, it begins anew under a new id."""
         columns = _columns(offer)
         limit = SizeLimit.for_upload(self._core.settings)
@@ -82,30 +82,37 @@ class Uploads:
                 **_scope(caller),
             )
             self._check_limits(change, caller, offer)
-            received = self._partials.size(earlier["id"]) if earlier and earlier["size"] == offer.size else None
-            if earlier and received is not None and received <= offer.size:
-                upload = Upload(earlier["id"], offer.size, received, change.now + LIFETIME_SECONDS)
-            else:
-                upload = Upload(new_id("upl"), offer.size, 0, change.now + LIFETIME_SECONDS)
-                self._partials.create(upload.id)
+            upload = self._resume_or_begin(earlier, offer.size, expires_at=change.now + LIFETIME_SECONDS)
             owner = {"workspace_id": caller.workspace, "owner": caller.identity}
             change.transaction.insert("uploads", columns, id=upload.id, expires_at=upload.expires_at, **owner)
         if earlier and earlier["id"] != upload.id:
             self._partials.remove(earlier["id"])
         return upload
 
-    def get(self, caller: Caller, upload_id: str) -> Upload:
+    def _resume_or_begin(self, earlier: Row | None, size: int, expires_at: float) -> UploadProgress:
+        if earlier and earlier["size"] == size:
+            received = self._partials.size(earlier["id"])
+            if received is not None and received <= size:
+                return UploadProgress(earlier["id"], size, received, expires_at)
+        upload_id = new_id("upl")
+        self._partials.create(upload_id)
+        return UploadProgress(upload_id, size, 0, expires_at)
+
+    def get(self, caller: Caller, upload_id: str) -> UploadProgress:
         row = self._row(caller, upload_id)
-        received = row["size"] if row["artifact_id"] else self._partials.size(upload_id)
+        if row["artifact_id"]:
+            return UploadProgress(upload_id, row["size"], row["size"], row["expires_at"])
+        received = self._partials.size(upload_id)
         if received is None:
             raise _elsewhere(upload_id)
-        return Upload(upload_id, row["size"], received, row["expires_at"])
+        return UploadProgress(upload_id, row["size"], received, row["expires_at"])
 
     def write(
         self, caller: Caller, upload_id: str, offset: int, data: bytes | memoryview, sha256: str | None = None
-    ) -> Upload:
+    ) -> UploadProgress:
         """Take a chunk, of which any part may have come before. One that is refused changes nothing."""
-        row, end = self._row(caller, upload_id), offset + len(data)
+        row = self._row(caller, upload_id)
+        end = offset + len(data)
         if offset < 0 or end > row["size"]:
             raise invalid(f"The chunk spans bytes {offset:,} to {end:,}, but the upload has {row['size']:,} bytes.")
         if sha256 is not None and hashlib.sha256(data).hexdigest() != sha256.lower():
@@ -117,14 +124,14 @@ class Uploads:
                 raise invalid(f"The chunk at {offset:,} would leave a gap. Send from byte {partial.size:,}.")
             if end > partial.size:
                 partial.append(data[partial.size - offset :])
-        return Upload(upload_id, row["size"], partial.size, self._renewed(row))
+        return UploadProgress(upload_id, row["size"], partial.size, self._renewed(row))
 
     def finish(self, caller: Caller, upload_id: str) -> Artifact:
         """Make the artifact, or give the one already made. Only a wrong hash discards the bytes."""
         row = self._row(caller, upload_id)
         try:
             with self._partial(caller, row) as partial:
-                row = self._row(caller, upload_id)  # whoever held the lock may have finished it
+                row = self._row(caller, upload_id)  # Whoever held the lock may have finished it.
                 if partial and not row["artifact_id"]:
                     self._commit(caller, row, partial)
                     row = self._row(caller, upload_id)
@@ -148,7 +155,7 @@ class Uploads:
         self._partials.remove(upload_id)
 
     def clear_expired(self, *, dry_run: bool = False) -> int:
-        """Remove expired uploads, and the partial files on this node that no open upload owns. Returns how many."""
+        """Remove expired uploads, and the partial files on this node that no open upload owns. Return how many."""
         now = time.time()
         on_disk = set(self._partials.created_before(now - _UNRECORDED_SECONDS))
         with self._core.catalog.read() as transaction:
@@ -158,7 +165,8 @@ class Uploads:
             )
         cleared = on_disk - {row["id"] for row in unfinished}
         if dry_run:
-            return len(cleared) + sum(row["expires_at"] <= now for row in unfinished)
+            expired_ids = {row["id"] for row in unfinished if row["expires_at"] <= now}
+            return len(cleared | expired_ids)
         sql = "DELETE FROM uploads WHERE workspace_id = :workspace AND expires_at <= :now RETURNING id, artifact_id"
         for workspace in workspaces:
             with self._core.catalog.write(workspace, durable=False) as transaction:
@@ -182,18 +190,19 @@ class Uploads:
         return row
 
     @contextmanager
-    def _partial(self, caller: Caller, row: Row) -> Iterator[Partial | None]:
-        """The upload's bytes, locked; or None if it is finished."""
+    def _partial(self, caller: Caller, row: Row) -> Iterator[PartialFile | None]:
+        """Give the upload's bytes under their lock, or None if the upload is finished."""
         with self._partials.locked(row["id"]) as partial:
             if partial is None and not self._row(caller, row["id"])["artifact_id"]:
                 raise _elsewhere(row["id"])
             yield partial
 
-    def _commit(self, caller: Caller, row: Row, partial: Partial) -> None:
+    def _commit(self, caller: Caller, row: Row, partial: PartialFile) -> None:
         if partial.size < row["size"]:
             message = f"Only {partial.size:,} of {row['size']:,} bytes have arrived. Send the rest, then finish again."
             raise invalid(message, next_offset=partial.size)
-        if row["sha256"] not in ("", found := partial.digest().sha256):
+        found = partial.digest().sha256
+        if row["sha256"] and row["sha256"] != found:
             raise ArtifactError(
                 Reason.CONTENT_MISMATCH,
                 f"The bytes that arrived have the SHA-256 {found}, not {row['sha256']}, so they were discarded. "
@@ -203,18 +212,19 @@ class Uploads:
             write = self._ingest.plan(caller, _draft(row)).for_content(content)
             with self._core.change(caller, [content]) as change:
                 artifact = write(change)
-                if not change.transaction.execute(
+                was_open = change.transaction.execute(
                     """UPDATE uploads SET artifact_id = :artifact, version_id = :version, expires_at = :expires_at
                        WHERE id = :id AND artifact_id IS NULL""",
                     artifact=artifact.id,
                     version=artifact.version.id,
                     expires_at=change.now + REMEMBER_SECONDS,
                     id=row["id"],
-                ):
+                )
+                if not was_open:  # It was aborted meanwhile.
                     raise _not_found(row["id"])
 
     def _renewed(self, row: Row) -> float:
-        """When the upload expires. A slow one is given more time, at the cost of one commit every half hour."""
+        """Return when the upload expires. A slow one is given more time, at the cost of a commit every half hour."""
         expires_at = time.time() + LIFETIME_SECONDS
         if row["expires_at"] > expires_at - LIFETIME_SECONDS / 2:
             return float(row["expires_at"])
@@ -224,21 +234,14 @@ class Uploads:
         return expires_at
 
     def _check_limits(self, change: Change, caller: Caller, offer: Offer) -> None:
-        transaction, limit = change.transaction, self._core.settings.max_open_uploads
-        if offer.turn_id:
-            # A turn's id need only be unique in its thread.
-            of_turn = "u.thread_id = :thread" if offer.thread_id else "u.thread_id IS NULL AND u.owner = :owner"
-            sql = f"""SELECT COUNT(*) FROM uploads u LEFT JOIN artifacts a ON a.id = u.artifact_id
-                      WHERE u.workspace_id = :workspace AND u.turn_id = :turn AND {of_turn}
-                      AND u.expires_at > :now AND {rows.IS_LIVE}"""
-            files = transaction.value(sql, turn=offer.turn_id, thread=offer.thread_id, **_scope(caller))
-            if files >= MAX_FILES_PER_TURN:
-                raise ArtifactError(
-                    Reason.LIMIT_EXCEEDED,
-                    f"The turn {quoted(offer.turn_id)} has its limit of {MAX_FILES_PER_TURN} files. "
-                    "Abort or delete one, or send several as an archive.",
-                )
-        if transaction.value(f"SELECT COUNT(*) FROM uploads WHERE {_OPEN}", **_scope(caller)) >= limit:
+        if offer.turn_id and _files_of_turn(change, caller, offer) >= MAX_FILES_PER_TURN:
+            raise ArtifactError(
+                Reason.LIMIT_EXCEEDED,
+                f"The turn {quoted(offer.turn_id)} has its limit of {MAX_FILES_PER_TURN} files. "
+                "Abort or delete one, or send several as an archive.",
+            )
+        limit = self._core.settings.max_open_uploads
+        if change.transaction.value(f"SELECT COUNT(*) FROM uploads WHERE {_OPEN}", **_scope(caller)) >= limit:
             raise ArtifactError(
                 Reason.LIMIT_EXCEEDED,
                 f"This caller has its limit of {limit:,} unfinished uploads ({variable('max_open_uploads')}). "
@@ -246,17 +249,32 @@ class Uploads:
             )
 
 
+def _files_of_turn(change: Change, caller: Caller, offer: Offer) -> int:
+    """Count the turn's uploads. A turn's id is unique only in its thread or, without one, for its caller."""
+    same_thread = "u.thread_id = :thread" if offer.thread_id else "u.thread_id IS NULL AND u.owner = :owner"
+    sql = f"""SELECT COUNT(*) FROM uploads u LEFT JOIN artifacts a ON a.id = u.artifact_id
+              WHERE u.workspace_id = :workspace AND u.turn_id = :turn AND {same_thread}
+              AND u.expires_at > :now AND {rows.IS_LIVE}"""
+    return int(change.transaction.value(sql, turn=offer.turn_id, thread=offer.thread_id, **_scope(caller)))
+
+
 def _scope(caller: Caller) -> dict[str, Any]:
     return {"workspace": caller.workspace, "owner": caller.identity, "now": time.time()}
 
 
 def _columns(offer: Offer) -> dict[str, Any]:
-    if offer.size < 0 or not (offer.sha256 is None or re.fullmatch("[0-9a-fA-F]{64}", offer.sha256)):
+    """Check an offer, and return what its row in `uploads` says of it."""
+    has_bad_hash = offer.sha256 is not None and not re.fullmatch("[0-9a-fA-F]{64}", offer.sha256)
+    if offer.size < 0 or has_bad_hash:
         raise invalid("An upload needs the file's size, and its SHA-256 as 64 hex digits.")
     if len(offer.mime_type or "") > _MAX_TYPE_CHARS:
         raise invalid(f"A MIME type can have at most {_MAX_TYPE_CHARS:,} characters.")
     ids = {"attachment_id": offer.attachment_id, "thread_id": offer.thread_id, "turn_id": offer.turn_id}
-    return {name: None if value is None else check_id(value, name) for name, value in ids.items()} | {
+    for column, value in ids.items():
+        if value is not None:
+            check_id(value, column)
+    return {
+        **ids,
         "sha256": (offer.sha256 or "").lower(),
         "size": offer.size,
         "draft": json.dumps({"name": offer.name, "mime_type": offer.mime_type, "metadata": dict(offer.metadata)}),
@@ -265,9 +283,11 @@ def _columns(offer: Offer) -> dict[str, Any]:
 
 def _draft(row: Row | Mapping[str, Any]) -> Draft:
     place = Place(thread_id=row["thread_id"], turn_id=row["turn_id"])
-    attachment = Attachment(place=place, kind="draft_upload", direction="input", role="user")
+    attachment = None
+    if place.thread_id:
+        attachment = Attachment(place=place, kind="draft_upload", direction="input", role="user")
     said = json.loads(row["draft"])
-    return Draft(namespace=drafts.UPLOAD_NAMESPACE, attachment=attachment if place.thread_id else None, **said)
+    return Draft(namespace=drafts.UPLOAD_NAMESPACE, attachment=attachment, **said)
 
 
 def _not_found(upload_id: str) -> ArtifactError:

@@ -16,7 +16,7 @@ from artifact_mcp.store.storage.content_store import blob_key
 from artifact_mcp.store.storage.incoming import INLINE_BYTES
 from artifact_mcp.store.upkeep.cleanup import Cleanup
 
-_BATCH = 500
+_BLOBS_PER_READ = 500
 _LIVE_VERSIONS = """SELECT COUNT(*) FROM versions v JOIN artifacts a ON a.id = v.artifact_id
     WHERE v.workspace_id = b.workspace_id AND v.sha256 = b.sha256 AND a.deleted_at IS NULL"""
 _SHOULD_READ = """
@@ -61,7 +61,7 @@ _RULES = {
 
 
 @dataclass(frozen=True, slots=True)
-class Finding:
+class CheckFinding:
     message: str
     artifact_ids: Sequence[str] = ()
 
@@ -72,10 +72,10 @@ class Report:
     versions: int = 0
     blobs: int = 0
     bytes_read: int = 0
-    damage: list[Finding] = field(default_factory=list)
+    damage: list[CheckFinding] = field(default_factory=list)
     """Something that was acknowledged is not as it was."""
-    leftovers: list[Finding] = field(default_factory=list)
-    """Wasted space, or derived data that will be rebuilt. Nothing is lost."""
+    leftovers: list[CheckFinding] = field(default_factory=list)
+    """These are wasted space, or derived data that will be rebuilt. Nothing is lost."""
 
     @property
     def ok(self) -> bool:
@@ -90,23 +90,25 @@ class Check:
     def run(
         self, caller: Caller, *, read_data: bool = False, progress: Callable[[int, int], None] | None = None
     ) -> Report:
-        """Changes nothing, and may run beside live writers. With `read_data`, every blob is hashed."""
+        """Check the store without changing it, even beside writers. With `read_data`, hash every blob."""
         access.require_operator(caller)
-        report = Report(damage=[Finding(f"The catalog: {problem}") for problem in self._core.catalog.problems()])
+        report = Report(damage=[CheckFinding(f"The catalog: {problem}") for problem in self._core.catalog.problems()])
         with self._core.catalog.read() as transaction:
             transaction.take_time()
             for rule, sql in _RULES.items():
                 for name in transaction.column(sql):
-                    report.damage.append(Finding(f"{name} {rule}", [name] * name.startswith("art_")))
+                    report.damage.append(_broken_rule(name, rule))
             report.artifacts = transaction.value("SELECT COUNT(*) FROM artifacts")
             report.versions = transaction.value("SELECT COUNT(*) FROM versions")
             total = int(transaction.value("SELECT COALESCE(SUM(size), 0) FROM blobs"))
         done = 0
         for blob in self._blobs():
             report.blobs += 1
-            report.bytes_read += blob["size"] * read_data
-            if fault := self._fault(blob, read_data):
-                self._attribute(report, blob, fault)
+            if read_data:
+                report.bytes_read += blob["size"]
+            fault = self._fault(blob, read_data)
+            if fault:
+                self._report_fault(report, blob, fault)
             done += blob["size"]
             if progress:
                 progress(min(done, total), total)
@@ -120,22 +122,25 @@ class Check:
                 batch = transaction.all(
                     f"""SELECT workspace_id, sha256, size, LENGTH(data) AS inline_size FROM blobs
                         WHERE (workspace_id, sha256) > (:workspace, :sha256)
-                        ORDER BY workspace_id, sha256 LIMIT {_BATCH}""",
+                        ORDER BY workspace_id, sha256 LIMIT {_BLOBS_PER_READ}""",
                     **after,
                 )
             yield from batch
-            if len(batch) < _BATCH:
+            if len(batch) < _BLOBS_PER_READ:
                 return
             after = {"workspace": batch[-1]["workspace_id"], "sha256": batch[-1]["sha256"]}
 
     def _fault(self, blob: Row, read_data: bool) -> str | None:
-        contents, workspace, sha256, size = self._core.contents, blob["workspace_id"], blob["sha256"], blob["size"]
+        """Return what is wrong with a blob, worded to follow "its bytes", or None if nothing is."""
+        size = blob["size"]
         try:
-            found = blob["inline_size"] if size <= INLINE_BYTES else contents.blobs.size(blob_key(workspace, sha256))
-            if found != size:
-                return "are missing" if found is None else f"number {found:,} and should number {size:,}"
+            stored_size = self._stored_size(blob)
+            if stored_size is None:
+                return "are missing"
+            if stored_size != size:
+                return f"number {stored_size:,} and should number {size:,}"
             if read_data:
-                contents.content(workspace, sha256, size).verify()
+                self._core.contents.content(blob["workspace_id"], blob["sha256"], size).verify()
         except BlobMissing:
             return "are missing"
         except ArtifactError as error:
@@ -144,7 +149,14 @@ class Check:
             return "do not match their SHA-256"
         return None
 
-    def _attribute(self, report: Report, blob: Row, fault: str) -> None:
+    def _stored_size(self, blob: Row) -> int | None:
+        if blob["size"] <= INLINE_BYTES:
+            inline_size: int | None = blob["inline_size"]
+            return inline_size
+        return self._core.contents.blobs.size(blob_key(blob["workspace_id"], blob["sha256"]))
+
+    def _report_fault(self, report: Report, blob: Row, fault: str) -> None:
+        """Report a faulty blob as damage to each version that has it, or as a leftover if none does."""
         key = {"workspace": blob["workspace_id"], "sha256": blob["sha256"]}
         with self._core.catalog.read() as transaction:
             exists = transaction.value(
@@ -155,16 +167,16 @@ class Check:
                    WHERE v.workspace_id = :workspace AND v.sha256 = :sha256 ORDER BY a.seq, v.number""",
                 **key,
             )
-        if not exists or not self._fault(blob, read_data=True):  # purged, or saved again, since it was listed
+        if not exists or not self._fault(blob, read_data=True):  # It was purged, or saved again, since it was listed.
             return
         for use in uses:
             where = f"{use['id']} ({use['name']}), version {use['version_id']}, in workspace {blob['workspace_id']}"
             report.damage.append(
-                Finding(f"{where}: its bytes {fault}. Save the same bytes again to heal it.", [use["id"]])
+                CheckFinding(f"{where}: its bytes {fault}. Save the same bytes again to heal it.", [use["id"]])
             )
         if not uses:
             report.leftovers.append(
-                Finding(f"The bytes of a projection or staged upload {fault}; it will be made again.")
+                CheckFinding(f"The bytes of a projection or staged upload {fault}; it will be made again.")
             )
 
     def _count_leftovers(self, report: Report) -> None:
@@ -176,6 +188,14 @@ class Check:
             "abandoned temporary file(s)": len(self._cleanup.abandoned_files()),
             "expired staging path(s)": expired,
         }
-        report.leftovers += [
-            Finding(f"{count:,} {what}; `gc` clears these.") for what, count in counts.items() if count
-        ]
+        for what, count in counts.items():
+            if count:
+                report.leftovers.append(CheckFinding(f"{count:,} {what}; `gc` clears these."))
+
+
+def _broken_rule(offender: str, rule: str) -> CheckFinding:
+    """The offender is the id of an artifact or a workspace, or the hash of a blob."""
+    artifact_ids = []
+    if offender.startswith("art_"):
+        artifact_ids.append(offender)
+    return CheckFinding(f"{offender} {rule}", artifact_ids)

@@ -14,7 +14,7 @@ __all__ = ["BlobEntry", "BlobMissing", "Blobs", "RemoteBlobs", "open_blobs"]
 
 
 def open_blobs(settings: Settings) -> Blobs:
-    """The configured blob store. Nothing is touched until first use."""
+    """Return the configured blob store. Nothing is touched until first use."""
     if not settings.blob_url:
         return LocalBlobs(settings.home / "blobs")
     if settings.blob_url.startswith("file://"):

@@ -27,24 +27,24 @@ class Blobs(Protocol):
 
     @property
     def spool_folder(self) -> Path:
-        """Where to write a file that will be given to `put`."""
+        """A file that will be given to `put` must be written below this folder."""
 
     def adopt(self, store_id: str) -> str:
-        """Mark the blob store as belonging to `store_id` unless it has an owner. Returns the owner."""
+        """Mark the blob store as belonging to `store_id` unless it has an owner, and return the owner."""
 
     def put(self, key: str, file: Path) -> None:
-        """Store `file` under `key`, atomically replacing what is there; durable on return. `file` may be moved."""
+        """Store `file` durably under `key`, atomically replacing what is there. `file` may be moved."""
 
     def read(self, key: str, offset: int, length: int) -> Iterator[bytes]:
-        """Up to `length` bytes, in chunks of bounded size."""
+        """Yield up to `length` bytes, in chunks of bounded size."""
 
     def size(self, key: str) -> int: ...
 
     def delete(self, key: str) -> None:
-        """Does nothing if there is no such blob."""
+        """Delete the blob, if there is one."""
 
     def entries(self) -> Iterator[BlobEntry]:
-        """Every blob, in no particular order."""
+        """Yield every blob, in no particular order."""
 
     def local_path(self, key: str) -> Path | None:
-        """Where the blob can be read in place, if it is on this machine."""
+        """Return where the blob can be read in place, if it is on this machine."""

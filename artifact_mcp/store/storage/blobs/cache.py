@@ -32,10 +32,11 @@ class Cache:
     def keep(self, key: str, path: Path) -> None:
         """Remember a file whose hash has been checked."""
         with suppress(OSError):
-            if (size := path.stat().st_size) <= min(MAX_BYTES, shutil.disk_usage(path).free):
+            size = path.stat().st_size
+            if size <= min(MAX_BYTES, shutil.disk_usage(path).free):
                 self.trim(MAX_BYTES - size)
                 self._folder.mkdir(mode=0o700, exist_ok=True)
-                with path.open("r+b") as file:  # or a power cut could leave the right length of wrong bytes
+                with path.open("r+b") as file:  # Else a power cut could leave the right length of wrong bytes.
                     os.fsync(file.fileno())
                 os.link(path, self._path(key))
 

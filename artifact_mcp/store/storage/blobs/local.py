@@ -14,13 +14,14 @@ from pathlib import Path
 from artifact_mcp.store.storage import disk
 from artifact_mcp.store.storage.blobs.base import OWNER_KEY, BlobEntry, BlobInUse, BlobMissing
 
-_TRIES, _PAUSE_SECONDS = 50, 0.02
+_REPLACE_TRIES = 50
+_PAUSE_SECONDS = 0.02
 
 
 class LocalBlobs:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.spool_folder = folder / "tmp"  # on the same file system, so that `put` is a rename
+        self.spool_folder = folder / "tmp"  # It is on the same file system, so that `put` is a rename.
         self._synced_folders: set[Path] = set()
 
     def adopt(self, store_id: str) -> str:
@@ -43,7 +44,7 @@ class LocalBlobs:
         with disk.translated_errors():
             disk.sync_file(file)
             for folder in (path.parent.parent, path.parent):
-                # Once even if it exists: another process may have made it, and died before it was synced.
+                # Sync it once even if it exists: another process may have made it, and died before syncing it.
                 if folder not in self._synced_folders or not folder.is_dir():
                     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
                     disk.sync_folder(folder.parent)
@@ -52,14 +53,17 @@ class LocalBlobs:
             disk.sync_folder(path.parent)
 
     def read(self, key: str, offset: int, length: int) -> Iterator[bytes]:
-        with _existing(key), disk.open_to_read(self.local_path(key)) as file:
+        with _reporting_missing(key), disk.open_to_read(self.local_path(key)) as file:
             file.seek(offset)
-            while length > 0 and (chunk := file.read(min(length, disk.CHUNK_BYTES))):
+            while length > 0:
+                chunk = file.read(min(length, disk.CHUNK_BYTES))
+                if not chunk:
+                    return
                 length -= len(chunk)
                 yield chunk
 
     def size(self, key: str) -> int:
-        with _existing(key):
+        with _reporting_missing(key):
             return self.local_path(key).stat().st_size
 
     def delete(self, key: str) -> None:
@@ -85,8 +89,8 @@ class LocalBlobs:
 
 
 def _replace(file: Path, path: Path) -> None:
-    """Windows replaces no file that is being read."""
-    for _ in range(_TRIES):
+    """Move `file` to `path`. Windows replaces no file that is being read, so there this may have to wait."""
+    for _ in range(_REPLACE_TRIES):
         try:
             file.replace(path)
             return
@@ -106,13 +110,13 @@ def _publish_unless_present(draft: Path, path: Path) -> None:
         os.link(draft, path)
     except FileExistsError:
         pass
-    except OSError:  # a file system without hard links
+    except OSError:  # The file system has no hard links.
         if not path.exists():
             draft.replace(path)
 
 
 @contextmanager
-def _existing(key: str) -> Iterator[None]:
+def _reporting_missing(key: str) -> Iterator[None]:
     with disk.translated_errors():
         try:
             yield

@@ -17,7 +17,7 @@ class RemoteBlobs(Blobs, Protocol):
     """
 
     def put_spare(self, key: str, file: Path) -> None:
-        """Leaves `file` where it is."""
+        """Store a spare of `key`, and leave `file` where it is."""
 
     def spares(self, key: str) -> list[str]:
-        """Their names, for `delete`."""
+        """Return the names of the spares of `key`, which `delete` takes."""
