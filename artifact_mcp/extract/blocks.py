@@ -1,4 +1,4 @@
-"""What a reader yields. A plain string is a paragraph; no block holds any mark of ours."""
+"""The blocks that a reader yields. A plain string is a paragraph, and `signs.py` says how a text carries its marks."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ class Heading:
 class ListItem:
     depth: int
     marker: str
-    """A dash, or the number that the document shows."""
+    """This is a dash, or the number that the document shows."""
     text: str
 
 
@@ -25,7 +25,7 @@ class Table:
     rows: Iterable[Sequence[str]]
     """The first is the header, and no other is wider. A long table may be an iterator, which is written as it comes."""
     names_at: int = 0
-    """In a sheet's table, whose header is letters and whose rows begin with their numbers: the row of column names."""
+    """A sheet's table has letters for its header and numbers before its rows. This row of it names the columns."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,44 +48,54 @@ class Aside:
 
     label: str
     text: str = ""
+    reports_emptiness: bool = False
+    """It only says that its sheet holds nothing, which a page shows in a way of its own."""
 
 
 @dataclass(frozen=True, slots=True)
 class Placeholder:
-    """Stands for what is not text, such as an `Image`."""
+    """A stand-in for what is not text, such as an `Image`."""
 
     what: str
     text: str = ""
     member: str = ""
-    """The name by which it can be read."""
+    """It can be read as the member of this name."""
 
 
 Block = str | Heading | ListItem | Table | Code | Markdown | Aside | Placeholder
 
 
 def is_empty(block: Block) -> bool:
+    """Say whether a block would leave nothing in the text. Our own words always leave something."""
+    if isinstance(block, str):
+        return not block.strip()
     if isinstance(block, Table):
         return not block.rows
-    return not isinstance(block, Aside | Placeholder) and not (block if isinstance(block, str) else block.text).strip()
+    if isinstance(block, Aside | Placeholder):
+        return False
+    return not block.text.strip()
 
 
 def table(rows: Iterable[Sequence[str]]) -> Table:
-    """Without its blank rows."""
+    """Make a table without the blank rows, and with a header as wide as the widest row."""
     filled = [row for row in rows if any(cell.strip() for cell in row)]
     if filled:
-        filled[0] = [*filled[0], *[""] * (max(map(len, filled)) - len(filled[0]))]
+        missing_cells = max(map(len, filled)) - len(filled[0])
+        filled[0] = [*filled[0], *[""] * missing_cells]
     return Table(filled)
 
 
 def link_list(links: Mapping[str, str]) -> list[Block]:
-    """Addresses with their labels. They follow the text rather than interrupt it, so that phrases can be found."""
-    items = [
-        ListItem(0, "-", f"{one_line(label)}: {address}")
-        for address, label in links.items()
-        if address.startswith(("http://", "https://", "mailto:"))
-        and label.strip() not in ("", address, address.removeprefix("mailto:"), address.removesuffix("/"))
-    ]
-    return [Aside("Links:"), *items] if items else []
+    """List addresses with their labels. They follow the text rather than interrupt it, so that phrases can be found."""
+    entries = []
+    for address, label in links.items():
+        leads_outside = address.startswith(("http://", "https://", "mailto:"))
+        label_is_address = label.strip() in (address, address.removeprefix("mailto:"), address.removesuffix("/"))
+        if leads_outside and label.strip() and not label_is_address:
+            entries.append(ListItem(0, "-", f"{one_line(label)}: {address}"))
+    if not entries:
+        return []
+    return [Aside("Links:"), *entries]
 
 
 def one_line(text: str) -> str:

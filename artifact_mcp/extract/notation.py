@@ -1,4 +1,4 @@
-"""How each block is spelt in the text, which is light Markdown; and the way back, for a block whose place is known."""
+"""How each block and each mark is written in the text, which is light Markdown. `reading_back.py` is the reverse."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
+from artifact_mcp.extract import signs
 from artifact_mcp.extract.blocks import (
     Aside,
     Block,
@@ -18,117 +19,150 @@ from artifact_mcp.extract.blocks import (
     is_empty,
     one_line,
 )
+from artifact_mcp.extract.marks import ADVICE_OF_MARKS, InlineMark, MarkKind
 
-Kind = Literal["section", "paragraph", "heading", "item", "table", "code", "markdown", "aside", "placeholder"]
+BlockKind = Literal["section", "paragraph", "heading", "item", "table", "code", "markdown", "aside", "placeholder"]
 
-CELL_BREAK = re.compile(rb"(?<!\\)<br>")
-PLACEHOLDER_END = re.compile(r'\](?: \(member="([^"]*)"\))?\Z')
-PICTURE_MARK = re.compile(rb'\[Image(?:\]|:)|(?<=\]) \(member="[^"]*"\)')
-"""Of a picture that stands within a line or a cell, and so is no block of its own."""
-ROW_NUMBER = re.compile(rb"(?m)^\| (?:\d+(?: \(hidden\))? \|| \|.*)")
-"""In a sheet's table: a row's number, or the whole line of letters."""
-_LIKE_A_MARK = r"\\*(?:#{1,6} |--- (?:Page|Slide|Sheet) \d)"
-_TO_ESCAPE = re.compile(f"(?m)^(?={_LIKE_A_MARK})")
-_ESCAPE = re.compile(rf"(?m)^\\(?={_LIKE_A_MARK})")
+STRIKE = "~~"
+CELL_SEPARATOR = " | "
+CELL_BREAK = "<br>"
+SECTION_END = " ---"
+INDENT = "  "
+LIKE_A_HEADING = r"\\*(?:#{1,6} |--- (?:Page|Slide|Sheet) \d)"
+"""An author's line that starts like this gets a backslash, so that a model does not take it for a heading of ours."""
+
+_MAX_HEADING_LEVEL = 6
+_MAX_LIST_DEPTH = 12
+_PLACE_TO_ESCAPE = re.compile(f"(?m)^(?={LIKE_A_HEADING})")
 
 
-class Spelt(NamedTuple):
-    kind: Kind
+class WrittenBlock(NamedTuple):
+    """A block as it stands in the text."""
+
+    kind: BlockKind
     lead: str
-    """What stands before the document's own text."""
+    """This stands before the document's own text."""
     rest: str
     level: int = 0
+    """This is a heading's level, an item's depth, a table's `names_at` or an aside's `reports_emptiness`."""
+    marks: Sequence[InlineMark] = ()
+    """A block that was read from a record has these. They count characters from the start of the lead."""
 
 
-def spell(block: Block) -> Spelt:
+Spelt = WrittenBlock
+
+
+def written(block: Block) -> WrittenBlock:
     match block:
         case str():
-            return Spelt("paragraph", "", _escaped(block))
+            return WrittenBlock("paragraph", "", _escaped(block))
         case Heading(level, text):
-            level = min(max(level, 1), 6)
-            return Spelt("heading", "#" * level + " ", one_line(text), level)
+            level = min(max(level, 1), _MAX_HEADING_LEVEL)
+            return WrittenBlock("heading", "#" * level + " ", one_line(text), level)
         case ListItem(depth, marker, text):
-            depth = min(max(depth, 0), 12)
-            indent = "  " * depth
-            return Spelt("item", f"{indent}{marker} ", text.strip().replace("\n", f"\n{indent}  "), depth)
+            depth = min(max(depth, 0), _MAX_LIST_DEPTH)
+            indented = text.strip().replace("\n", "\n" + INDENT * (depth + 1))
+            return WrittenBlock("item", f"{INDENT * depth}{marker} ", indented, depth)
         case Table(rows, names_at):
-            return Spelt("table", "", "\n".join(table_lines(rows)), names_at)
-        case Code(text, language, label):
-            fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`{3,}", text))])
-            return Spelt("code", f"{label}\n{fence}{language}\n".lstrip("\n"), f"{text.rstrip()}\n{fence}")
+            return WrittenBlock("table", "", "\n".join(table_lines(rows)), names_at)
+        case Code():
+            return _written_code(block)
         case Markdown(text):
-            return Spelt("markdown", "", text)
-        case Aside(label, text):
-            return Spelt("aside", f"{label} " if text else label, _escaped(text))
-        case Placeholder(what, text, member):
-            pointer = f' (member="{member}")' if member else ""
-            return Spelt("placeholder", f"[{what}: " if text else f"[{what}", f"{one_line(text)}]{pointer}")
+            return WrittenBlock("markdown", "", text)
+        case Aside(label, text, reports_emptiness):
+            lead = f"{label} " if text else label
+            return WrittenBlock("aside", lead, _escaped(text), int(reports_emptiness))
+        case Placeholder():
+            return _written_placeholder(block)
 
 
-def unspell(spelt: Spelt) -> Block:
-    """The reverse of `spell`. Of a block that a page has cut, it gives the part that is there."""
-    lead, rest = spelt.lead, spelt.rest
-    match spelt.kind:
-        case "section":
-            return Aside(lead.strip("- "), rest.removesuffix(" ---"))
-        case "paragraph":
-            return _ESCAPE.sub("", rest)
-        case "heading":
-            return Heading(spelt.level, rest)
-        case "item":
-            return ListItem(spelt.level, lead.strip(), rest.replace("\n" + "  " * (spelt.level + 1), "\n"))
-        case "table":
-            lines = rest.split("\n")
-            if lead == "" and len(lines) > 1 and not lines[1].replace("| --- ", "").strip("|"):
-                del lines[1]
-            return Table([cells_of(line) for line in lines if line], spelt.level)
-        case "code":
-            label, _, fence = lead.rstrip("\n").rpartition("\n")
-            return Code(re.sub(r"\n`{3,}\Z", "", rest), fence.lstrip("`"), label)
-        case "markdown":
-            return Markdown(rest)
-        case "aside":
-            return Aside(lead.rstrip(), _ESCAPE.sub("", rest))
-        case "placeholder":
-            end = PLACEHOLDER_END.search(rest)
-            return Placeholder(lead.strip("[: "), rest[: end.start()] if end else rest, (end and end[1]) or "")
-
-
-def section_mark(kind: str, number: int, title: str) -> Spelt:
-    """A slide's title is part of its text; a sheet's name is not."""
+def section_mark(kind: str, number: int, title: str) -> WrittenBlock:
+    """Name a sheet in its mark, but not a slide, whose title is part of its text."""
     start = f"--- {kind.title()} {number}"
-    return Spelt("section", f"{start}: ", f"{title} ---") if kind == "sheet" else Spelt("section", f"{start} ---", "")
+    if kind == "sheet":
+        return WrittenBlock("section", f"{start}: ", title + SECTION_END)
+    return WrittenBlock("section", start + SECTION_END, "")
 
 
 def table_lines(rows: Iterable[Sequence[str]]) -> Iterator[str]:
-    """Without padding, which would only cost a model tokens."""
+    """Write the rows without padding, which would only cost a model tokens.
+
+    A bar or a `<br>` in a cell gets a backslash, so the line alone says exactly where its cells and their breaks lie.
+    """
     for index, row in enumerate(rows):
-        line = " | ".join(row)
-        if line.count("|") >= len(row) or not line.isprintable() or "<br>" in line:
-            cells = (cell.replace("|", "\\|").replace("<br>", "\\<br>").strip() for cell in row)
-            line = " | ".join("<br>".join(cell.splitlines()) for cell in cells)
+        line = CELL_SEPARATOR.join(row)
+        # Signs are not printable, but they alone are no reason to escape a row.
+        is_printable = line.isprintable() or signs.plain(line).isprintable()
+        if not is_printable or line.count("|") >= len(row) or CELL_BREAK in line:
+            line = CELL_SEPARATOR.join(map(_escaped_cell, row))
         yield f"| {line} |"
         if index == 0:
-            yield "|" + " --- |" * len(row)
+            yield table_rule(len(row))
+
+
+def table_rule(column_count: int) -> str:
+    return "|" + " --- |" * column_count
 
 
 def run_together(blocks: Iterable[Block]) -> str:
-    """For a place that holds only text, such as a cell or a footnote. A list keeps its markers there."""
-    pieces = []
-    for block in blocks:
-        if not is_empty(block):
-            own = block.text if isinstance(block, Heading) else block
-            if isinstance(own, Table):
-                own = "\n".join("; ".join(one_line(cell) for cell in row) for row in own.rows)
-            pieces.append(own if isinstance(own, str) else "".join(spell(own)[1:3]))
-    return "\n".join(pieces).strip()
+    """Join blocks for a place that holds only text, such as a cell or a footnote. A list keeps its markers there."""
+    return "\n".join(_as_running_text(block) for block in blocks if not is_empty(block)).strip()
+
+
+def struck(text: str) -> str:
+    return signs.marked(MarkKind.STRUCK, STRIKE + text + STRIKE)
+
+
+def note_label(name: str) -> str:
+    return signs.marked(MarkKind.NOTE_LABEL, f"[^{name}]")
+
+
+def advice(kind: MarkKind, **values: str) -> str:
+    """Return advice in the words for a model, marked so that a door can word it anew."""
+    return signs.marked(kind, ADVICE_OF_MARKS[kind].value.format_map(values))
+
+
+def _as_running_text(block: Block) -> str:
+    if isinstance(block, str):
+        return block
+    if isinstance(block, Heading):
+        return block.text
+    if isinstance(block, Table):
+        return "\n".join("; ".join(map(one_line, row)) for row in block.rows)
+    written_block = written(block)
+    text = written_block.lead + written_block.rest
+    if isinstance(block, Placeholder):
+        return signs.marked(MarkKind.PLACEHOLDER, text)
+    return text
+
+
+def _written_code(code: Code) -> WrittenBlock:
+    longest_run = max(map(len, re.findall("`{3,}", code.text)), default=2)
+    fence = "`" * (longest_run + 1)
+    lead = f"{code.label}\n{fence}{code.language}\n".lstrip("\n")
+    return WrittenBlock("code", lead, f"{code.text.rstrip()}\n{fence}")
+
+
+def _written_placeholder(placeholder: Placeholder) -> WrittenBlock:
+    lead = f"[{placeholder.what}"
+    if placeholder.text:
+        lead += ": "
+    rest = f"{one_line(placeholder.text)}]"
+    if placeholder.member:
+        rest += " " + signs.marked(MarkKind.MEMBER_POINTER, f'(member="{placeholder.member}")')
+    return WrittenBlock("placeholder", lead, rest)
 
 
 def _escaped(text: str) -> str:
-    """So that a model does not take the author's `# of seats` for a heading."""
-    return _TO_ESCAPE.sub(r"\\", text) if "# " in text or "--- " in text else text
+    if "# " in text or "--- " in text:
+        return _PLACE_TO_ESCAPE.sub(r"\\", text)
+    return text
 
 
-def cells_of(line: str) -> list[str]:
-    cells = line.removeprefix("| ").removesuffix(" |").split(" | ")
-    return [re.sub(r"(?<!\\)<br>", "\n", cell).replace("\\<br>", "<br>").replace("\\|", "|") for cell in cells]
+def _escaped_cell(cell: str) -> str:
+    lines = cell.replace("|", "\\|").replace(CELL_BREAK, "\\" + CELL_BREAK).strip().splitlines()
+    if "\\" not in cell:
+        return CELL_BREAK.join(lines)
+    # After a backslash of the author's, a break looks like an escaped `<br>`. Only a mark can tell them apart.
+    marked_break = signs.marked(MarkKind.CELL_BREAK, CELL_BREAK)
+    return "\n".join(lines).replace("\\\n", "\\" + marked_break).replace("\n", CELL_BREAK)

@@ -1,96 +1,130 @@
-"""The record that the writer keeps beside a text: where each block lies, and which bytes are our own marks.
+"""The record that the writer keeps beside a text: where each block and each mark lies.
 
-Entries have one size and are in the order of the text, so those for a stretch are found without reading the others.
+Entries have one size and are sorted by place, so those for a stretch are found without reading the others. They lie in
+layers. Layer 0 holds the blocks, and each kind of mark has the layer of its number, in which places are counted from
+that number times `_LAYER_SIZE`. So marks of different kinds may overlap, and a release that does not know a layer never
+meets it: its entries lie beyond the end of any text.
+
+Cells have no entries, which would outweigh the text of a large sheet. The escapes in a row say exactly where they lie.
 """
 
 from __future__ import annotations
 
 import struct
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple, get_args
 
 from artifact_mcp.content.paging import ReadRange
-from artifact_mcp.extract import notation
-from artifact_mcp.extract.notation import Kind, Spelt
+from artifact_mcp.extract.marks import InlineMark, MarkKind
+from artifact_mcp.extract.notation import BlockKind
 
 _ENTRY = struct.Struct("<QQIBB")
-_KINDS: tuple[Kind, ...] = get_args(Kind)  # stored by position: add new ones at the end
+"""An entry is a start, an end, and for a block the length of its lead, the number of its kind and its level."""
+_LAYER_SIZE = 2**48
+_BLOCK_LAYER = 0
+_BLOCK_KINDS: tuple[BlockKind, ...] = get_args(BlockKind)  # They are stored by position: add new ones at the end.
+_MARK_KINDS = {kind.value: kind for kind in MarkKind}
 
 
 class Span(NamedTuple):
-    """One block. Places count bytes of the UTF-8 text."""
+    """Where one block lies. Places count bytes of the UTF-8 text."""
 
     start: int
     end: int
     lead: int
-    """The length of what stands before the document's own text."""
-    kind: Kind
+    """So many bytes stand before the document's own text."""
+    kind: BlockKind
     level: int
+    marks: tuple[InlineMark, ...] = ()
+    """These are the block's marks that touch the stretch which was looked up. They count from the start of the text."""
 
     def moved(self, distance: int) -> Span:
-        return self._replace(start=self.start + distance, end=self.end + distance)
+        marks = tuple(mark.moved(distance) for mark in self.marks)
+        return Span(self.start + distance, self.end + distance, self.lead, self.kind, self.level, marks)
 
 
-def packed(spans: Iterable[Span]) -> bytes:
-    return b"".join(_ENTRY.pack(start, end, lead, _KINDS.index(kind), level) for start, end, lead, kind, level in spans)
+class RecordBuilder:
+    """Collects a record. Blocks, and the marks of each kind, must come in the order of the text."""
+
+    def __init__(self) -> None:
+        self._layers: defaultdict[int, bytearray] = defaultdict(bytearray)
+
+    def add_span(self, span: Span) -> None:
+        kind_number = _BLOCK_KINDS.index(span.kind)
+        self._layers[_BLOCK_LAYER] += _ENTRY.pack(span.start, span.end, span.lead, kind_number, span.level)
+
+    def add_marks(self, marks: Iterable[InlineMark], offset: int) -> None:
+        """Add the marks of a piece of text that starts at `offset`."""
+        for start, end, kind in marks:
+            origin = kind * _LAYER_SIZE + offset
+            self._layers[kind] += _ENTRY.pack(origin + start, origin + end, 0, 0, 0)
+
+    def add_record(self, record: bytes, offset: int) -> None:
+        """Add the whole record of another text, which has been copied into this one at `offset`."""
+        for start, end, *details in _ENTRY.iter_unpack(record):
+            self._layers[start // _LAYER_SIZE] += _ENTRY.pack(start + offset, end + offset, *details)
+
+    def packed(self) -> bytes:
+        return b"".join(self._layers[layer] for layer in sorted(self._layers))
 
 
 def spans_within(read: ReadRange, size: int, start: int, end: int) -> list[Span]:
-    """Those that touch a stretch of the text, from a record of `size` bytes."""
-
-    def entry(index: int) -> tuple[int, ...]:
-        return _ENTRY.unpack(read(index * _ENTRY.size, _ENTRY.size))
-
-    indexes = range(size // _ENTRY.size)
-    first = bisect_left(indexes, start + 1, key=lambda index: entry(index)[1])
-    last = bisect_left(indexes, end, first, key=lambda index: entry(index)[0])
-    return unpacked(read(first * _ENTRY.size, (last - first) * _ENTRY.size) if first < last else b"")
-
-
-def unpacked(record: bytes) -> list[Span]:
-    # A newer release, working on the same store, may have written kinds that we do not know.
-    entries = _ENTRY.iter_unpack(record)
-    return [Span(at, to, lead, _KINDS[k] if k < len(_KINDS) else "paragraph", n) for at, to, lead, k, n in entries]
+    """Return the blocks that touch a stretch of the text, with their marks, from a record of `size` bytes."""
+    record = _StoredRecord(read, size)
+    marks = sorted(record.marks_within(start, end))
+    spans = []
+    next_mark = 0
+    for block_start, block_end, lead, kind_number, level in record.entries_within(start, end):
+        own_marks: tuple[InlineMark, ...] = ()
+        if marks:
+            first_mark = bisect_left(marks, block_start, next_mark, key=lambda mark: mark.start)
+            next_mark = bisect_left(marks, block_end, first_mark, key=lambda mark: mark.start)
+            own_marks = tuple(marks[first_mark:next_mark])
+        spans.append(Span(block_start, block_end, lead, _block_kind(kind_number), level, own_marks))
+    return spans
 
 
-def without_marks(data: bytes, offset: int, spans: Sequence[Span]) -> bytes:
-    """A stretch of text that starts at `offset`, with spaces where the words are ours and not the document's."""
-    blanked = bytearray(data)
+class _StoredRecord:
+    def __init__(self, read: ReadRange, size: int) -> None:
+        self._read = read
+        self._indexes = range(size // _ENTRY.size)
 
-    def blank(start: int, end: int) -> None:
-        start, end = max(0, start), min(len(data), end)
-        if start < end:
-            blanked[start:end] = b" " * (end - start)
+    def entries_within(self, start: int, end: int) -> Iterator[tuple[int, ...]]:
+        first = bisect_left(self._indexes, start + 1, key=self._end_of)
+        last = bisect_left(self._indexes, end, first, key=self._start_of)
+        if first == last:
+            return iter(())
+        return _ENTRY.iter_unpack(self._read(first * _ENTRY.size, (last - first) * _ENTRY.size))
 
-    for found in notation.PICTURE_MARK.finditer(data) if spans and b"[Image" in data else ():
-        blank(*found.span())
-    for span in spans:
-        start, end = span.start - offset, span.end - offset
-        if span.kind == "table":
-            for pattern in (notation.CELL_BREAK, notation.ROW_NUMBER)[: 1 + bool(span.level)]:
-                for found in pattern.finditer(data, max(0, start), max(0, end)):
-                    blank(*found.span())
-        elif span.kind != "item":  # its number is the document's
-            blank(start, start + span.lead)
-            if span.kind == "section":
-                blank(max(start + span.lead, end - len(" ---")), end)
-            elif span.kind == "placeholder":
-                ending = notation.PLACEHOLDER_END.search(data[max(0, start) : max(0, end)].decode(errors="ignore"))
-                blank(end - (len(ending[0].encode()) if ending else 0), end)
-    return bytes(blanked)
+    def marks_within(self, start: int, end: int) -> Iterator[InlineMark]:
+        for layer in self._layers_of_marks():
+            if layer not in _MARK_KINDS:  # A newer release, working on the same store, has written it.
+                continue
+            origin = layer * _LAYER_SIZE
+            for mark_start, mark_end, *_ in self.entries_within(origin + start, origin + end):
+                yield InlineMark(mark_start - origin, mark_end - origin, _MARK_KINDS[layer])
+
+    def _layers_of_marks(self) -> Iterator[int]:
+        """Yield those that hold entries, from the last, so that a record without marks costs one read."""
+        count = len(self._indexes)
+        while count:
+            layer = self._start_of(count - 1) // _LAYER_SIZE
+            if layer == _BLOCK_LAYER:
+                return
+            yield layer
+            count = bisect_left(self._indexes, layer * _LAYER_SIZE, hi=count - 1, key=self._start_of)
+
+    def _start_of(self, index: int) -> int:
+        start: int = _ENTRY.unpack(self._read(index * _ENTRY.size, _ENTRY.size))[0]
+        return start
+
+    def _end_of(self, index: int) -> int:
+        end: int = _ENTRY.unpack(self._read(index * _ENTRY.size, _ENTRY.size))[1]
+        return end
 
 
-def blocks_within(data: bytes, offset: int, spans: Sequence[Span]) -> Iterator[Spelt]:
-    """The blocks of a stretch of text that starts at `offset`. What no span covers is taken for paragraphs."""
-
-    def text(start: int, end: int) -> str:
-        return data[max(0, start - offset) : max(0, end - offset)].decode(errors="replace")
-
-    position = offset
-    for span in [*spans, None]:
-        gap = text(position, span.start if span else offset + len(data))
-        yield from (Spelt("paragraph", "", each) for each in gap.strip("\n").split("\n\n") if each.strip())
-        if span:
-            body, position = span.start + span.lead, span.end
-            yield Spelt(span.kind, text(span.start, body), text(body, span.end), span.level)
+def _block_kind(number: int) -> BlockKind:
+    """Take a kind that only a newer release knows for a paragraph."""
+    return _BLOCK_KINDS[number] if number < len(_BLOCK_KINDS) else "paragraph"

@@ -18,107 +18,143 @@ from typing import IO, Any, BinaryIO, NamedTuple
 
 from artifact_mcp.content import charset, signatures
 from artifact_mcp.content import mime_types as types
-from artifact_mcp.extract import failures
-from artifact_mcp.extract.blocks import (
-    Aside,
-    Table,
-)
+from artifact_mcp.extract import failures, notation
+from artifact_mcp.extract.blocks import Aside, Table
 from artifact_mcp.extract.jobs import Job
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.marks import MarkKind
+from artifact_mcp.extract.output import Output, printable
 from artifact_mcp.extract.reader_protocol import FormatReader
-from artifact_mcp.extract.readers.common.package import open_zip
+from artifact_mcp.extract.readers.common.package import is_encrypted, open_zip
 from artifact_mcp.extract.readers.plain.text import write_decoded
 
-# Imported when needed, since Python can be built without bz2 and lzma.
-_DECOMPRESSORS = {b"\x1f\x8b": ("gzip", "gzip"), b"BZ": ("bzip2", "bz2"), b"\xfd7": ("xz", "lzma")}
-_UTF8_NAME = 0x800
+_UTF8_NAME_FLAG = 0x800
 
 
-class Entry(NamedTuple):
+class _Compression(NamedTuple):
     name: str
+    module: str
+    """It is imported when needed, since Python can be built without bz2 and lzma."""
+
+
+_COMPRESSION_BY_MAGIC = {
+    b"\x1f\x8b": _Compression("gzip", "gzip"),
+    b"BZ": _Compression("bzip2", "bz2"),
+    b"\xfd7": _Compression("xz", "lzma"),
+}
+
+
+class _ArchiveEntry(NamedTuple):
+    name: str
+    """A folder's name ends with a slash."""
     size: int
     modified: str
     note: str = ""
 
 
 @dataclass
-class Listing:
+class _ArchiveContents:
     format: str
-    members: list[Entry] = field(default_factory=list)
+    entries: list[_ArchiveEntry] = field(default_factory=list)
     incomplete: str | None = None
+    is_lone_file: bool = False
+    """It is one compressed file without a name, and no archive."""
 
     @property
-    def files(self) -> int:
-        return sum(not member.name.endswith("/") for member in self.members)
+    def file_count(self) -> int:
+        return sum(1 for entry in self.entries if not entry.name.endswith("/"))
 
     @property
     def size(self) -> int:
-        return sum(member.size for member in self.members)
+        return sum(entry.size for entry in self.entries)
 
 
 def extract(job: Job, out: Output) -> None:
-    listing = _list(job, out)
-    if listing.format in ("gzip", "bzip2", "xz"):
-        with _decompressed(job) as (_, stream):
-            if signatures.looks_like_text(stream.read(signatures.HEAD_BYTES)):
-                write_decoded(stream, job.source.charset, out)
-            else:
-                stream.seek(0)
-                name = out.member("content", lambda: stream)
-                what = f"One {listing.format}-compressed file that is not text, {listing.size:,} bytes unpacked."
-                out.blocks([Aside(f'{what} To read it, give "{name}" as `member`.')], end="\n")
-        return
-    files = f"{listing.files:,} file{'' if listing.files == 1 else 's'}"
-    how = " To read one, give its name as `member`." * bool(listing.files)
-    out.blocks([Aside(f"A {listing.format} archive of {files}, {listing.size:,} bytes unpacked.{how}")])
-    rows = [(_printable(each.name + each.note), str(each.size), each.modified) for each in listing.members]
-    out.blocks([Table([("Name", "Bytes", "Modified"), *rows] if rows else [])], end="\n")
-    out.missing(listing.incomplete)
+    contents = _contents(job, out)
+    if contents.is_lone_file:
+        _write_lone_file(job, contents, out)
+    else:
+        _write_listing(contents, out)
 
 
 def summarize(job: Job) -> dict[str, Any]:
-    listing = _list(job, Output(io.BytesIO(), job.limits))
-    tops = ("".join(member.name.removeprefix("./").partition("/")[:2]) for member in listing.members)
+    contents = _contents(job, Output(io.BytesIO(), job.limits))
+    top_level_names = dict.fromkeys(_top_level_name(entry.name) for entry in contents.entries)
     return {
         "type": "archive",
-        "format": listing.format,
-        "fileCount": listing.files,
-        "unpackedBytes": listing.size,
-        "topLevel": [_printable(name) for name in dict.fromkeys(tops) if name],
-        "incomplete": listing.incomplete,
+        "format": contents.format,
+        "fileCount": contents.file_count,
+        "unpackedBytes": contents.size,
+        "topLevel": [printable(name) for name in top_level_names if name],
+        "incomplete": contents.incomplete,
     }
 
 
-def _list(job: Job, out: Output) -> Listing:
+def _write_lone_file(job: Job, contents: _ArchiveContents, out: Output) -> None:
+    with _decompressed(job) as (_, stream):
+        if signatures.looks_like_text(stream.read(signatures.HEAD_BYTES)):
+            write_decoded(stream, job.source.charset, out)
+            return
+        stream.seek(0)
+        name = out.member("content", lambda: stream)
+        description = f"One {contents.format}-compressed file that is not text, {contents.size:,} bytes unpacked."
+        advice = notation.advice(MarkKind.HOW_TO_READ_THE_MEMBER, name=name)
+        out.blocks([Aside(f"{description} {advice}")], end="\n")
+
+
+def _write_listing(contents: _ArchiveContents, out: Output) -> None:
+    noun = "file" if contents.file_count == 1 else "files"
+    description = f"A {contents.format} archive of {contents.file_count:,} {noun}, {contents.size:,} bytes unpacked."
+    if contents.file_count:
+        description += " " + notation.advice(MarkKind.HOW_TO_READ_A_MEMBER)
+    out.blocks([Aside(description)])
+    rows = [(printable(entry.name + entry.note), str(entry.size), entry.modified) for entry in contents.entries]
+    if rows:
+        out.blocks([Table([("Name", "Bytes", "Modified"), *rows])], end="\n")
+    out.missing(contents.incomplete)
+
+
+def _top_level_name(path: str) -> str:
+    name, slash, _ = path.removeprefix("./").partition("/")
+    return name + slash
+
+
+def _contents(job: Job, out: Output) -> _ArchiveContents:
+    """List the archive, and declare each of its files to `out` as a member."""
     if types.standard(job.source.mime_type) in (types.ZIP, *types.ZIP_PACKAGES):
         with open_zip(job, "zip archive") as archive:
-            return _list_zip(archive, job.source.charset, out)
+            return _zip_contents(archive, job.source.charset, out)
     with _decompressed(job) as (compression, stream):
         try:
             if _starts_as_tar(stream):
-                return _list_tar(stream, compression, job, out)
+                return _tar_contents(stream, compression, job, out)
             if not compression:
                 raise failures.mislabelled("archive")
-            size = stream.seek(job.limits.expanded_bytes + 1)  # Stops at the end.
-        except _damage():
+            size = stream.seek(job.limits.expanded_bytes + 1)  # It stops at the end.
+        except _errors_of_damage():
             raise failures.damaged("archive") from None
     if size > job.limits.expanded_bytes:
         raise failures.expands_too_far(job.limits)
-    return Listing(compression, [Entry("", size, "")])
+    return _ArchiveContents(compression, [_ArchiveEntry("", size, "")], is_lone_file=True)
 
 
 @contextlib.contextmanager
 def _decompressed(job: Job) -> Iterator[tuple[str, BinaryIO]]:
+    """Open the file's content, and give the name of its compression with it, which is empty if it has none."""
     with Path(job.source.path).open("rb") as file:
-        name, module = _DECOMPRESSORS.get(file.read(2), ("", ""))
+        compression = _COMPRESSION_BY_MAGIC.get(file.read(2))
         file.seek(0)
-        with importlib.import_module(module).open(file) if module else file as stream:
-            yield name, stream
+        if compression is None:
+            yield "", file
+        else:
+            with importlib.import_module(compression.module).open(file) as stream:
+                yield compression.name, stream
 
 
-def _damage() -> tuple[type[Exception], ...]:
-    lzma = sys.modules.get("lzma")
-    return (tarfile.TarError, EOFError, zlib.error, OSError, *([lzma.LZMAError] if lzma else []))
+def _errors_of_damage() -> tuple[type[Exception], ...]:
+    errors = (tarfile.TarError, EOFError, zlib.error, OSError)
+    if "lzma" in sys.modules:
+        return (*errors, sys.modules["lzma"].LZMAError)
+    return errors
 
 
 def _starts_as_tar(stream: BinaryIO) -> bool:
@@ -126,30 +162,37 @@ def _starts_as_tar(stream: BinaryIO) -> bool:
     try:
         tarfile.TarInfo.frombuf(head[: tarfile.BLOCKSIZE], "utf-8", "surrogateescape")
     except tarfile.HeaderError:
-        return head == bytes(tarfile.RECORDSIZE)  # An empty one.
+        return head == bytes(tarfile.RECORDSIZE)  # An empty archive is one record of zeros.
     return True
 
 
-def _list_zip(archive: zipfile.ZipFile, declared: str | None, out: Output) -> Listing:
-    # Without the flag, names are in whatever code page the writer's machine had.
-    unmarked = {
-        member: member.orig_filename.encode("cp437")
-        for member in archive.infolist()
-        if not member.flag_bits & _UTF8_NAME and not member.orig_filename.isascii()
-    }
-    encoding = charset.detect(io.BytesIO(b"\n".join(unmarked.values())), declared).name
-    listing = Listing("zip")
+def _zip_contents(archive: zipfile.ZipFile, declared_charset: str | None, out: Output) -> _ArchiveContents:
+    recoded_names = _recoded_names(archive, declared_charset)
+    contents = _ArchiveContents("zip")
     for entry in archive.infolist():
-        name = unmarked[entry].decode(encoding, "backslashreplace") if entry in unmarked else entry.filename
+        name = recoded_names.get(entry, entry.filename)
         if not name.endswith("/"):
-            name = out.member(name, partial(_open_entry, archive, entry), is_searched=not name.startswith("__MACOSX/"))
+            is_searched = not name.startswith("__MACOSX/")
+            name = out.member(name, partial(_open_zip_entry, archive, entry), is_searched=is_searched)
         modified = "{}-{:02}-{:02} {:02}:{:02}".format(*entry.date_time)
-        listing.members.append(Entry(name, entry.file_size, modified, " (encrypted)" if entry.flag_bits & 1 else ""))
-    return listing
+        note = " (encrypted)" if is_encrypted(entry) else ""
+        contents.entries.append(_ArchiveEntry(name, entry.file_size, modified, note))
+    return contents
 
 
-def _open_entry(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> IO[bytes]:
-    if entry.flag_bits & 1:
+def _recoded_names(archive: zipfile.ZipFile, declared_charset: str | None) -> dict[zipfile.ZipInfo, str]:
+    """Decode the names that are not flagged as UTF-8. They are in whatever code page the writer's machine had."""
+    raw_names = {
+        entry: entry.orig_filename.encode("cp437")
+        for entry in archive.infolist()
+        if not entry.flag_bits & _UTF8_NAME_FLAG and not entry.orig_filename.isascii()
+    }
+    encoding = charset.detect(io.BytesIO(b"\n".join(raw_names.values())), declared_charset).name
+    return {entry: raw_name.decode(encoding, "backslashreplace") for entry, raw_name in raw_names.items()}
+
+
+def _open_zip_entry(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> IO[bytes]:
+    if is_encrypted(entry):
         raise failures.needs_password("member")
     try:
         return archive.open(entry)
@@ -157,48 +200,56 @@ def _open_entry(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> IO[bytes]:
         raise failures.unreadable("This member is compressed by a method that cannot be read. Zip it again.") from None
 
 
-def _list_tar(stream: BinaryIO, compression: str, job: Job, out: Output) -> Listing:
-    listing = Listing(f"{compression}-compressed tar" if compression else "tar")
+def _tar_contents(stream: BinaryIO, compression: str, job: Job, out: Output) -> _ArchiveContents:
+    contents = _ArchiveContents(f"{compression}-compressed tar" if compression else "tar")
     stream.seek(0)
     try:
         with tarfile.open(fileobj=stream, mode="r:", encoding="utf-8", errors="backslashreplace") as archive:
             for entry in archive:
-                if len(listing.members) == job.limits.archive_members:
+                if len(contents.entries) == job.limits.archive_members:
                     raise failures.too_many_members(job.limits)
                 if compression and entry.offset_data + entry.size > job.limits.expanded_bytes:
                     raise failures.expands_too_far(job.limits)
-                link = f" -> {entry.linkname}" if entry.linkname else ""
-                name = entry.name + "/" * entry.isdir()
-                if entry.isfile():
-                    name = out.member(name, partial(_open_tar_entry, archive, entry))
-                listing.members.append(Entry(name, entry.size, _time(entry.mtime), link))
-            # tarfile takes a missing or broken header for the end; the real end is a block of zeros.
-            is_whole = stream.tell() == archive.offset + tarfile.BLOCKSIZE
-            if is_whole and not compression:
-                stream.seek(archive.offset)
-                is_whole = not any(stream.read(tarfile.BLOCKSIZE))
-    except _damage():
-        if not listing.members:
+                contents.entries.append(_declared_tar_entry(archive, entry, out))
+            is_whole = _has_real_end(archive, stream, is_compressed=bool(compression))
+    except _errors_of_damage():
+        if not contents.entries:
             raise
         is_whole = False
     if not is_whole:
-        listing.incomplete = "The archive is truncated or damaged, so later members are not listed."
-    return listing
+        contents.incomplete = "The archive is truncated or damaged, so later members are not listed."
+    return contents
+
+
+def _declared_tar_entry(archive: tarfile.TarFile, entry: tarfile.TarInfo, out: Output) -> _ArchiveEntry:
+    name = entry.name
+    if entry.isdir():
+        name += "/"
+    elif entry.isfile():
+        name = out.member(name, partial(_open_tar_entry, archive, entry))
+    link = f" -> {entry.linkname}" if entry.linkname else ""
+    return _ArchiveEntry(name, entry.size, _utc_time(entry.mtime), link)
+
+
+def _has_real_end(archive: tarfile.TarFile, stream: BinaryIO, *, is_compressed: bool) -> bool:
+    """Check for the block of zeros that ends an archive, since tarfile takes a missing or broken header for one."""
+    if stream.tell() != archive.offset + tarfile.BLOCKSIZE:
+        return False
+    if is_compressed:  # Going back would mean decompressing all of it again.
+        return True
+    stream.seek(archive.offset)
+    return not any(stream.read(tarfile.BLOCKSIZE))
 
 
 def _open_tar_entry(archive: tarfile.TarFile, entry: tarfile.TarInfo) -> IO[bytes] | bytes:
     return archive.extractfile(entry) or b""
 
 
-def _time(seconds: float) -> str:
+def _utc_time(seconds: float) -> str:
     try:
         return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M}"
     except (ValueError, OverflowError, OSError):
         return ""
-
-
-def _printable(name: str) -> str:
-    return name if name.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name)
 
 
 READER = FormatReader(extract=extract, summarize=summarize)

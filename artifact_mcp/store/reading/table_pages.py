@@ -4,19 +4,23 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from artifact_mcp.content import mime_types
-from artifact_mcp.extract.notation import cells_of
+from artifact_mcp.content import mime_types, paging
+from artifact_mcp.extract import marks
 from artifact_mcp.extract.readers.sheets import delimited
+from artifact_mcp.extract.reading_back import cells_of
+from artifact_mcp.extract.structure import Span
 from artifact_mcp.store.derived.text_view import TextView
 
 _HEAD_BYTES = 2**16
-_MAX_COLUMNS, _MAX_NAME_CHARS = 100, 40
+_HEAD_LINES = 25
+_MAX_COLUMNS = 100
+_MAX_NAME_CHARS = 40
 
 
 class Columns(NamedTuple):
     names: list[str]
     letters: list[str]
-    """A sheet's own, one for each name."""
+    """A sheet has a letter for each name, and other tables have none."""
     has_more: bool = False
     """The table is so wide that these are only its first."""
 
@@ -26,48 +30,74 @@ def is_delimited(mime_type: str) -> bool:
 
 
 def whole_rows(view: TextView, mime_type: str, offset: int, data: bytes) -> bytes:
-    """A page without its unfinished last row, unless that is its only one."""
+    """Return a page without its unfinished last row, unless that is its only one."""
     end = offset + len(data)
-    cut = data.rfind(b"\n") + 1
-    if end == view.size or not cut:
+    last_line_start = data.rfind(b"\n") + 1
+    if end == view.size or last_line_start == 0:
         return data
     if is_delimited(mime_type):
-        # A line break within quotes is part of a cell.
-        plain_cut, quotes = cut, data.count(b'"', 0, cut)
-        while quotes % 2 and cut:
-            cut, before = data.rfind(b"\n", 0, cut - 1) + 1, cut
-            quotes -= data.count(b'"', cut, before)
-        return data[: cut or plain_cut]
-    return (
-        data[:cut]
-        if any(each.kind == "table" and each.start < end < each.end for each in view.spans(end - 1, end))
-        else data
-    )
+        return data[: _last_row_start(data, last_line_start)]
+    if _table_around(view, end):
+        return data[:last_line_start]
+    return data
 
 
 def columns_at(view: TextView, mime_type: str, offset: int) -> Columns | None:
-    """Of the table that a page starts in the middle of."""
-    if not offset:
+    """Return the columns of the table that a page starts in the middle of, if it does."""
+    if offset == 0:
         return None
-    if separator := mime_types.SEPARATORS.get(mime_types.standard(mime_type)):
-        lines = _head(view, 0, view.size)
-        return _brief(
-            delimited.describe(delimited.read_rows((f"{line}\n" for line in lines), separator)[1])["columns"], []
-        )
-    table = next(
-        (each for each in view.spans(offset, offset + 1) if each.kind == "table" and each.start < offset), None
-    )
-    if table is None or len(lines := _head(view, table.start, table.end)) < 2 + table.level:
+    if is_delimited(mime_type):
+        return _delimited_columns(view, mime_types.SEPARATORS[mime_types.standard(mime_type)])
+    table = _table_around(view, offset)
+    if table is None:
         return None
-    if not table.level:
-        return _brief(cells_of(lines[0]), [])
-    return _brief(cells_of(lines[1 + table.level])[1:], cells_of(lines[0])[1:])
+    return _table_columns(view, table)
 
 
-def _head(view: TextView, start: int, end: int) -> list[str]:
-    return view.read(start, min(_HEAD_BYTES, end - start)).decode(errors="ignore").split("\n")[:25]
+def _last_row_start(data: bytes, last_line_start: int) -> int:
+    """Go back past line breaks within quotes, which are part of a cell. If all of them are, stay at the last line."""
+    start = last_line_start
+    quotes_before = data.count(b'"', 0, start)
+    while quotes_before % 2 and start:
+        previous_start = data.rfind(b"\n", 0, start - 1) + 1
+        quotes_before -= data.count(b'"', previous_start, start)
+        start = previous_start
+    return start or last_line_start
 
 
-def _brief(names: list[str], letters: list[str]) -> Columns:
-    shown = [name if len(name) <= _MAX_NAME_CHARS else name[: _MAX_NAME_CHARS - 1] + "…" for name in names]
-    return Columns(shown[:_MAX_COLUMNS], letters[:_MAX_COLUMNS], len(names) > _MAX_COLUMNS)
+def _table_around(view: TextView, offset: int) -> Span | None:
+    for span in view.spans(offset, offset + 1):
+        if span.kind == "table" and span.start < offset:
+            return span
+    return None
+
+
+def _delimited_columns(view: TextView, separator: str) -> Columns:
+    lines = view.read(0, min(_HEAD_BYTES, view.size)).decode(errors="ignore").split("\n")[:_HEAD_LINES]
+    _, rows = delimited.read_rows((f"{line}\n" for line in lines), separator)
+    return _in_brief(delimited.describe(rows)["columns"], [])
+
+
+def _table_columns(view: TextView, table: Span) -> Columns | None:
+    # The header is followed by a rule. In a sheet's table, the row of names comes `level` lines after that.
+    names_line = 1 + table.level
+    _, head = paging.text_page(view.read, view.size, table.start, min(_HEAD_BYTES, table.end - table.start))
+    needed_lines = head.split(b"\n", names_line + 1)[: names_line + 1]
+    if len(needed_lines) <= names_line:
+        return None
+    lines = marks.split(view.marked(table.start, table.start + len(b"\n".join(needed_lines))), "\n")
+    header = cells_of(lines[0])
+    if table.level == 0:
+        return _in_brief(header, [])
+    return _in_brief(cells_of(lines[names_line])[1:], letters=header[1:])
+
+
+def _in_brief(names: list[str], letters: list[str]) -> Columns:
+    shown = [_shortened(name) for name in names[:_MAX_COLUMNS]]
+    return Columns(shown, letters[:_MAX_COLUMNS], has_more=len(names) > _MAX_COLUMNS)
+
+
+def _shortened(name: str) -> str:
+    if len(name) > _MAX_NAME_CHARS:
+        return name[: _MAX_NAME_CHARS - 1] + "…"
+    return str(name)

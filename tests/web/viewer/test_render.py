@@ -85,7 +85,7 @@ def test_an_image_comes_from_another_host_only_when_asked(address, blocked, allo
 def test_extracted_text_keeps_its_characters():
     blocks = [Heading(1, "A <b>"), "2*3*4 [a](b) &amp;\nnext <br>", ListItem(0, "3.", "x"), ListItem(1, "(a)", "z")]
     blocks += [ListItem(0, "7.", "y"), Table([["a"], ["b\nc"]]), "# of seats"]
-    spelt = [notation.section_mark("slide", 1, ""), *map(notation.spell, blocks)]
+    spelt = [notation.section_mark("slide", 1, ""), *map(notation.written, blocks)]
     page = lxml.html.fragment_fromstring(document.render(spelt)["html"], create_parent="main")
     assert (page[-1].tag, page[-1].text, page.xpath("//ol/li/ul/li/text()")) == ("p", "# of seats", ["(a) z"])
     assert [each.text_content() for each in page[:3]] == ["Slide 1", "A <b>", "2*3*4 [a](b) &amp;next <br>"]

@@ -5,10 +5,20 @@ from __future__ import annotations
 import re
 
 _HYPERLINK = re.compile(
-    r'(?i)\s*HYPERLINK\s+(?:\\[a-km-z]\s+(?:"[^"]*"\s+(?="))?)*(?:"([^"]+)"|([^\s\\]+))(?:\s+\\l\s+"([^"]+)")?'
+    r"""
+    \s* HYPERLINK \s+
+    (?: \\[a-km-z] \s+ (?: "[^"]*" \s+ (?=") )? )*  # Switches other than that for a bookmark may come first.
+    (?: "(?P<quoted>[^"]+)" | (?P<bare>[^\s\\]+) )
+    (?: \s+ \\l \s+ "(?P<bookmark>[^"]+)" )?
+    """,
+    re.IGNORECASE | re.VERBOSE,
 )
 
 
 def link_address(instruction: str) -> str:
-    found = _HYPERLINK.match(instruction)
-    return (found[1] or found[2]) + (f"#{found[3]}" if found[3] else "") if found else ""
+    """Return where a field leads, or nothing if it is not a link."""
+    link = _HYPERLINK.match(instruction)
+    if link is None:
+        return ""
+    address = link["quoted"] or link["bare"]
+    return f"{address}#{link['bookmark']}" if link["bookmark"] else address

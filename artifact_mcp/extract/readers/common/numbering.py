@@ -2,28 +2,48 @@
 
 from __future__ import annotations
 
-_ROMAN = tuple(
-    zip(
-        (1000, 900, 500, 400, 100, 90, 50, 40, 10, 9, 5, 4, 1),
-        ("m", "cm", "d", "cd", "c", "xc", "l", "xl", "x", "ix", "v", "iv", "i"),
-        strict=True,
-    )
-)
+_ROMAN_NUMERALS = {
+    "m": 1000,
+    "cm": 900,
+    "d": 500,
+    "cd": 400,
+    "c": 100,
+    "xc": 90,
+    "l": 50,
+    "xl": 40,
+    "x": 10,
+    "ix": 9,
+    "v": 5,
+    "iv": 4,
+    "i": 1,
+}
+_MAX_ROMAN = 3999
+_MAX_LETTERED = 999
+_TELLING_BULLETS = ("☐", "☑", "☒", "✓", "✔", "✗")
 
 
 def spell(number: int, style: str) -> str:
-    """`style` is how the first item looks: "1", "01", "a", "A", "i" or "I"."""
-    if style in ("a", "A") and 0 < number < 1000:
-        return chr(ord(style) + (number - 1) % 26) * ((number - 1) // 26 + 1)
-    if style in ("i", "I") and 0 < number < 4000:
-        letters = ""
-        for value, symbol in _ROMAN:
-            count, number = divmod(number, value)
-            letters += symbol * count
-        return letters if style == "i" else letters.upper()
-    return f"{number:02}" if style == "01" else str(number)
+    """Write a number in a style, which is named by how its first item looks: "1", "01", "a", "A", "i" or "I"."""
+    if style in ("a", "A") and 1 <= number <= _MAX_LETTERED:
+        rounds, position = divmod(number - 1, 26)  # After z come aa, bb and cc.
+        return chr(ord(style) + position) * (rounds + 1)
+    if style == "i" and 1 <= number <= _MAX_ROMAN:
+        return _roman(number)
+    if style == "I" and 1 <= number <= _MAX_ROMAN:
+        return _roman(number).upper()
+    if style == "01":
+        return f"{number:02}"
+    return str(number)
 
 
 def bullet(character: str) -> str:
-    """A list's marker. A box, a tick or a cross says something, so it is kept."""
-    return f"- {character}" if character in ("☐", "☑", "☒", "✓", "✔", "✗") else "-"
+    """Return a list's marker. A box, a tick or a cross says something, so it is kept."""
+    return f"- {character}" if character in _TELLING_BULLETS else "-"
+
+
+def _roman(number: int) -> str:
+    letters = ""
+    for numeral, value in _ROMAN_NUMERALS.items():
+        count, number = divmod(number, value)
+        letters += numeral * count
+    return letters

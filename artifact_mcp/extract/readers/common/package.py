@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import posixpath
 import struct
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, TypeAlias
@@ -27,16 +28,27 @@ Element: TypeAlias = etree._Element
 RELATIONSHIP = "{http://schemas.openxmlformats.org/officeDocument/2006/relationships}"
 _STRICT = b"http://purl.oclc.org/ooxml/"
 _NAMESPACES = (b"wordprocessingml/main", b"presentationml/main", b"spreadsheetml/main", b"drawingml/main")
+_PROLOG_BYTES = 4096
+"""The namespaces and the document type of a part are looked for in so much of its start."""
+
+# These come from the specification of the zip format.
+_ENCRYPTED_FLAG = 1
+_END_RECORD = struct.Struct("<4s6xH10x")
+_ZIP64_END_RECORD_AND_LOCATOR = struct.Struct("<4s28xQ36x")
+"""Each gives a signature and the number of members. In a large archive, this stands right before the usual record."""
+_TAIL_BYTES = 4096
 
 
 class Relationship(NamedTuple):
     kind: str
-    """The last word of its type: "slide", "footnotes", "hyperlink"."""
+    """This is the last word of its type: "slide", "footnotes", "hyperlink"."""
     target: str
-    """A part's full name, or an address outside the file."""
+    """This is a part's full name, or an address outside the file."""
 
 
 class Package:
+    """A zip file whose members are the parts of one document. Their names are matched whatever their case."""
+
     def __init__(self, archive: zipfile.ZipFile, job: Job, what: str) -> None:
         self._archive = archive
         self._limits = job.limits
@@ -53,11 +65,12 @@ class Package:
         member = self.members.get(_key(name))
         if member is None:
             raise failures.damaged(self._what, "a part that it needs is missing, so it is damaged or mislabelled")
-        if member.flag_bits & 1:
+        if is_encrypted(member):
             raise failures.needs_password(self._what)
         # A part may be read twice; one that is referred to again and again counts each time.
         self._reads[member] += 1
-        self._expanded += member.file_size if self._reads[member] != 2 else 0
+        if self._reads[member] != 2:
+            self._expanded += member.file_size
         if self._expanded > self._limits.expanded_bytes:
             raise failures.expands_too_far(self._limits)
         try:
@@ -71,8 +84,8 @@ class Package:
         return self.parse(self.read(name))
 
     def parse(self, data: bytes) -> Element:
-        """Without entities, DTDs or the network."""
-        if _STRICT in data[:4096]:  # Strict Open XML differs from the usual kind mostly in its namespaces.
+        """Parse XML without entities, DTDs or the network."""
+        if _STRICT in data[:_PROLOG_BYTES]:  # Strict Open XML differs from the usual kind mostly in its namespaces.
             for namespace in (*_NAMESPACES, b"officeDocument/relationships"):
                 usual = b"http://schemas.openxmlformats.org/" + namespace.replace(b"/", b"/2006/")
                 data = data.replace(_STRICT + namespace + b'"', usual + b'"')
@@ -83,36 +96,44 @@ class Package:
             if error.code == etree.ErrorTypes.ERR_NO_MEMORY:  # type: ignore[attr-defined]
                 raise MemoryError from None
             raise failures.damaged(self._what, "the XML inside it is malformed") from None
-        if b"<!DOCTYPE" in data[:4096]:
+        if b"<!DOCTYPE" in data[:_PROLOG_BYTES]:
             etree.strip_elements(root, etree.Entity, with_tail=False)
         return root
 
     def placeholder(self, out: Output, what: str, description: str, part: str | None) -> Placeholder:
-        """For an `Image` or a `File` that is one of the parts, which becomes a member."""
-        if part and part in self and part not in self._declared:
+        """Stand in for an `Image` or a `File`. If it is one of the parts, it becomes a member."""
+        if not part or part not in self:
+            return Placeholder(what, description)
+        if part not in self._declared:
             opener = partial(self.read, part)
             self._declared[part] = out.member(posixpath.basename(part), opener, is_searched=what != "Image")
-        return Placeholder(what, description, self._declared.get(part or "", ""))
+        return Placeholder(what, description, self._declared[part])
 
     def relationships(self, part: str) -> dict[str, Relationship]:
+        """Return what a part refers to, by the ids that it uses."""
         folder, name = posixpath.split(part)
         listing = posixpath.join(folder, "_rels", f"{name}.rels")
-        found = {}
-        for entry in self.xml(listing) if listing in self else ():
+        if listing not in self:
+            return {}
+        relationships = {}
+        for entry in self.xml(listing):
             target = entry.get("Target", "")
-            target = target if entry.get("TargetMode") == "External" else resolve(part, target)
-            found[entry.get("Id", "")] = Relationship(entry.get("Type", "").rpartition("/")[2], target)
-        return found
+            if entry.get("TargetMode") != "External":
+                target = resolve(part, target)
+            relationships[entry.get("Id", "")] = Relationship(entry.get("Type", "").rpartition("/")[2], target)
+        return relationships
 
     def related(self, part: str, kind: str) -> list[str]:
-        """The parts of one kind that `part` refers to, and that exist."""
+        """Return the parts of one kind that `part` refers to, and that exist."""
         return [target for found, target in self.relationships(part).values() if found == kind and target in self]
 
     def main_part(self, usual: str) -> str:
         return next(iter(self.related("", "officeDocument")), usual)
 
     def title(self, part: str = "docProps/core.xml") -> str:
-        return (self.xml(part).findtext(".//{*}title") or "").strip() if part in self else ""
+        if part not in self:
+            return ""
+        return (self.xml(part).findtext(".//{*}title") or "").strip()
 
 
 @contextlib.contextmanager
@@ -135,19 +156,32 @@ def open_zip(job: Job, what: str) -> Iterator[zipfile.ZipFile]:
         try:
             archive = zipfile.ZipFile(file)
         except (zipfile.BadZipFile, UnicodeError, NotImplementedError):
-            raise (failures.damaged(what) if head.startswith(b"PK") else failures.mislabelled(what)) from None
+            if head.startswith(b"PK"):
+                raise failures.damaged(what) from None
+            raise failures.mislabelled(what) from None
         if len(archive.infolist()) > job.limits.archive_members:
             raise failures.too_many_members(job.limits)
         yield archive
 
 
+def is_encrypted(member: zipfile.ZipInfo) -> bool:
+    return bool(member.flag_bits & _ENCRYPTED_FLAG)
+
+
 def resolve(part: str, reference: str) -> str:
-    """The full name of what `part` refers to."""
+    """Return the full name of what `part` refers to."""
     return posixpath.normpath(posixpath.join("/", posixpath.dirname(part), unquote(reference))).lstrip("/")
 
 
 def local_name(element: Element) -> str:
     return element.tag.rpartition("}")[2]
+
+
+def first_attribute(elements: Iterable[Element], name: str) -> str:
+    """Return an attribute of the first of the elements, or nothing if there is no such element or attribute."""
+    for element in elements:
+        return element.get(name, "")
+    return ""
 
 
 def whole_number(text: str | None, default: int = 0) -> int:
@@ -162,12 +196,16 @@ def _key(name: str) -> str:
 
 
 def _stated_members(file: BinaryIO) -> int:
-    """From the end record, so that a huge directory is refused before it is loaded."""
-    file.seek(max(0, file.seek(0, 2) - 4096))
+    """Read the number of members from the end record, so that a huge directory is refused before it is loaded."""
+    size = file.seek(0, os.SEEK_END)
+    file.seek(max(0, size - _TAIL_BYTES))
     tail = file.read()
-    end = tail.rfind(b"PK\x05\x06")
-    if end < 0 or len(tail) < end + 22:
+    record_start = tail.rfind(b"PK\x05\x06")
+    if record_start < 0 or len(tail) < record_start + _END_RECORD.size:
         return 0
-    if end >= 76 and tail.startswith(b"PK\x06\x06", end - 76):
-        return int(struct.unpack_from("<Q", tail, end - 76 + 32)[0])
-    return int(struct.unpack_from("<H", tail, end + 10)[0])
+    zip64_start = record_start - _ZIP64_END_RECORD_AND_LOCATOR.size
+    if zip64_start >= 0 and tail.startswith(b"PK\x06\x06", zip64_start):
+        _, count = _ZIP64_END_RECORD_AND_LOCATOR.unpack_from(tail, zip64_start)
+    else:
+        _, count = _END_RECORD.unpack_from(tail, record_start)
+    return int(count)

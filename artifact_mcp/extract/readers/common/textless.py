@@ -4,15 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
+from artifact_mcp.advice import Advice
+from artifact_mcp.extract import marks, reading_back, signs
 from artifact_mcp.extract.blocks import Block, Placeholder, is_empty
-from artifact_mcp.extract.notation import PICTURE_MARK
+from artifact_mcp.extract.marks import MarkKind
 from artifact_mcp.extract.output import Output
+from artifact_mcp.notices import Notice
 
 
 def has_text(block: Block) -> bool:
-    if isinstance(block, str):
-        return bool(PICTURE_MARK.sub(b"", block.encode(errors="replace")).strip())
-    return bool(block.text) if isinstance(block, Placeholder) else not is_empty(block)
+    """Say whether a block holds words of the document's. A picture does only if it has a description."""
+    if isinstance(block, Placeholder):
+        return bool(block.text)
+    if not isinstance(block, str) or not signs.are_in(block):
+        return not is_empty(block)
+    paragraph = marks.decoded(*signs.resolved(block.encode(errors="replace")))
+    for kind, stretch in marks.stretches(paragraph):
+        part = reading_back.placeholder_of(stretch) if kind is MarkKind.PLACEHOLDER else stretch
+        if has_text(part):
+            return True
+    return False
 
 
 class TextWatch:
@@ -28,4 +39,4 @@ class TextWatch:
 
     def explain(self, out: Output, subject: str) -> None:
         if not self.saw_text:
-            out.missing(f"No text was found in {subject}. To get the words in a picture, read it as a `member`.")
+            out.missing(Notice(f"No text was found in {subject}.", Advice.READ_PICTURE_AS_MEMBER))

@@ -6,18 +6,12 @@ import io
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from artifact_mcp.advice import Advice
 from artifact_mcp.content.charset import decode_all
 from artifact_mcp.extract import failures
-from artifact_mcp.extract.blocks import (
-    Aside,
-    Block,
-    Heading,
-    ListItem,
-    Placeholder,
-    link_list,
-)
+from artifact_mcp.extract.blocks import Aside, Block, Heading, ListItem, Placeholder, link_list
 from artifact_mcp.extract.jobs import Job
-from artifact_mcp.extract.notation import run_together
+from artifact_mcp.extract.notation import note_label, run_together
 from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.cells import Cell, grid
@@ -26,6 +20,7 @@ from artifact_mcp.extract.readers.common.package import (
     RELATIONSHIP,
     Element,
     Package,
+    Relationship,
     local_name,
     open_package,
     whole_number,
@@ -34,14 +29,23 @@ from artifact_mcp.extract.readers.common.runs import spelt, styled
 from artifact_mcp.extract.readers.common.textless import TextWatch
 from artifact_mcp.extract.readers.mail import eml
 from artifact_mcp.extract.readers.office import drawings, rtf
-from artifact_mcp.extract.readers.office.docx_styles import Styles, W, value_of
+from artifact_mcp.extract.readers.office.docx_styles import DocxStyles, ParagraphRole, W, value_of
 from artifact_mcp.extract.readers.web import html
 from artifact_mcp.extract.symbols import in_unicode
+from artifact_mcp.notices import Notice
 
 _WHAT = "Word document"
 _CHARACTERS = {"tab": "\t", "ptab": "\t", "br": "\n", "cr": "\n", "noBreakHyphen": "-"}
 _NOTE_PREFIXES = {"footnote": "", "endnote": "end", "comment": "comment"}
 _UNSEEN = frozenset({"del", "moveFrom", "pPr", "rPr", "sdtPr", "sdtEndPr", "rt", "sectPr", "tcPr"})
+_FLOATING = frozenset({"txbxContent", "chart", "relIds", "textpath", "blip", "imagedata", "OLEObject"})
+"""These are anchored in a line, and give blocks that follow its paragraph."""
+_WRAPPERS = ("sdt", "sdtContent", "customXml", "ins", "moveTo")
+_MAX_TABLE_COLUMNS = 63
+"""Word allows no more."""
+# Fields can nest and stay open without end, and every run adds to each of them.
+_MAX_GATHERING_FIELDS = 4
+_MAX_FIELD_RESULT_CHARS = 200
 
 
 def extract(job: Job, out: Output) -> None:
@@ -52,41 +56,48 @@ def extract(job: Job, out: Output) -> None:
         if body is None:
             raise failures.mislabelled(_WHAT)
         out.facts["title"] = package.title()
-        styles, numbering = (
-            next(map(package.xml, package.related(main, kind)), None) for kind in ("styles", "numbering")
-        )
-        reader = _Reader(package, Styles(styles, numbering), out)
+        styles = DocxStyles(_related_xml(package, main, "styles"), _related_xml(package, main, "numbering"))
+        reader = _DocxReader(package, styles, out)
         reader.enter(main)
         out.blocks(watch(reader.blocks(body)))
         for kind in _NOTE_PREFIXES:
             for part in package.related(main, f"{kind}s"):
                 out.blocks(reader.notes(part, kind))
         for kind in ("header", "footer"):
-            texts = dict.fromkeys(map(reader.part_text, package.related(main, kind)))
-            out.blocks(Aside(f"{kind.title()}:", text) for text in texts if text)
+            distinct_texts = dict.fromkeys(map(reader.part_text, package.related(main, kind)))
+            out.blocks(Aside(f"{kind.title()}:", text) for text in distinct_texts if text)
         out.blocks(link_list(reader.links))
     watch.explain(out, "the document's body")
 
 
+def _related_xml(package: Package, part: str, kind: str) -> Element | None:
+    related = package.related(part, kind)
+    return package.xml(related[0]) if related else None
+
+
 @dataclass
-class _Field:
+class _OpenWordField:
+    """A field that has begun and not yet ended. Its instruction comes first, and then the result that it shows."""
+
     instruction: str = ""
     result: str = ""
-    is_showing: bool = False
+    is_in_result: bool = False
 
 
-class _Reader:
-    def __init__(self, package: Package, styles: Styles, out: Output) -> None:
+class _DocxReader:
+    def __init__(self, package: Package, styles: DocxStyles, out: Output) -> None:
+        self.links: dict[str, str] = {}
         self._package = package
         self._styles = styles
         self._out = out
-        self._labels: dict[str, dict[str | None, str]] = {kind: {} for kind in _NOTE_PREFIXES}
-        self.links: dict[str, str] = {}
-        self._fields: list[_Field] = []
+        self._relationships: dict[str, Relationship] = {}
+        self._note_labels: dict[str, dict[str | None, str]] = {kind: {} for kind in _NOTE_PREFIXES}
+        self._fields: list[_OpenWordField] = []
         self._paragraph_style: str | None = None
-        self._description = ""
+        self._drawing_description = ""
 
     def enter(self, part: str) -> None:
+        """Start on another part. Each has its own ids for the pictures and links that it refers to."""
         self._relationships = self._package.relationships(part)
 
     def part_text(self, part: str) -> str:
@@ -94,12 +105,14 @@ class _Reader:
         return self._text(self._package.xml(part))
 
     def notes(self, part: str, kind: str) -> Iterator[Block]:
-        """Those that the text still refers to, and every comment."""
+        """Yield the notes that the text still refers to, and every comment."""
         self.enter(part)
         for note in self._package.xml(part):
-            if kind == "comment" or note.get(f"{W}id") in self._labels[kind]:
+            if kind == "comment" or note.get(f"{W}id") in self._note_labels[kind]:
+                label = self._note_label(kind, note)
                 author = note.get(f"{W}author")
-                yield Aside(f"{self._label(kind, note)}:", f"{f'({author}) ' if author else ''}{self._text(note)}")
+                text = self._text(note)
+                yield Aside(f"{label}:", f"({author}) {text}" if author else text)
 
     def blocks(self, parent: Element) -> Iterator[Block]:
         for child in parent:
@@ -108,11 +121,12 @@ class _Reader:
                 yield from self._paragraph(child)
             elif name == "tbl":
                 rows = [row for row in _children(child, "tr") if row.find(f"{W}trPr/{W}del") is None]
-                yield from grid([list(self._cells(row)) for row in rows])
+                yield from grid([self._cells(row) for row in rows])
             elif name == "altChunk":
                 yield from self._imported(child)
             elif name == "AlternateContent":
-                if (chosen := drawings.chosen_alternative(child)) is not None:
+                chosen = drawings.chosen_alternative(child)
+                if chosen is not None:
                     yield from self.blocks(chosen)
             elif name not in _UNSEEN:
                 yield from self.blocks(child)
@@ -121,149 +135,208 @@ class _Reader:
         return run_together(self.blocks(parent))
 
     def _imported(self, chunk: Element) -> list[Block]:
-        """Word turns such a part into its own paragraphs when it opens the file."""
+        """Read a part in another format, which Word turns into its own paragraphs when it opens the file."""
         related = self._relationships.get(chunk.get(f"{RELATIONSHIP}id", ""))
         if related is None or related.target not in self._package:
             self._out.missing("A part that the document imports is missing from the file.")
             return []
         data = self._package.read(related.target)
         if data.startswith(b"PK"):
-            self._out.missing("The document imports another, which is not part of this text. Read it as a `member`.")
+            gap = "The document imports another, which is not part of this text."
+            self._out.missing(Notice(gap, Advice.READ_IMPORT_AS_MEMBER))
             return [self._package.placeholder(self._out, "File", "", related.target)]
         if data.startswith(b"{\\rtf"):
             return rtf.parse(data, self._out)
         if related.target.lower().endswith((".mht", ".mhtml")):
-            return list(eml.Reader(None, self._out).body(eml.parse(data)))
-        text = decode_all(io.BytesIO(data))[0]
+            return list(eml.MailReader(None, self._out).body(eml.parse(data)))
+        text, _, _ = decode_all(io.BytesIO(data))
         if related.target.lower().endswith(".txt"):
             return [text]
         page = html.parse(text)
         self.links |= page.links
         return page.blocks
 
-    def _cells(self, row: Element) -> Iterator[Cell]:
-        yield from [[]] * min(whole_number(value_of(row, "trPr", "gridBefore")), 63)
+    def _cells(self, row: Element) -> list[Cell]:
+        """Return a cell for each column, with empty ones where the row starts late or a cell spans several."""
+        cells = _empty_cells(_column_count(row, "trPr", "gridBefore"))
         for cell in _children(row, "tc"):
             merge = cell.find(f"{W}tcPr/{W}vMerge")
-            yield None if merge is not None and merge.get(f"{W}val") != "restart" else list(self.blocks(cell))
-            yield from [[]] * (min(whole_number(value_of(cell, "tcPr", "gridSpan")), 63) - 1)
+            continues_from_above = merge is not None and merge.get(f"{W}val") != "restart"
+            cells.append(None if continues_from_above else list(self.blocks(cell)))
+            cells += _empty_cells(_column_count(cell, "tcPr", "gridSpan") - 1)
+        return cells
 
     def _paragraph(self, paragraph: Element) -> Iterator[Block]:
-        floating: list[Block] = []
         properties = next(paragraph.iterchildren(f"{W}pPr"), None)
-        outer, self._paragraph_style = self._paragraph_style, value_of(properties, "pStyle")
-        text, self._paragraph_style = spelt(self._inline(paragraph, floating)).strip(), outer
-        if text or properties is None or properties.find(f"{W}rPr/{W}del") is None:
-            level, depth, marker = self._styles.describe(properties)
-            if level and text:
-                yield Heading(level, f"{marker} {text}" if marker != "-" else text)
-            else:
-                yield ListItem(depth, marker, text) if marker else text
+        floating: list[Block] = []
+        outer_style = self._paragraph_style  # A paragraph in a text box lies within another.
+        self._paragraph_style = value_of(properties, "pStyle")
+        text = spelt(self._inline(paragraph, floating)).strip()
+        self._paragraph_style = outer_style
+        # A paragraph that was deleted must not use up a number of its list.
+        is_deleted = not text and properties is not None and properties.find(f"{W}rPr/{W}del") is not None
+        if not is_deleted:
+            yield _in_role(text, self._styles.next_role(properties))
         yield from floating
 
     def _inline(self, parent: Element, floating: list[Block]) -> str:
-        """The running text. Text boxes, charts and diagrams go to `floating`, to follow the paragraph."""
+        """Return the running text. Text boxes, charts and diagrams go to `floating`, to follow the paragraph."""
         parts = []
-        look = self._styles.look(None, self._paragraph_style)
+        style = self._styles.run_style(None, self._paragraph_style)
         for child in parent:
             name = local_name(child)
             if name in ("t", "sym"):
-                text = in_unicode(child.text or "", look.font) if name == "t" else self._symbol(child)
-                parts.append(styled(text, look.shift, look.is_struck))
-                for field in self._fields[-4:]:
-                    field.result += text if field.is_showing and len(field.result) < 200 else ""
+                text = in_unicode(child.text or "", style.symbol_font) if name == "t" else self._symbol(child)
+                parts.append(styled(text, style.shift, style.is_struck))
+                if self._fields:
+                    self._add_to_field_results(text)
             elif name == "rPr":
-                if (look := self._styles.look(child, self._paragraph_style)).is_hidden:
+                style = self._styles.run_style(child, self._paragraph_style)
+                if style.is_hidden:
                     return ""
             elif name == "r":
                 parts.append(self._inline(child, floating))
+            elif name in _CHARACTERS:
+                parts.append(_CHARACTERS[name])
+            elif name in _FLOATING:
+                floating.extend(self._floating_blocks(name, child))
             elif name not in _UNSEEN:
-                parts.append(_CHARACTERS.get(name) or self._special(name, child, floating))
+                parts.append(self._other_inline(name, child, floating))
         return "".join(parts)
 
-    def _special(self, name: str, element: Element, floating: list[Block]) -> str:
+    def _floating_blocks(self, name: str, element: Element) -> Iterator[Block]:
+        if name == "txbxContent":
+            yield from self.blocks(element)
+        elif name in ("chart", "relIds"):
+            yield from drawings.graphic(self._package, element, self._relationships)
+        elif name == "textpath":
+            yield element.get("string", "")
+        else:
+            yield drawings.embedded(self._package, element, self._relationships, self._out, self._take_description())
+
+    def _other_inline(self, name: str, element: Element, floating: list[Block]) -> str:
         match name:
             case "footnoteReference" | "endnoteReference" | "commentReference":
-                return self._label(name.removesuffix("Reference"), element)
-            case "txbxContent":
-                floating.extend(self.blocks(element))
-            case "chart" | "relIds":
-                floating.extend(drawings.graphic(self._package, element, self._relationships))
-            case "docPr":
-                self._description = element.get("descr", "")
-            case "blip" | "imagedata" | "OLEObject":
-                floating.append(
-                    drawings.embedded(self._package, element, self._relationships, self._out, self._description)
-                )
-                self._description = ""
+                return self._note_label(name.removesuffix("Reference"), element)
             case "inline" | "anchor":
-                text = self._inline(element, floating)
-                if self._description.strip():  # of a chart or a shape
-                    floating.append(Placeholder("Image", self._description))
-                self._description = ""
-                return text
+                return self._drawing(element, floating)
+            case "docPr":
+                self._drawing_description = element.get("descr", "")
+                return ""
             case "instrText" if self._fields:
                 self._fields[-1].instruction += element.text or ""
+                return ""
             case "fldChar":
-                self._mark_field(element.get(f"{W}fldCharType"))
+                self._pass_field_boundary(element.get(f"{W}fldCharType"))
                 return self._inline(element, floating)
+            case "hyperlink" | "fldSimple":
+                text = self._inline(element, floating)
+                self.links.setdefault(self._link_address(element), spelt(text))
+                return text
             case "ddList":
-                entries = [each.get(f"{W}val", "") for each in element.iterfind(f"{W}listEntry")]
-                chosen_at = whole_number(value_of(element, "result") or value_of(element, "default"))
-                return "".join(entries[chosen_at : chosen_at + 1])
-            case "textpath":
-                floating.append(element.get("string", ""))
+                return _drop_down_value(element)
+            case "checkBox":
+                return _tick_box_value(element)
             case "oMath":
                 return drawings.formula(element)
-            case "checkBox":
-                state = next((flag for flag in reversed(element) if local_name(flag) in ("checked", "default")), None)
-                return "☐" if state is None or state.get(f"{W}val") in ("0", "false") else "☒"
             case "AlternateContent":
                 chosen = drawings.chosen_alternative(element)
                 return "" if chosen is None else self._inline(chosen, floating)
             case _:
-                text = self._inline(element, floating)
-                if name == "hyperlink" and (link := self._relationships.get(element.get(f"{RELATIONSHIP}id", ""))):
-                    anchor = element.get(f"{W}anchor")
-                    self.links.setdefault(f"{link.target}#{anchor}" if anchor else link.target, spelt(text))
-                elif name == "fldSimple":
-                    self.links.setdefault(link_address(element.get(f"{W}instr", "")), spelt(text))
-                return text
-        return ""
+                return self._inline(element, floating)
 
-    def _mark_field(self, mark: str | None) -> None:
-        if mark == "begin":
-            self._fields.append(_Field())
-        elif mark == "separate" and self._fields:
-            self._fields[-1].is_showing = True
+    def _drawing(self, drawing: Element, floating: list[Block]) -> str:
+        """A picture in the drawing takes its description. That of a chart or a shape is left, and stands alone."""
+        text = self._inline(drawing, floating)
+        description = self._take_description()
+        if description.strip():
+            floating.append(Placeholder("Image", description))
+        return text
+
+    def _take_description(self) -> str:
+        description = self._drawing_description
+        self._drawing_description = ""
+        return description
+
+    def _link_address(self, element: Element) -> str:
+        """Return where a link or a simple field leads, or nothing if that is not outside the document."""
+        if local_name(element) == "fldSimple":
+            return link_address(element.get(f"{W}instr", ""))
+        link = self._relationships.get(element.get(f"{RELATIONSHIP}id", ""))
+        if link is None:
+            return ""
+        anchor = element.get(f"{W}anchor")
+        return f"{link.target}#{anchor}" if anchor else link.target
+
+    def _add_to_field_results(self, text: str) -> None:
+        for field in self._fields[-_MAX_GATHERING_FIELDS:]:
+            if field.is_in_result and len(field.result) < _MAX_FIELD_RESULT_CHARS:
+                field.result += text
+
+    def _pass_field_boundary(self, boundary: str | None) -> None:
+        if boundary == "begin":
+            self._fields.append(_OpenWordField())
+        elif boundary == "separate" and self._fields:
+            self._fields[-1].is_in_result = True
         elif self._fields:
             field = self._fields.pop()
             self.links.setdefault(link_address(field.instruction), field.result)
 
     def _symbol(self, element: Element) -> str:
-        """A character picked from a font by its position."""
+        """Return a character that was picked from a font by its position."""
         try:
             character = chr(int(element.get(f"{W}char", ""), 16))
         except ValueError:
             character = "\ufffd"
         character = in_unicode(character, element.get(f"{W}font", ""))
-        if "\ue000" <= character <= "\uf8ff" or character == "\ufffd":
+        is_for_private_use = "\ue000" <= character <= "\uf8ff"
+        if is_for_private_use or character == "\ufffd":
             self._out.missing("Some symbols from picture fonts have no character, and are shown as U+FFFD.")
             return "\ufffd"
         return character
 
-    def _label(self, kind: str, element: Element) -> str:
-        labels = self._labels[kind]
-        return labels.setdefault(element.get(f"{W}id"), f"[^{_NOTE_PREFIXES[kind]}{len(labels) + 1}]")
+    def _note_label(self, kind: str, element: Element) -> str:
+        """Number the notes of each kind in the order in which they are first met."""
+        labels = self._note_labels[kind]
+        return labels.setdefault(element.get(f"{W}id"), note_label(f"{_NOTE_PREFIXES[kind]}{len(labels) + 1}"))
+
+
+def _in_role(text: str, role: ParagraphRole) -> Block:
+    if role.heading_level and text:
+        return Heading(role.heading_level, text if role.marker == "-" else f"{role.marker} {text}")
+    if role.marker:
+        return ListItem(role.list_depth, role.marker, text)
+    return text
 
 
 def _children(parent: Element, name: str) -> Iterator[Element]:
-    """Rows or cells, also those wrapped in a content control."""
+    """Yield the rows or the cells, also those that are wrapped in a content control or a tracked change."""
     for child in parent:
         if child.tag == W + name:
             yield child
-        elif local_name(child) in ("sdt", "sdtContent", "customXml", "ins", "moveTo"):
+        elif local_name(child) in _WRAPPERS:
             yield from _children(child, name)
+
+
+def _column_count(element: Element, *path: str) -> int:
+    return min(whole_number(value_of(element, *path)), _MAX_TABLE_COLUMNS)
+
+
+def _empty_cells(count: int) -> list[Cell]:
+    return [[] for _ in range(count)]
+
+
+def _drop_down_value(drop_down: Element) -> str:
+    entries = [entry.get(f"{W}val", "") for entry in drop_down.iterfind(f"{W}listEntry")]
+    chosen = whole_number(value_of(drop_down, "result") or value_of(drop_down, "default"))
+    return entries[chosen] if 0 <= chosen < len(entries) else ""
+
+
+def _tick_box_value(box: Element) -> str:
+    """The box's own state comes after its default, and so the last of the two counts."""
+    states = [state for state in box if local_name(state) in ("default", "checked")]
+    is_ticked = bool(states) and states[-1].get(f"{W}val") not in ("0", "false")
+    return "☒" if is_ticked else "☐"
 
 
 READER = FormatReader(extract=extract)

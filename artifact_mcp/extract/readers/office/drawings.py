@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
-from artifact_mcp.extract.blocks import (
-    Aside,
-    Block,
-    ListItem,
-    Placeholder,
-    table,
-)
+from artifact_mcp.extract.blocks import Aside, Block, ListItem, Placeholder, Table, table
 from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.readers.common.package import (
     RELATIONSHIP,
     Element,
     Package,
     Relationship,
+    first_attribute,
     local_name,
     whole_number,
 )
@@ -27,10 +23,11 @@ from artifact_mcp.extract.symbols import in_unicode
 DRAWING = "{http://schemas.openxmlformats.org/drawingml/2006/main}"
 
 _FORMULAS = {"f": "({})/({})", "sSup": "{}^({})", "sSub": "{}_({})", "sSubSup": "{}_({})^({})", "rad": "{}√({})"}
+_FIRST_SYMBOL_CODE = "\uf020"
 
 
 def graphic(package: Package, reference: Element, relationships: Mapping[str, Relationship]) -> list[Block]:
-    """Blocks for a `chart` element, or a diagram's `relIds`."""
+    """Return the blocks for a `chart` element, or for a diagram's `relIds`."""
     related = relationships.get(reference.get(f"{RELATIONSHIP}id") or reference.get(f"{RELATIONSHIP}dm") or "")
     if related is None or related.target not in package:
         return []
@@ -43,49 +40,76 @@ def graphic(package: Package, reference: Element, relationships: Mapping[str, Re
 def embedded(
     package: Package, element: Element, relationships: Mapping[str, Relationship], out: Output, description: str = ""
 ) -> Placeholder:
-    """For an element that refers to a picture or to an embedded file."""
+    """Stand in for an element that refers to a picture or to an embedded file."""
     related = relationships.get(element.get(f"{RELATIONSHIP}embed") or element.get(f"{RELATIONSHIP}id") or "")
     what = "File" if local_name(element).lower().startswith("oleobj") else "Image"
-    return package.placeholder(out, what, description.strip(), related.target if related else None)
+    part = related.target if related else None
+    return package.placeholder(out, what, description.strip(), part)
 
 
 def picture(package: Package, shape: Element, relationships: Mapping[str, Relationship], out: Output) -> Placeholder:
-    """For a `pic` element."""
-    description = next((each.get("descr", "") for each in shape.iter("{*}cNvPr")), "")
+    """Stand in for a `pic` element."""
+    description = first_attribute(shape.iter("{*}cNvPr"), "descr")
     return embedded(package, next(shape.iter("{*}blip"), shape), relationships, out, description)
 
 
 def paragraph_text(paragraph: Element) -> str:
-    return spelt(
-        "".join("\n" if local_name(part) == "br" else _run(part) for part in paragraph.iter("{*}t", f"{DRAWING}br"))
-    )
+    return spelt("".join(map(_run, paragraph.iter("{*}t", f"{DRAWING}br"))))
 
 
-def _run(text: Element) -> str:
-    properties = text.getprevious()
+def _run(element: Element) -> str:
+    """Return a line break, or a text in the style of the properties that stand before it."""
+    if local_name(element) == "br":
+        return "\n"
+    text = element.text or ""
+    properties = element.getprevious()
     if properties is None:
-        return text.text or ""
+        return text
+    text = in_unicode(text, first_attribute(properties.iterchildren(f"{DRAWING}latin"), "typeface"))
+    for symbol_font in properties.iterchildren(f"{DRAWING}sym"):
+        text = _with_symbols(text, symbol_font.get("typeface", ""))
     shift = whole_number(properties.get("baseline", "").removesuffix("%").partition(".")[0])
-    font = next((each.get("typeface", "") for each in properties.iterchildren(f"{DRAWING}latin")), "")
-    characters = in_unicode(text.text or "", font)
-    for each in properties.iterchildren(f"{DRAWING}sym"):  # This font is only for the private codes.
-        characters = "".join(in_unicode(c, each.get("typeface", "")) if c >= "\uf020" else c for c in characters)
-    return styled(characters, shift, properties.get("strike", "noStrike") != "noStrike")
+    is_struck = properties.get("strike", "noStrike") != "noStrike"
+    return styled(text, shift, is_struck)
+
+
+def _with_symbols(text: str, font: str) -> str:
+    """A run's font for symbols applies only to the private codes in it."""
+    return "".join(in_unicode(character, font) if character >= _FIRST_SYMBOL_CODE else character for character in text)
 
 
 def formula(element: Element) -> str:
-    """An equation on one line, keeping the structure that its meaning depends on."""
+    """Write an equation on one line, keeping the structure that its meaning depends on."""
     name = local_name(element)
     if name == "t":
         return element.text or ""
-    parts = [formula(child) for child in element if not local_name(child).endswith("Pr") and local_name(child) != "del"]
+    parts = [formula(child) for child in element if _is_part_of_formula(child)]
     if name == "d":
-        return f"{_sign(element, 'begChr', '(')}{', '.join(parts)}{_sign(element, 'endChr', ')')}"
+        return _operator(element, "begChr", "(") + ", ".join(parts) + _operator(element, "endChr", ")")
     if name == "nary" and len(parts) == 3:
-        low, high, body = parts
-        return _sign(element, "chr", "∫") + (f"_({low})" if low else "") + (f"^({high})" if high else "") + f" {body}"
-    pattern = _FORMULAS.get(name, "")
-    return pattern.format(*parts) if pattern and pattern.count("{}") == len(parts) else "".join(parts)
+        return _with_limits(_operator(element, "chr", "∫"), *parts)
+    if name in _FORMULAS and _FORMULAS[name].count("{}") == len(parts):
+        return _FORMULAS[name].format(*parts)
+    return "".join(parts)
+
+
+def _is_part_of_formula(element: Element) -> bool:
+    """Properties and tracked deletions show nothing."""
+    name = local_name(element)
+    return not name.endswith("Pr") and name != "del"
+
+
+def _operator(element: Element, name: str, default: str) -> str:
+    stated = element.find(f"*/{{*}}{name}")
+    return default if stated is None else "".join(map(str, stated.values()))
+
+
+def _with_limits(operator: str, lower: str, upper: str, body: str) -> str:
+    if lower:
+        operator += f"_({lower})"
+    if upper:
+        operator += f"^({upper})"
+    return f"{operator} {body}"
 
 
 def chosen_alternative(alternatives: Element) -> Element | None:
@@ -93,44 +117,76 @@ def chosen_alternative(alternatives: Element) -> Element | None:
     return next((child for child in alternatives if len(child)), None)
 
 
-def _sign(element: Element, name: str, default: str) -> str:
-    stated = element.find(f"*/{{*}}{name}")
-    return default if stated is None else "".join(map(str, stated.values()))
+_Points = dict[int, str]
+"""These are the values along one axis of a series, by their index."""
+
+
+class _ChartSeries(NamedTuple):
+    name: str
+    values: _Points
 
 
 def _chart(root: Element) -> list[Block]:
-    series, is_1904 = list(root.iter("{*}ser")), any(each.get("val") != "0" for each in root.iterfind("{*}date1904"))
-    names = [each.findtext("{*}tx//{*}v") or "" for each in series]
-    axes = [_title(each) for each in root.iterfind("{*}chart/{*}plotArea/*/{*}title")]
     title = " ".join(map(_title, root.iterfind("{*}chart/{*}title")))
-    tables: dict[tuple[tuple[int, str], ...], list[tuple[str, dict[int, str]]]] = {}
-    categories: dict[int, str] = {}
-    for name, each in zip(names, series, strict=True):  # The series of a scatter chart each have their own x.
-        categories = _points(each, is_1904, "cat", "xVal") or categories
-        tables.setdefault(tuple(categories.items()), []).append((name, _points(each, is_1904, "val", "yVal")))
-    blocks: list[Block] = [Placeholder("Chart", title), *([Aside("Axes:", "; ".join(axes))] if any(axes) else [])]
-    for labels, named in tables.items():
-        columns = [dict(labels), *(points for _, points in named)]
-        rows = [[column.get(index, "") for column in columns] for index in sorted(set[int]().union(*columns))]
-        blocks.append(table([["", *(name for name, _ in named)], *rows]))
+    blocks: list[Block] = [Placeholder("Chart", title)]
+    axis_titles = list(map(_title, root.iterfind("{*}chart/{*}plotArea/*/{*}title")))
+    if any(axis_titles):
+        blocks.append(Aside("Axes:", "; ".join(axis_titles)))
+    for categories, series in _series_by_categories(root).items():
+        blocks.append(_chart_table(dict(categories), series))
     return blocks
 
 
+def _series_by_categories(root: Element) -> dict[tuple[tuple[int, str], ...], list[_ChartSeries]]:
+    """Group the series that can share a table. Those of a scatter chart may each have their own x."""
+    is_1904 = any(setting.get("val") != "0" for setting in root.iterfind("{*}date1904"))
+    groups: dict[tuple[tuple[int, str], ...], list[_ChartSeries]] = {}
+    categories: _Points = {}
+    for element in root.iter("{*}ser"):
+        categories = _points(element, is_1904, "cat", "xVal") or categories
+        series = _ChartSeries(element.findtext("{*}tx//{*}v") or "", _points(element, is_1904, "val", "yVal"))
+        groups.setdefault(tuple(categories.items()), []).append(series)
+    return groups
+
+
+def _chart_table(categories: _Points, all_series: list[_ChartSeries]) -> Table:
+    columns = [categories, *(series.values for series in all_series)]
+    rows = [["", *(series.name for series in all_series)]]
+    for index in sorted(set[int]().union(*columns)):
+        rows.append([column.get(index, "") for column in columns])
+    return table(rows)
+
+
 def _title(title: Element) -> str:
-    return " ".join(map(paragraph_text, title.iterfind(f"{{*}}tx//{DRAWING}p"))) or title.findtext(".//{*}v") or ""
+    """A title is typed into the chart, or else taken from a cell."""
+    typed = " ".join(map(paragraph_text, title.iterfind(f"{{*}}tx//{DRAWING}p")))
+    return typed or title.findtext(".//{*}v") or ""
 
 
-def _points(series: Element, is_1904: bool, *axes: str) -> dict[int, str]:
-    points: dict[int, str] = {}
-    for axis in (each for name in axes for each in series.iterfind(f"{{*}}{name}")):
-        code = axis.findtext(".//{*}formatCode")
-        innermost, *parents = list(axis.iter("{*}lvl")) or [axis]
-        for point in innermost.iter("{*}pt"):
-            value, own_code = point.findtext("{*}v") or "", point.get("formatCode") or code
-            points[whole_number(point.get("idx"))] = formatter(own_code, is_1904)(value) if own_code else value
-        for level in parents:  # A parent is stored only with the first of its children.
-            starts, label = {whole_number(each.get("idx")): each.findtext("{*}v") or "" for each in level}, ""
-            for index in sorted(points):
-                label = starts.get(index, label)
-                points[index] = f"{label} {points[index]}".strip()
+def _points(series: Element, is_1904: bool, *axis_names: str) -> _Points:
+    points: _Points = {}
+    for name in axis_names:
+        for axis in series.iterfind(f"{{*}}{name}"):
+            points |= _points_of_axis(axis, is_1904)
+    return points
+
+
+def _points_of_axis(axis: Element, is_1904: bool) -> _Points:
+    """Return the points as the chart shows them. Where categories have levels, each follows its parents' names."""
+    points: _Points = {}
+    axis_format = axis.findtext(".//{*}formatCode")
+    innermost, *parent_levels = list(axis.iter("{*}lvl")) or [axis]
+    for point in innermost.iter("{*}pt"):
+        value = point.findtext("{*}v") or ""
+        number_format = point.get("formatCode") or axis_format
+        if number_format:
+            value = formatter(number_format, is_1904)(value)
+        points[whole_number(point.get("idx"))] = value
+    for level in parent_levels:
+        # A parent is stored only with the first of its children.
+        parents = {whole_number(parent.get("idx")): parent.findtext("{*}v") or "" for parent in level}
+        parent_name = ""
+        for index in sorted(points):
+            parent_name = parents.get(index, parent_name)
+            points[index] = f"{parent_name} {points[index]}".strip()
     return points

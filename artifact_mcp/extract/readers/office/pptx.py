@@ -3,37 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.extract import failures
-from artifact_mcp.extract.blocks import (
-    Aside,
-    Block,
-    Heading,
-    ListItem,
-    link_list,
-    one_line,
-)
+from artifact_mcp.extract.blocks import Aside, Block, Heading, ListItem, link_list, one_line
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.reader_protocol import FormatReader
-from artifact_mcp.extract.readers.common.cells import grid
+from artifact_mcp.extract.readers.common.cells import Cell, grid
 from artifact_mcp.extract.readers.common.numbering import bullet, spell
 from artifact_mcp.extract.readers.common.package import (
     RELATIONSHIP,
     Element,
     Package,
+    first_attribute,
     local_name,
     open_package,
     whole_number,
 )
-from artifact_mcp.extract.readers.common.reading_order import Shape, in_reading_order
+from artifact_mcp.extract.readers.common.reading_order import ShapeBounds, SlideShape, in_reading_order
 from artifact_mcp.extract.readers.common.textless import TextWatch
 from artifact_mcp.extract.readers.office import drawings
 from artifact_mcp.extract.readers.office.drawings import DRAWING as A
 from artifact_mcp.extract.symbols import in_unicode
-
-_Place = tuple[float, float, float, float]
 
 _WHAT = "PowerPoint deck"
 _TITLES = ("title", "ctrTitle")
@@ -49,82 +42,108 @@ def extract(job: Job, out: Output) -> None:
         if local_name(deck) != "presentation":
             raise failures.mislabelled(_WHAT)
         relationships = package.relationships(main)
-        slides = [relationships.get(each.get(f"{RELATIONSHIP}id", "")) for each in deck.iterfind("{*}sldIdLst/*")]
+        slides = [relationships.get(entry.get(f"{RELATIONSHIP}id", "")) for entry in deck.iterfind("{*}sldIdLst/*")]
         out.facts["title"] = package.title()
         out.page_count = len(slides)
-        layouts = _Layouts(package)
+        layouts = _SlideLayouts(package)
         for number in job.selected(len(slides)):
             slide = slides[number - 1]
+            part = slide.target if slide else ""
             try:
-                title, blocks = _Slide(package, slide.target if slide else "", layouts, out).read()
+                content = _SlideReader(package, part, layouts, out).read()
             except ArtifactError as error:
                 if error.reason != Reason.UNREADABLE:
                     raise
-                title, blocks = "", []
+                content = _SlideContent(title="", blocks=[])
                 out.missing(f"Slide {number} is damaged, and its text is missing.")
-            with out.section("slide", number, title):
-                out.blocks(watch([Heading(1, title), *blocks]))
+            with out.section("slide", number, content.title):
+                out.blocks(watch([Heading(1, content.title), *content.blocks]))
     watch.explain(out, "these slides")
 
 
-class _Layouts:
-    """Where a placeholder stands, when its slide leaves that to the layout or to the master."""
+class _SlideContent(NamedTuple):
+    title: str
+    blocks: list[Block]
+
+
+class _PlaceholderKeys(NamedTuple):
+    """A placeholder is matched with its layout's by its index, and failing that by its type."""
+
+    number: str
+    type: str
+
+
+class _SlideLayouts:
+    """Says where a placeholder stands, when its slide leaves that to the layout or to the master."""
 
     def __init__(self, package: Package) -> None:
         self._package = package
-        self._places: dict[str, dict[str, _Place]] = {}
+        self._bounds_by_part: dict[str, dict[str, ShapeBounds]] = {}
 
-    def places(self, part: str) -> dict[str, _Place]:
-        """By a placeholder's index, and by its type."""
-        if part not in self._places:
-            self._places[part] = places = dict[str, _Place]()
-            for master in self._package.related(part, "slideMaster"):
-                places |= {key: place for key, place in self.places(master).items() if not key.isdigit()}
-            for shape in self._package.xml(part).iter("{*}sp"):
-                if keys := _keys(shape):
-                    places |= dict.fromkeys(keys, place) if (place := _own_place(shape) or places.get(keys[-1])) else {}
-        return self._places[part]
+    def bounds(self, part: str) -> dict[str, ShapeBounds]:
+        """Return the bounds of the placeholders of a layout or a master, by both of their keys."""
+        if part in self._bounds_by_part:
+            return self._bounds_by_part[part]
+        by_key: dict[str, ShapeBounds] = {}
+        self._bounds_by_part[part] = by_key  # A damaged file can make a part its own master.
+        for master in self._package.related(part, "slideMaster"):
+            # A layout takes after its master by type alone.
+            by_key |= {key: bounds for key, bounds in self.bounds(master).items() if not key.isdigit()}
+        for shape in self._package.xml(part).iter("{*}sp"):
+            keys = _placeholder_keys(shape)
+            if keys is None:
+                continue
+            bounds = _own_bounds(shape) or by_key.get(keys.type)
+            if bounds:
+                by_key[keys.number] = by_key[keys.type] = bounds
+        return by_key
 
 
-class _Slide:
-    def __init__(self, package: Package, part: str, layouts: _Layouts, out: Output) -> None:
-        self._package, self._out = package, out
-        self._inherited = next(map(layouts.places, package.related(part, "slideLayout")), {})
+class _SlideReader:
+    def __init__(self, package: Package, part: str, layouts: _SlideLayouts, out: Output) -> None:
+        self._package = package
+        self._out = out
+        layout_parts = package.related(part, "slideLayout")
+        self._layout_bounds = layouts.bounds(layout_parts[0]) if layout_parts else {}
         self._root = package.xml(part)
         self._relationships = package.relationships(part)
         self._title = ""
         self._links: dict[str, str] = {}
 
-    def read(self) -> tuple[str, list[Block]]:
-        blocks: list[Block] = [Aside("(Hidden slide)")] if self._root.get("show") in ("0", "false") else []
+    def read(self) -> _SlideContent:
+        blocks: list[Block] = []
+        if self._root.get("show") in ("0", "false"):
+            blocks.append(Aside("(Hidden slide)"))
         blocks += self._shapes(self._root)
         for kind, target in self._relationships.values():
             if kind == "notesSlide" and target in self._package:
-                shapes = self._package.xml(target).iter("{*}sp")
-                spoken = [shape for shape in shapes if _placeholder(shape) not in (*_FURNITURE, "hdr", "ftr")]
-                if notes := "\n".join(filter(None, map(_plain_text, spoken))):
-                    blocks.append(Aside("Notes:", notes))
+                blocks += _speaker_notes(self._package.xml(target))
             elif kind == "comments" and target in self._package:
-                comments = self._package.xml(target).iter("{*}text", "{*}txBody")
-                blocks += [Aside("Comment:", _plain_text(comment) or comment.text or "") for comment in comments]
-        return self._title, blocks + link_list(self._links)
+                blocks += _comments(self._package.xml(target))
+        return _SlideContent(self._title, blocks + link_list(self._links))
 
     def _shapes(self, parent: Element) -> list[Block]:
         if local_name(parent) in ("spTree", "grpSp"):
-            return in_reading_order([Shape(self._place(child), list(self._shape(child))) for child in parent])
+            return in_reading_order([SlideShape(self._bounds(child), list(self._shape(child))) for child in parent])
         return [block for child in parent for block in self._shape(child)]
 
-    def _place(self, shape: Element) -> _Place | None:
-        return _own_place(shape) or next(filter(None, map(self._inherited.get, _keys(shape))), None)
+    def _bounds(self, shape: Element) -> ShapeBounds | None:
+        own_bounds = _own_bounds(shape)
+        if own_bounds:
+            return own_bounds
+        keys = _placeholder_keys(shape)
+        if keys is None:
+            return None
+        return self._layout_bounds.get(keys.number) or self._layout_bounds.get(keys.type)
 
     def _shape(self, shape: Element) -> Iterator[Block]:
         name = local_name(shape)
-        if name in ("sp", "tbl"):
-            for run in shape.iter(f"{A}r"):
-                click = run.find(f"{A}rPr/{A}hlinkClick")
-                if click is not None and (link := self._relationships.get(click.get(f"{RELATIONSHIP}id", ""))):
-                    self._links.setdefault(link.target, drawings.paragraph_text(run))
-            yield from self._text_shape(shape) if name == "sp" else _table(shape)
+        if name == "sp":
+            self._gather_links(shape)
+            yield from self._text_shape(shape)
+        elif name == "tbl":
+            self._gather_links(shape)
+            yield from grid([list(map(_cell, row.iterfind(f"{A}tc"))) for row in shape.iterfind(f"{A}tr")])
         elif name in ("chart", "relIds"):
             yield from drawings.graphic(self._package, shape, self._relationships)
         elif name == "pic":
@@ -132,67 +151,111 @@ class _Slide:
         elif name == "oleObj":
             yield drawings.embedded(self._package, shape, self._relationships, self._out, shape.get("name", ""))
         elif name == "AlternateContent":
-            if (chosen := drawings.chosen_alternative(shape)) is not None:
+            chosen = drawings.chosen_alternative(shape)
+            if chosen is not None:
                 yield from self._shapes(chosen)
         elif name != "timing":
             yield from self._shapes(shape)
 
+    def _gather_links(self, shape: Element) -> None:
+        for run in shape.iter(f"{A}r"):
+            click = run.find(f"{A}rPr/{A}hlinkClick")
+            if click is None:
+                continue
+            link = self._relationships.get(click.get(f"{RELATIONSHIP}id", ""))
+            if link:
+                self._links.setdefault(link.target, drawings.paragraph_text(run))
+
     def _text_shape(self, shape: Element) -> Iterator[Block]:
-        role = _placeholder(shape)
-        if role in _FURNITURE:
-            return
+        """Yield a shape's paragraphs, unless it is the first title, which is kept apart."""
+        role = _placeholder_role(shape)
         if role in _TITLES and not self._title:
-            self._title = one_line(_plain_text(shape))
-            return
-        counters: dict[int, int] = {}
-        for paragraph in shape.iter(f"{A}p"):
-            if not (text := drawings.paragraph_text(paragraph).strip()):
-                continue
-            properties = paragraph.find(f"{A}pPr")
-            depth = 0 if properties is None else whole_number(properties.get("lvl"))
-            counters = {at: count for at, count in counters.items() if at <= depth}
-            if (numbered := paragraph.find(f"{A}pPr/{A}buAutoNum")) is not None:
-                counters[depth] = counters.get(depth, whole_number(numbered.get("startAt"), 1) - 1) + 1
-                style = _NUMBER_STYLES.get(numbered.get("type", "")[:7], "1")
-                yield ListItem(depth, f"{spell(counters[depth], style)}.", text)
-                continue
-            counters.pop(depth, None)
-            inherits_bullet = role in ("body", "obj") and paragraph.find(f"{A}pPr/{A}buNone") is None
-            if (own := paragraph.find(f"{A}pPr/{A}buChar")) is not None:
-                font = next((each.get("typeface", "") for each in paragraph.iterfind(f"{A}pPr/{A}buFont")), "")
-                yield ListItem(depth, bullet(in_unicode(own.get("char", ""), font)), text)
-            else:
-                yield ListItem(depth, "-", text) if inherits_bullet else text
+            self._title = one_line(_shape_text(shape))
+        elif role not in _FURNITURE:
+            yield from _paragraphs(shape, has_bullets_by_default=role in ("body", "obj"))
 
 
-def _table(element: Element) -> list[Block]:
-    rows = [row.findall(f"{A}tc") for row in element.iterfind(f"{A}tr")]
-    return grid(
-        [[None if cell.get("vMerge") in ("1", "true") else [_plain_text(cell)] for cell in row] for row in rows]
-    )
+def _paragraphs(shape: Element, *, has_bullets_by_default: bool) -> Iterator[Block]:
+    numbers_by_depth: dict[int, int] = {}
+    for paragraph in shape.iter(f"{A}p"):
+        text = drawings.paragraph_text(paragraph).strip()
+        if not text:
+            continue
+        depth = whole_number(first_attribute(paragraph.iterfind(f"{A}pPr"), "lvl"))
+        # Any paragraph ends the numbering of deeper ones. One without a number also ends that of its own depth.
+        previous_number = numbers_by_depth.get(depth)
+        numbers_by_depth = {outer: number for outer, number in numbers_by_depth.items() if outer < depth}
+        numbering = paragraph.find(f"{A}pPr/{A}buAutoNum")
+        if numbering is None:
+            marker = _bullet(paragraph, has_bullets_by_default)
+        else:
+            first_number = whole_number(numbering.get("startAt"), 1)
+            numbers_by_depth[depth] = first_number if previous_number is None else previous_number + 1
+            marker = f"{spell(numbers_by_depth[depth], _number_style(numbering))}."
+        yield ListItem(depth, marker, text) if marker else text
 
 
-def _own_place(shape: Element) -> _Place | None:
+def _number_style(numbering: Element) -> str:
+    """The name of a scheme, such as `alphaLcParenR`, begins with the kind of its numbers."""
+    for prefix, style in _NUMBER_STYLES.items():
+        if numbering.get("type", "").startswith(prefix):
+            return style
+    return "1"
+
+
+def _bullet(paragraph: Element, has_one_by_default: bool) -> str:
+    """Return the marker of a paragraph without a number, or nothing if it is no item of a list."""
+    own_bullet = paragraph.find(f"{A}pPr/{A}buChar")
+    if own_bullet is not None:
+        font = first_attribute(paragraph.iterfind(f"{A}pPr/{A}buFont"), "typeface")
+        return bullet(in_unicode(own_bullet.get("char", ""), font))
+    if has_one_by_default and paragraph.find(f"{A}pPr/{A}buNone") is None:
+        return "-"
+    return ""
+
+
+def _speaker_notes(root: Element) -> list[Block]:
+    spoken = [shape for shape in root.iter("{*}sp") if _placeholder_role(shape) not in (*_FURNITURE, "hdr", "ftr")]
+    notes = "\n".join(text for text in map(_shape_text, spoken) if text)
+    return [Aside("Notes:", notes)] if notes else []
+
+
+def _comments(root: Element) -> list[Block]:
+    """Newer comments hold paragraphs, and older ones bare text."""
+    comments = root.iter("{*}text", "{*}txBody")
+    return [Aside("Comment:", _shape_text(comment) or comment.text or "") for comment in comments]
+
+
+def _cell(cell: Element) -> Cell:
+    if cell.get("vMerge") in ("1", "true"):
+        return None
+    return [_shape_text(cell)]
+
+
+def _own_bounds(shape: Element) -> ShapeBounds | None:
     for frame in shape.iter("{*}xfrm"):
-        corner, size = frame.find("{*}off"), frame.find("{*}ext")
+        corner = frame.find("{*}off")
+        size = frame.find("{*}ext")
         if corner is not None and size is not None:
-            x, y, width, height = map(whole_number, (corner.get("x"), corner.get("y"), size.get("cx"), size.get("cy")))
-            return x, y, width, height
+            return ShapeBounds(*map(whole_number, (corner.get("x"), corner.get("y"), size.get("cx"), size.get("cy"))))
     return None
 
 
-def _keys(shape: Element) -> list[str]:
-    """By which a placeholder is matched with its layout's: its index, and failing that its type."""
+def _placeholder_keys(shape: Element) -> _PlaceholderKeys | None:
     placeholder = shape.find("*/{*}nvPr/{*}ph")
-    return [] if placeholder is None else [placeholder.get("idx", "0"), placeholder.get("type", "body")]
+    if placeholder is None:
+        return None
+    return _PlaceholderKeys(placeholder.get("idx", "0"), placeholder.get("type", "body"))
 
 
-def _placeholder(shape: Element) -> str | None:
+def _placeholder_role(shape: Element) -> str | None:
     placeholder = shape.find("{*}nvSpPr/{*}nvPr/{*}ph")
-    return None if placeholder is None else placeholder.get("type", "obj")
+    if placeholder is None:
+        return None
+    return placeholder.get("type", "obj")
 
 
-def _plain_text(element: Element) -> str:
+def _shape_text(element: Element) -> str:
     return "\n".join(map(drawings.paragraph_text, element.iter(f"{A}p"))).strip()
 
 

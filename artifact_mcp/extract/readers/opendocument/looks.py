@@ -2,51 +2,52 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
-from typing import NamedTuple
 
 from artifact_mcp.extract.readers.common.package import Element, whole_number
-from artifact_mcp.extract.readers.common.runs import styled
-from artifact_mcp.extract.symbols import in_unicode, is_symbol_font
+from artifact_mcp.extract.readers.common.runs import PLAIN_STYLE, RunStyle
 
 STYLE = "{urn:oasis:names:tc:opendocument:xmlns:style:1.0}"
-_WHITE_SPACE = re.compile(r"[ \t\r\n]+")
+
+_NAMED_SHIFTS = {"super": 1, "sub": -1}
+_MIN_SHIFT_PERCENT = 8
+"""Text that is moved by less than this share of its height still reads as part of the line."""
 
 
-class Look(NamedTuple):
-    shift: int = 0
-    is_struck: bool = False
-    font: str = ""
-
-    def applied(self, text: str | None) -> str:
-        return styled(in_unicode(_WHITE_SPACE.sub(" ", text), self.font), self.shift, self.is_struck) if text else ""
-
-
-PLAIN = Look()
-
-
-class Looks:
+class OpenDocumentStyles:
     def __init__(self, roots: Iterable[Element]) -> None:
         self._styles = {style.get(f"{STYLE}name"): style for root in roots for style in root.iter(f"{STYLE}style")}
-        self._known: dict[tuple[str | None, Look], Look] = {}
+        self._known: dict[tuple[str | None, RunStyle], RunStyle] = {}
 
-    def of(self, name: str | None, outer: Look = PLAIN) -> Look:
+    def of(self, name: str | None, outer: RunStyle = PLAIN_STYLE) -> RunStyle:
+        """Return the style of text that has the named style, within text of the style `outer`."""
         if name is None or name not in self._styles:
             return outer
         if (name, outer) not in self._known:
             self._known[name, outer] = outer  # A damaged file can make a style its own ancestor.
-            style = self._styles[name]
-            look = self.of(style.get(f"{STYLE}parent-style-name"), outer)
-            for properties in style.iterfind(f"{STYLE}text-properties"):
-                if position := properties.get(f"{STYLE}text-position", "").partition(" ")[0]:
-                    percent = whole_number(position.removesuffix("%").partition(".")[0])
-                    look = look._replace(
-                        shift={"super": 1, "sub": -1}.get(position, percent if abs(percent) > 7 else 0)
-                    )
-                if line := properties.get(f"{STYLE}text-line-through-style"):
-                    look = look._replace(is_struck=line != "none")
-                if font := properties.get(f"{STYLE}font-name"):
-                    look = look._replace(font=font if is_symbol_font(font) else "")
-            self._known[name, outer] = look
+            definition = self._styles[name]
+            style = self.of(definition.get(f"{STYLE}parent-style-name"), outer)
+            for properties in definition.iterfind(f"{STYLE}text-properties"):
+                style = _changed(style, properties)
+            self._known[name, outer] = style
         return self._known[name, outer]
+
+
+def _changed(style: RunStyle, properties: Element) -> RunStyle:
+    position = properties.get(f"{STYLE}text-position", "").partition(" ")[0]
+    if position:
+        style = style._replace(shift=_shift(position))
+    line = properties.get(f"{STYLE}text-line-through-style")
+    if line:
+        style = style._replace(is_struck=line != "none")
+    font = properties.get(f"{STYLE}font-name")
+    if font:
+        style = style.in_font(font)
+    return style
+
+
+def _shift(position: str) -> int:
+    if position in _NAMED_SHIFTS:
+        return _NAMED_SHIFTS[position]
+    percent = whole_number(position.removesuffix("%").partition(".")[0])
+    return percent if abs(percent) >= _MIN_SHIFT_PERCENT else 0

@@ -21,8 +21,9 @@ def extract(job: Job, out: Output) -> None:
             out.blocks(watch(markup.blocks(body)))
         out.blocks(markup.notes)
         for kind in ("header", "footer"):
-            parts = styles.iter(*(f"{{*}}{kind}{variant}" for variant in ("", "-left", "-first")))
-            out.blocks(Aside(f"{kind.title()}:", text) for text in dict.fromkeys(map(markup.text, parts)) if text)
+            variants = styles.iter(f"{{*}}{kind}", f"{{*}}{kind}-left", f"{{*}}{kind}-first")
+            distinct_texts = dict.fromkeys(map(markup.text, variants))
+            out.blocks(Aside(f"{kind.title()}:", text) for text in distinct_texts if text)
     out.blocks(link_list(markup.links))
     watch.explain(out, "the document's body")
 

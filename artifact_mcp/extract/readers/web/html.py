@@ -6,19 +6,14 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from lxml import etree
 
+from artifact_mcp.advice import Advice
 from artifact_mcp.content.charset import decode_all
-from artifact_mcp.extract.blocks import (
-    Block,
-    Code,
-    Heading,
-    ListItem,
-    Placeholder,
-    link_list,
-    one_line,
-)
+from artifact_mcp.extract import signs
+from artifact_mcp.extract.blocks import Block, Code, Heading, ListItem, Placeholder, link_list, one_line
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.notation import run_together
 from artifact_mcp.extract.output import Output
@@ -26,11 +21,11 @@ from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.cells import Spans
 from artifact_mcp.extract.readers.common.numbering import spell
 from artifact_mcp.extract.readers.common.package import whole_number
-from artifact_mcp.extract.readers.common.runs import spelt, styled
+from artifact_mcp.extract.readers.common.runs import PLAIN_STYLE, spelt
 from artifact_mcp.extract.readers.common.textless import has_text
 from artifact_mcp.extract.readers.plain.text import require_text
-from artifact_mcp.extract.readers.web.styles import Look, StyleSheet
-from artifact_mcp.extract.symbols import in_unicode
+from artifact_mcp.extract.readers.web.styles import StyleSheet
+from artifact_mcp.notices import Notice
 
 _UNSEEN = frozenset({"script", "style", "template", "nav", "svg", "iframe", "datalist", "rt", "rp", "annotation"})
 _HEADINGS = {f"h{level}": level for level in range(1, 7)}
@@ -41,8 +36,15 @@ _BLOCKS = frozenset(
     | {"dl", "dt", "dd", "details", "summary", "fieldset", "legend", "title", "noscript", "textarea"}
 )
 _SPACED = frozenset({"button", "option", "label", "select"})
-_SOURCE_HINT = "Its source can be fetched with artifact_get."
 _WHITE_SPACE = re.compile(r"[ \t\r\n\f]+")
+_SELF_CLOSED_RAW_ELEMENT = re.compile(r"(?i)<(script|style|title|textarea|iframe)\b[^<>]*/>")
+_BLOCKS_SEARCHED_FOR_TITLE = 5
+# A page with scripts, much markup and little text probably leaves its content to the scripts.
+_LITTLE_TEXT_CHARS = 200
+_MUCH_MARKUP_CHARS = 1000
+# A picture that is this small, or whose description is this short, is an icon, a spacer or a tracker.
+_MAX_ICON_PIXELS = 32
+_MAX_ICON_DESCRIPTION_CHARS = 2
 
 
 def extract(job: Job, out: Output) -> None:
@@ -52,91 +54,185 @@ def extract(job: Job, out: Output) -> None:
     out.decoded(charset, decoder)
     page = parse(markup)
     out.facts["title"] = page.title
-    repeats_title = any(run_together([block]) == page.title for block in page.blocks[:5])
-    out.blocks(["" if repeats_title else page.title, *page.blocks, *link_list(page.links)])
-    is_textless = not any(map(has_text, page.blocks))
-    if is_textless and page.has_scripts:
-        out.missing(f"The page has no text outside its scripts, which were not run. {_SOURCE_HINT}")
-    elif is_textless and not page.title and markup.strip():
-        out.missing(f"The page has no text outside its markup, styles, drawings and navigation. {_SOURCE_HINT}")
-    elif page.has_scripts and len(run_together(page.blocks[:200])) < 200 and len(markup) > 1000:
-        out.missing(
-            f"The page has scripts, which were not run, so what they would show is not in the text. {_SOURCE_HINT}"
-        )
+    first_texts = [_plain_text([block]) for block in page.blocks[:_BLOCKS_SEARCHED_FOR_TITLE]]
+    if page.title not in first_texts:
+        out.blocks([page.title])
+    out.blocks(page.blocks + link_list(page.links))
+    gap = _why_text_is_lacking(page, markup)
+    if gap:
+        out.missing(Notice(gap, Advice.GET_SOURCE))
 
 
-def parse(markup: str, *, style_sheet: str = "", member_of: Callable[[str], str] = lambda source: "") -> Page:
-    """`member_of` names the member that a picture's address leads to, if any."""
-    page = Page(StyleSheet(style_sheet), member_of)
+def parse(markup: str, *, style_sheet: str = "", member_of: Callable[[str], str] = lambda source: "") -> HtmlPage:
+    """Read a page. `member_of` names the member that a picture's address leads to, if any."""
+    page = HtmlPage(StyleSheet(style_sheet), member_of)
     # XHTML may close any element where it opens; an HTML parser would take the rest of the file for its content.
-    markup = re.sub(r"(?i)<(script|style|title|textarea|iframe)\b[^<>]*/>", "", markup)
+    markup = _SELF_CLOSED_RAW_ELEMENT.sub("", markup)
     if markup.strip():
         parser = etree.HTMLParser(target=page, encoding="utf-8", no_network=True, huge_tree=True)  # type: ignore
         etree.fromstring(markup.encode("utf-8", "replace"), parser)
     return page
 
 
+def _why_text_is_lacking(page: HtmlPage, markup: str) -> str | None:
+    is_textless = not any(map(has_text, page.blocks))
+    if is_textless and page.has_scripts:
+        return "The page has no text outside its scripts, which were not run."
+    if is_textless and not page.title and markup.strip():
+        return "The page has no text outside its markup, styles, drawings and navigation."
+    if page.has_scripts and len(markup) > _MUCH_MARKUP_CHARS:
+        opening = _plain_text(page.blocks[:_LITTLE_TEXT_CHARS])
+        if len(opening) < _LITTLE_TEXT_CHARS:
+            return "The page has scripts, which were not run, so what they would show is not in the text."
+    return None
+
+
+def _plain_text(blocks: list[Block]) -> str:
+    return signs.plain(run_together(blocks))
+
+
 @dataclass
-class _List:
-    style: str | None
-    count: int
+class _OpenHtmlList:
+    number_style: str | None
+    """A list with bullets has none."""
+    last_number: int
 
 
-class Page:
-    """Takes the parser's events and builds no tree, so that no depth of nesting is too much."""
+class _OpenHtmlTable(NamedTuple):
+    cells: Spans
+    outer_blocks: list[Block]
+    """Blocks went here before the table began, and the table goes here when it ends."""
 
-    def __init__(self, styles: StyleSheet, member_of: Callable[[str], str]) -> None:
-        self._styles, self._member_of = styles, member_of
-        self._looks = [Look()]
-        self._options: list[tuple[bool, list[str]]] | None = None
-        self._css: list[str] | None = None
+
+class _OpenHtmlLink(NamedTuple):
+    address: str
+    label: list[str]
+
+
+class _SelectOption(NamedTuple):
+    is_selected: bool
+    label: list[str]
+
+
+class HtmlPage:
+    """Takes the parser's events and builds no tree, so that no depth of nesting is too much.
+
+    The parser calls `start`, `data`, `end` and `close`.
+    """
+
+    def __init__(self, style_sheet: StyleSheet, member_of: Callable[[str], str]) -> None:
         self.title = ""
         self.blocks: list[Block] = []
         self.links: dict[str, str] = {}
         self.has_scripts = False
-        self._target = self.blocks
+        self._style_sheet = style_sheet
+        self._member_of = member_of
+        # These describe the block that is being gathered, and say where it goes: to the page, or to a cell.
         self._words: list[str] = []
-        self._unseen_depth = 0
-        self._preformatted = 0
-        self._level = 0
+        self._heading_level = 0
         self._marker = ""
-        self._link: tuple[str, list[str]] | None = None
-        self._lists: list[_List] = []
-        self._tables: list[tuple[Spans, list[Block]]] = []
-        """Each with where blocks went before it began."""
+        self._destination = self.blocks
+        # These describe the elements that are open.
+        self._styles = [PLAIN_STYLE]
+        self._unseen_depth = 0
+        self._preformatted_depth = 0
+        self._lists: list[_OpenHtmlList] = []
+        self._tables: list[_OpenHtmlTable] = []
+        self._link: _OpenHtmlLink | None = None
+        self._options: list[_SelectOption] | None = None
+        self._css: list[str] | None = None
 
     def start(self, tag: str, attributes: Mapping[str, str]) -> None:
-        self.has_scripts |= tag == "script"
+        if tag == "script":
+            self.has_scripts = True
         self._css = [] if tag == "style" else None
         if self._unseen_depth or _is_unseen(tag, attributes):
             self._unseen_depth += 1
             return
-        self._looks.append(self._styles.look(tag, attributes, self._looks[-1]))
-        if tag in _BLOCKS and not self._preformatted:
-            self._end_block()
+        self._styles.append(self._style_sheet.style_of(tag, attributes, self._styles[-1]))
+        if tag not in _BLOCKS:
+            self._start_inline_element(tag, attributes)
+            return
+        if not self._preformatted_depth:
+            self._finish_block()
+        self._start_block_element(tag, attributes)
+
+    def data(self, text: str) -> None:
+        if self._css is not None:
+            self._css.append(text)
+        elif self._options:
+            self._options[-1].label.append(text)
+        elif not self._unseen_depth:
+            shown = text if self._preformatted_depth else _WHITE_SPACE.sub(" ", text)
+            self._words.append(self._styles[-1].applied(shown))
+            if self._link:
+                self._link.label.append(text)
+
+    def end(self, tag: str) -> None:
+        if self._css:
+            self._style_sheet.add("".join(self._css))
+        self._css = None
+        if self._unseen_depth:
+            self._unseen_depth -= 1
+            return
+        if len(self._styles) > 1:
+            self._styles.pop()
+        if tag in _BLOCKS:
+            self._end_block_element(tag)
+        else:
+            self._end_inline_element(tag)
+
+    def close(self) -> None:
+        self._finish_block()
+        while self._tables:
+            self.end("table")
+
+    def _start_block_element(self, tag: str, attributes: Mapping[str, str]) -> None:
         if tag in _HEADINGS:
-            self._level = _HEADINGS[tag]
+            self._heading_level = _HEADINGS[tag]
         elif tag in _LISTS:
-            style = attributes.get("type", "1") if tag == "ol" else None
-            self._lists.append(_List(style, whole_number(attributes.get("start"), 1) - 1))
+            number_style = attributes.get("type", "1") if tag == "ol" else None
+            self._lists.append(_OpenHtmlList(number_style, whole_number(attributes.get("start"), 1) - 1))
         elif tag == "li":
-            current = self._lists[-1] if self._lists else _List(None, 0)
-            current.count = whole_number(attributes.get("value"), current.count + 1)
-            self._marker = f"{spell(current.count, current.style)}." if current.style else "-"
+            self._marker = self._next_marker(attributes.get("value"))
         elif tag == "table":
-            self._tables.append((Spans(), self._target))
+            self._tables.append(_OpenHtmlTable(Spans(), self._destination))
         elif tag == "tr" and self._tables:
-            self._tables[-1][0].add_row()
+            self._tables[-1].cells.add_row()
         elif tag in ("td", "th") and self._tables:
-            spans = (whole_number(attributes.get(name), 1) for name in ("colspan", "rowspan"))
-            self._target = []
-            self._tables[-1][0].add_cell(self._target, *spans)
+            self._destination = []
+            columns = whole_number(attributes.get("colspan"), 1)
+            rows = whole_number(attributes.get("rowspan"), 1)
+            self._tables[-1].cells.add_cell(self._destination, columns, rows)
         elif tag == "pre":
-            self._preformatted += 1
-        elif tag == "br":
+            self._preformatted_depth += 1
+
+    def _end_block_element(self, tag: str) -> None:
+        if tag == "title" and not self.title:
+            self.title = one_line(signs.plain("".join(self._words)))
+            self._words = []
+        if tag == "pre" or not self._preformatted_depth:
+            self._finish_block()
+        else:
+            self._end_line_of_code()
+        if tag in _HEADINGS:
+            self._heading_level = 0
+        elif tag in _LISTS and self._lists:
+            self._lists.pop()
+        elif tag == "li":
+            self._marker = ""
+        elif tag == "table" and self._tables:
+            table = self._tables.pop()
+            self._destination = table.outer_blocks
+            self._destination.extend(table.cells.finished())
+        elif tag == "pre":
+            self._preformatted_depth -= 1
+
+    def _start_inline_element(self, tag: str, attributes: Mapping[str, str]) -> None:
+        if tag == "br":
             self._words.append("\n")
         elif tag == "a":
-            self._link = attributes.get("href", ""), []
+            self._link = _OpenHtmlLink(attributes.get("href", ""), [])
         elif tag == "img":
             self._words.append(self._picture(attributes))
         elif tag == "input":
@@ -144,94 +240,80 @@ class Page:
         elif tag == "select":
             self._options = []
         elif tag == "option" and self._options is not None:
-            self._options.append(("selected" in attributes, []))
+            self._options.append(_SelectOption("selected" in attributes, []))
+
+    def _end_inline_element(self, tag: str) -> None:
+        if tag == "a" and self._link:
+            self.links.setdefault(self._link.address, "".join(self._link.label))
+            self._link = None
+        elif tag == "select" and self._options is not None:
+            self._words.append(_value_of_select(self._options))
+            self._options = None
+        if tag in _SPACED:
+            self._words.append(" ")
+
+    def _end_line_of_code(self) -> None:
+        """Highlighters wrap each line of code in an element, with or without a line break of its own."""
+        has_line_break = bool(self._words) and self._words[-1].endswith("\n")
+        self._words.append("" if has_line_break else "\n")
+
+    def _next_marker(self, stated_number: str | None) -> str:
+        if not self._lists:
+            return "-"
+        innermost = self._lists[-1]
+        innermost.last_number = whole_number(stated_number, innermost.last_number + 1)
+        if not innermost.number_style:
+            return "-"
+        return f"{spell(innermost.last_number, innermost.number_style)}."
 
     def _picture(self, attributes: Mapping[str, str]) -> str:
         description = one_line(attributes.get("alt", ""))
-        # An icon, a spacer or a tracker leaves no trace.
-        is_small = (
-            min(whole_number(attributes.get(side, "").removesuffix("px"), 99) for side in ("width", "height")) < 33
-        )
-        if 0 < len(description) <= 2 or (is_small and not description):
+        is_icon = len(description) <= _MAX_ICON_DESCRIPTION_CHARS if description else _is_tiny(attributes)
+        if is_icon:
             return description
-        return f" {run_together([Placeholder('Image', description, self._member_of(attributes.get('src', '')))])} "
+        placeholder = Placeholder("Image", description, self._member_of(attributes.get("src", "")))
+        return f" {run_together([placeholder])} "
 
-    def end(self, tag: str) -> None:
-        if self._css:
-            self._styles.add("".join(self._css))
-        self._css = None
-        if self._unseen_depth:
-            self._unseen_depth -= 1
-            return
-        del self._looks[max(1, len(self._looks) - 1) :]
-        if tag == "select" and self._options is not None:
-            chosen = [words for is_selected, words in self._options if is_selected] or [
-                words for _, words in self._options[:1]
-            ]
-            self._words.append(f" {', '.join(one_line(''.join(words)) for words in chosen)}")
-            self._options = None
-        if tag == "title" and not self.title:
-            self.title, self._words = one_line("".join(self._words)), []
-        if tag in _BLOCKS and self._preformatted and tag != "pre":
-            # Highlighters wrap each line of code in an element.
-            self._words.append("" if self._words and self._words[-1].endswith("\n") else "\n")
-        elif tag in _BLOCKS:
-            self._end_block()
-        if tag in _HEADINGS:
-            self._level = 0
-        elif tag in _LISTS and self._lists:
-            self._lists.pop()
-        elif tag == "li":
-            self._marker = ""
-        elif tag == "table" and self._tables:
-            table, self._target = self._tables.pop()
-            self._target += table.finished()
-        elif tag == "pre":
-            self._preformatted -= 1
-        elif tag == "a" and self._link:
-            self.links.setdefault(self._link[0], "".join(self._link[1]))
-            self._link = None
-        elif tag in _SPACED:
-            self._words.append(" ")
-
-    def data(self, text: str) -> None:
-        if self._css is not None:
-            self._css.append(text)
-        elif self._options:
-            self._options[-1][1].append(text)
-        elif not self._unseen_depth:
-            shift, is_struck, font = self._looks[-1]
-            self._words.append(
-                styled(in_unicode(text if self._preformatted else _WHITE_SPACE.sub(" ", text), font), shift, is_struck)
-            )
-            if self._link:
-                self._link[1].append(text)
-
-    def close(self) -> None:
-        self._end_block()
-        while self._tables:
-            self.end("table")
-
-    def _end_block(self) -> None:
-        text, self._words = spelt("".join(self._words)), []
+    def _finish_block(self) -> None:
+        text = spelt("".join(self._words))
+        self._words = []
         if not text.strip():
             return
-        if self._preformatted:
-            self._target.append(Code(text.strip("\n")))
+        if self._preformatted_depth:
+            self._destination.append(Code(text.strip("\n")))
             return
-        text = "\n".join(map(one_line, text.replace("\xad", "").strip().split("\n")))
-        if self._level:
-            self._target.append(Heading(self._level, text))
-        else:
-            self._target.append(ListItem(len(self._lists) - 1, self._marker, text) if self._marker else text)
+        lines = text.replace("\N{SOFT HYPHEN}", "").strip().split("\n")
+        text = "\n".join(map(one_line, lines))
+        if self._heading_level:
+            self._destination.append(Heading(self._heading_level, text))
+        elif self._marker:
+            self._destination.append(ListItem(len(self._lists) - 1, self._marker, text))
             self._marker = ""
+        else:
+            self._destination.append(text)
+
+
+def _is_tiny(picture: Mapping[str, str]) -> bool:
+    for side in ("width", "height"):
+        pixels = whole_number(picture.get(side, "").removesuffix("px"), default=_MAX_ICON_PIXELS + 1)
+        if pixels <= _MAX_ICON_PIXELS:
+            return True
+    return False
 
 
 def _value_of_input(attributes: Mapping[str, str]) -> str:
     kind = attributes.get("type", "").lower()
+    if kind in ("hidden", "password"):
+        return ""
     if kind in ("checkbox", "radio"):
         return " ☒ " if "checked" in attributes else " ☐ "
-    return "" if kind in ("hidden", "password") else f" {attributes.get('value', '')} "
+    return f" {attributes.get('value', '')} "
+
+
+def _value_of_select(options: list[_SelectOption]) -> str:
+    """Where no option is selected, a browser shows the first."""
+    shown = [option for option in options if option.is_selected] or options[:1]
+    return " " + ", ".join(one_line("".join(option.label)) for option in shown)
 
 
 def _is_unseen(tag: str, attributes: Mapping[str, str]) -> bool:

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from typing import NamedTuple
 
-from artifact_mcp.extract.symbols import is_symbol_font
+from artifact_mcp.extract.readers.common.runs import RunStyle
 
-_OF_TAGS = {"sup": "vertical-align:super", "sub": "vertical-align:sub"} | dict.fromkeys(
-    ("s", "del", "strike"), "text-decoration:line-through"
-)
+_STYLES_OF_TAGS = {
+    "sup": "vertical-align:super",
+    "sub": "vertical-align:sub",
+    "s": "text-decoration:line-through",
+    "del": "text-decoration:line-through",
+    "strike": "text-decoration:line-through",
+}
+_SHIFTS = {"super": 1, "sub": -1}
 _DECLARATION = re.compile(r"(?i)(vertical-align|text-decoration(?:-line)?|font-family)\s*:\s*([^;]*)")
 _CLASS_SELECTOR = re.compile(r"\s*(\w*\.[\w-]+)\s*")
-
-
-class Look(NamedTuple):
-    shift: int = 0
-    is_struck: bool = False
-    font: str = ""
+_MAX_EARLIER_CHARS = 500
+"""A selector keeps only so much of its earlier rules, since every element of its class searches them again."""
 
 
 class StyleSheet:
@@ -31,25 +31,36 @@ class StyleSheet:
     def add(self, css: str) -> None:
         for rule in css.split("}"):
             selectors, _, declarations = rule.rpartition("{")
-            if _DECLARATION.search(declarations):
-                for found in filter(None, map(_CLASS_SELECTOR.fullmatch, selectors.rpartition("*/")[2].split(","))):
-                    self._by_selector[found[1]] = f"{self._by_selector.get(found[1], '')[-500:]};{declarations}"
+            if not _DECLARATION.search(declarations):
+                continue
+            after_comments = selectors.rpartition("*/")[2]
+            for selector in after_comments.split(","):
+                if plain_class := _CLASS_SELECTOR.fullmatch(selector):
+                    earlier = self._by_selector.get(plain_class[1], "")[-_MAX_EARLIER_CHARS:]
+                    self._by_selector[plain_class[1]] = f"{earlier};{declarations}"
 
-    def look(self, tag: str, attributes: Mapping[str, str], outer: Look) -> Look:
-        if not attributes and tag not in _OF_TAGS:
+    def style_of(self, tag: str, attributes: Mapping[str, str], outer: RunStyle) -> RunStyle:
+        """Return the style of the text in an element, given that of the text around it."""
+        if not attributes and tag not in _STYLES_OF_TAGS:
             return outer
-        classes = attributes.get("class", "").split() if self._by_selector else ()
-        rules = [self._by_selector.get(f"{start}.{name}", "") for name in classes for start in ("", tag)]
-        face = f"font-family:{attributes['face']}" if "face" in attributes else ""
-        look = outer
-        for name, value in _DECLARATION.findall(
-            ";".join([_OF_TAGS.get(tag, ""), face, *rules, attributes.get("style", "")])
-        ):
+        style = outer
+        for name, value in _DECLARATION.findall(self._declarations(tag, attributes)):
+            keyword = value.partition("!")[0].strip().lower()
             if name.lower() == "font-family":
-                font = value.partition(",")[0].strip(" \"'")
-                look = look._replace(font=font if is_symbol_font(font) else "")
+                style = style.in_font(value.partition(",")[0].strip(" \"'"))
             elif "line-through" in value:
-                look = look._replace(is_struck=True)
-            elif shift := {"super": 1, "sub": -1}.get(value.partition("!")[0].strip().lower()):
-                look = look._replace(shift=shift)
-        return look
+                style = style._replace(is_struck=True)
+            elif keyword in _SHIFTS:
+                style = style._replace(shift=_SHIFTS[keyword])
+        return style
+
+    def _declarations(self, tag: str, attributes: Mapping[str, str]) -> str:
+        """Gather all that applies to an element, the weakest first."""
+        declarations = [_STYLES_OF_TAGS.get(tag, "")]
+        if "face" in attributes:
+            declarations.append(f"font-family:{attributes['face']}")
+        if self._by_selector:
+            for name in attributes.get("class", "").split():
+                declarations += [self._by_selector.get(f".{name}", ""), self._by_selector.get(f"{tag}.{name}", "")]
+        declarations.append(attributes.get("style", ""))
+        return ";".join(declarations)

@@ -1,4 +1,5 @@
 import base64
+import email
 import struct
 
 from tests.store.reading.test_members import mailed
@@ -111,3 +112,17 @@ def test_an_outlook_message_reads_as_a_mail_does(files):
         "Attachments (to read one, give its name as `member`):",
         "- plan.bin (application/octet-stream, 4,096 bytes)",
     ]
+
+
+def test_an_attached_outlook_message_comes_out_without_the_signs_of_its_marks(files, tmp_path):
+    rtf = rb"{\rtf1 Pay {\strike 60}30}"
+    uncompressed = struct.pack("<II4sI", len(rtf) + 12, len(rtf), b"MELA", 0) + rtf
+    inner = properties(24, [(0x0E07, 1)], x0037001F="Earlier", x10090102=uncompressed)
+    data = compound_file(
+        properties(32, x0037001F="Later", x1000001F="See below.")
+        | {"__attach_version1.0_#00000000": properties(8) | {"__substg1.0_3701000D": inner}}
+    )
+    assert "Pay ~~60~~30" in files.text("a.msg", data)
+    files.pool.member(files.source("a.msg", data), "Earlier.eml", str(tmp_path / "member"))
+    message = email.message_from_bytes((tmp_path / "member").read_bytes())
+    assert [part.get_payload(decode=True) for part in message.walk() if not part.is_multipart()] == [b"Pay ~~60~~30"]
