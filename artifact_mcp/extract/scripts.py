@@ -8,19 +8,27 @@ _ORDINAL_ENDINGS = frozenset({"st", "nd", "rd", "th", "er", "re", "ère", "ème"
 
 
 def raised(text: str) -> str:
-    if text in _ORDINAL_ENDINGS or text[0] + text[-1] == "[]":
+    """Spell a superscript. The ending of "21st" and a reference such as "[3]" cannot be misread, and so stay."""
+    is_bracketed = text[0] == "[" and text[-1] == "]"
+    if is_bracketed or text in _ORDINAL_ENDINGS:
         return text
-    return "™" if text == "TM" else _shifted(text, _RAISED, "^")
+    if text == "TM":
+        return "™"
+    return _shifted(text, _RAISED, "^")
 
 
 def lowered(text: str) -> str:
     return _shifted(text, _LOWERED, "_")
 
 
-def _shifted(text: str, forms: dict[str, str], sign: str) -> str:
-    """In Unicode's own small forms where it has them all, and else as in a formula."""
-    if not any(character.isalnum() for character in text):
-        return "".join(forms.get(character, character) for character in text) if text in "+-−" else text
-    if all(character in forms for character in text):
-        return "".join(forms[character] for character in text)
-    return f"{sign}{text}" if len(text) == 1 else f"{sign}({text})"
+def _shifted(text: str, small_forms: dict[str, str], formula_sign: str) -> str:
+    """Use Unicode's small forms if it has them for the whole text, and otherwise write the text as a formula would."""
+    is_punctuation = not any(character.isalnum() for character in text)
+    is_charge = text in "+-−"
+    if is_punctuation and not is_charge:
+        return text
+    if all(character in small_forms for character in text):
+        return "".join(small_forms[character] for character in text)
+    if len(text) == 1:
+        return f"{formula_sign}{text}"
+    return f"{formula_sign}({text})"

@@ -43,19 +43,40 @@ _WINGDINGS = {
     **{0x81 + index: chr(0x2460 + index) for index in range(10)},
 }
 _WINGDINGS_2 = {0x20: " ", 0x4F: "✗", 0x50: "✓", 0x51: "☒", 0x52: "☑", 0x53: "☒", 0x54: "☒", 0x2A: "☐", 0xA3: "☐"}
-_FONT = re.compile(r"(?i)(?:[A-Z]{6}\+)?(?:(symbol)(?:mt)?$|(wingdings) ?([23])?|webdings)")
+_SYMBOL_FONT_NAME = re.compile(
+    r"(?i)(?:[A-Z]{6}\+)?"  # A PDF puts six letters before the name of a font that it holds only part of.
+    r"(?:(?P<symbol>symbol)(?:mt)?$|(?P<wingdings>wingdings) ?(?P<number>[23])?|webdings)"
+)
 
 
 def is_symbol_font(font: str) -> bool:
-    return _FONT.match(font) is not None
+    return _SYMBOL_FONT_NAME.match(font) is not None
 
 
 def in_unicode(text: str, font: str) -> str:
-    """A pictogram that has no common Unicode form becomes a bullet."""
-    if not font or not (found := _FONT.match(font)):
+    """Return what text in this font shows. A pictogram that has no common Unicode form becomes a bullet."""
+    if not font:
         return text
-    codes = _SYMBOL if found[1] else {None: _WINGDINGS, "2": _WINGDINGS_2}.get(found[3], {}) if found[2] else {}
-    return "".join(
-        codes.get(ord(each) & 0xFF, "•") if " " < each <= "\xff" or "\uf020" <= each <= "\uf0ff" else each
-        for each in text
-    )
+    name = _SYMBOL_FONT_NAME.match(font)
+    if name is None:
+        return text
+    symbols = _symbols_of(name)
+    return "".join(_symbol_for(character, symbols) for character in text)
+
+
+def _symbols_of(name: re.Match[str]) -> dict[int, str]:
+    """Return a font's symbols by their codes. None are listed for Wingdings 3 or Webdings."""
+    if name["symbol"]:
+        return _SYMBOL
+    if name["wingdings"] and name["number"] is None:
+        return _WINGDINGS
+    if name["number"] == "2":
+        return _WINGDINGS_2
+    return {}
+
+
+def _symbol_for(character: str, symbols: dict[int, str]) -> str:
+    is_font_code = " " < character <= "\xff" or "\uf020" <= character <= "\uf0ff"
+    if not is_font_code:
+        return character
+    return symbols.get(ord(character) & 0xFF, "•")

@@ -1,241 +1,280 @@
-"""Cuts a page into regions that are each read from top to bottom, and puts them in reading order."""
+"""Tells columns of text, which are read one after the other, from the columns of a table or a form.
+
+Both have a gutter. What tells them apart is whether each side reads as prose, whether the lines of the two sides stand
+level, and the *crossings*: how often the drawing order goes from one side of the gutter to the other.
+"""
 
 from __future__ import annotations
 
 import itertools
-from bisect import bisect_right
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from operator import attrgetter
-from statistics import median
 from typing import NamedTuple
 
-from artifact_mcp.extract.layout.geometry import MARKER, Line, Phrase, Rule, bounds, is_number, lines_of
-from artifact_mcp.extract.layout.right_to_left import RIGHT_TO_LEFT
+from artifact_mcp.extract.layout.bands import Band, stacks_of_bands
+from artifact_mcp.extract.layout.counting import how_many, mostly
+from artifact_mcp.extract.layout.geometry import Phrase, Rule, bounds
+from artifact_mcp.extract.layout.lines import Line, lines_of
+from artifact_mcp.extract.layout.patterns import MARKER, is_number
 
-_MAX_DEPTH = 8
-_MAX_GUTTERS_TRIED = 12
+# These judge the drawing order.
+_MAX_COLUMN_CROSSINGS = 2
+"""Columns cross the gutter once, and perhaps once more for a footnote or a caption."""
+_MAX_CROSSING_SHARE = 0.2
+"""Long columns may have more crossings, up to this share of their lines."""
+_MAX_CROSSINGS_OF_SHORT_TEXT = 4
+"""A band with more crossings is a table, unless both sides have long phrases."""
+_MIN_LONG_PHRASES = 4
+"""Each side must then have this many."""
+
+# These tell prose.
+_MIN_COLUMN_LINES = 3
+"""Fewer lines show too little to be judged as a column."""
+_LONG_PHRASE_EMS = 8
+"""A wider phrase has several words, as a line of prose does and most cells do not."""
+_RIGHT_MARGIN_SHARE = 0.8
+"""The right margin is where this share of the lines have ended, so that a few overlong lines do not move it."""
+_FULL_LINE_WIDTH_SHARE = 0.72
+"""A line is full if one phrase covers more than this share of the column, which allows for a ragged edge."""
+_MAX_PROSE_DROP_EMS = 2.6
+"""Even double-spaced lines are closer than this."""
+_MIN_FULL_LINES = 2
+"""One full line may be a title."""
+_MIN_FULL_LINE_SHARE = 0.35
+"""Headings and the ends of paragraphs are short, so only this share of the lines need be full."""
+_MIN_FLOWING_LINES = 2
+"""A full line flows if the next one begins with a small letter. One may do so by chance."""
+_MIN_FLOWING_LINE_SHARE = 0.3
+"""At least this share of the full lines flow, whereas a table's cells each begin afresh."""
+_MIN_FLOWING_LINES_IF_DRAWN_BY_ROWS = 4
+"""Text that is drawn as a table is needs this many flowing lines to count as prose."""
+_MIN_FLOWING_LINE_SHARE_IF_DRAWN_BY_ROWS = 0.5
+"""It also needs this share of its full lines to flow."""
+
+# These compare the two sides.
+_MIN_BAND_PHRASES = 3
+"""Two phrases side by side are a label and its value."""
+_BALANCED_WIDTH_RATIO = 0.6
+"""Columns of text are about equally wide: the narrower has more than this of the other's width."""
+_LEVEL_STEP_EMS = 0.2
+"""Baselines are rounded to this, and two lines stand level if they are at most one such step apart."""
+_MAX_LEVEL_SHARE_BESIDE_PROSE = 0.6
+"""If a smaller share of lines stand level with the prose beside them, the two sides form no rows."""
+_MAX_LEVEL_SHARE_WITHOUT_PROSE = 0.5
+"""Where neither side is prose, the share must be smaller still."""
+
+# These tell a long list that is set in two columns, such as an index.
+_MIN_LIST_LINES = 12
+"""A shorter list would not have been set in columns."""
+_MIN_WORDY_LINE_SHARE = 0.6
+"""On both sides, more than this share of its lines are several words rather than a figure."""
+_MAX_LABEL_SHARE = 0.25
+"""If a greater share of the lines on the left end with a colon, they are the labels of a form."""
+
+# These tell tables.
+_MIN_ROW_PHRASES = 3
+"""A line with this many phrases has more gaps than one gutter explains."""
+_MIN_TABLE_BANDS = 3
+"""Gaps that run across both sides again and again, making this many bands, part the rows of a table."""
 
 
-class _Band(NamedTuple):
-    """What stands on either side of a gutter, over some height."""
+class _BandSides(NamedTuple):
+    """The lines on each side of a band's gutter."""
 
-    left: list[Phrase]
-    right: list[Phrase]
-
-    @classmethod
-    def whole(cls, pieces: Sequence[_Band]) -> _Band:
-        return cls(
-            [each for piece in pieces for each in piece.left], [each for piece in pieces for each in piece.right]
-        )
-
-    def joined(self, other: _Band) -> _Band:
-        return _Band(self.left + other.left, self.right + other.right)
+    left: list[Line]
+    right: list[Line]
 
     @property
-    def changes_of_side(self) -> int | None:
-        """How often the drawing crosses the gutter, if its order is known."""
-        drawn = sorted((phrase.order, side) for side, phrases in enumerate(self) for phrase in phrases if phrase.order)
-        return sum(a[1] != b[1] for a, b in itertools.pairwise(drawn)) if drawn else None
+    def fewest_lines(self) -> int:
+        return min(len(self.left), len(self.right))
 
-    @property
-    def ink(self) -> float:
-        return sum((each.right - each.left) * (each.bottom - each.top) for each in self.left + self.right)
+    def are_balanced(self) -> bool:
+        """Tell whether the two sides are about equally wide."""
+        narrower, wider = sorted((bounds(self.left).width, bounds(self.right).width))
+        return narrower > _BALANCED_WIDTH_RATIO * wider
 
-
-def regions(phrases: list[Phrase], across: Sequence[Rule], depth: int = 0) -> Iterator[list[Phrase]]:
-    places = _gutters(phrases) if depth < _MAX_DEPTH else []
-    found = [band for x in places for band in _column_bands(phrases, x, across)]
-    if not found:
-        beside = (parts for x in sorted(places)[:3] if (parts := _with_side_heads(phrases, x, across)))
-        yield from filter(None, next(beside, [phrases]))
-        return
-    band = max(found, key=attrgetter("ink"))
-    inside, middle = {id(each) for each in band.left + band.right}, bounds(band.left + band.right)
-    others = [each for each in phrases if id(each) not in inside]
-    above = [each for each in others if each.middle[1] < (middle.top + middle.bottom) / 2]
-    below = [each for each in others if each.middle[1] >= (middle.top + middle.bottom) / 2]
-    for part in (above, *(band[::-1] if _reads_leftward(band.left + band.right) else band), below):
-        yield from regions(part, across, depth + 1)
+    def level_share(self) -> float:
+        """Return the share of the shorter side's lines that stand level with a line of the other side."""
+        shorter, longer = sorted((self.left, self.right), key=len)
+        step = _LEVEL_STEP_EMS * shorter[0].size
+        level_heights: set[int] = set()
+        for line in longer:
+            height = round(line.base / step)
+            level_heights.update((height - 1, height, height + 1))
+        return how_many(round(line.base / step) in level_heights for line in shorter) / len(shorter)
 
 
-def _with_side_heads(phrases: list[Phrase], x: float, across: Sequence[Rule]) -> list[list[Phrase]]:
-    """Where headings or terms stand in a margin beside prose: each of them, and then the text that it heads."""
-    band = max(map(_Band.whole, _pieces(phrases, x, ())), key=attrgetter("ink"), default=None)
-    if not (band and band.left and band.right) or _are_markers(band.left) or any(each.block for each in band.left):
-        return []
-    margin, body = bounds(band.left), bounds(band.right)
-    if 2 * (margin.right - margin.left) > body.right - body.left or 3 * _count_long(band.right) < len(band.right):
-        return []
-    lines = lines_of(band.right)
-    rules = sum(margin.top < rule.at < margin.bottom and rule.start < x - 20 < x < rule.end for rule in across)
-    heads = lines_of(band.left)
-    is_plain = all(len(line.phrases) == 1 for line in heads) and 5 * sum(len(line.phrases) > 1 for line in lines) < len(
-        lines
-    )
-    if not (is_plain and _is_prose(lines)):
-        return []
-    tops = [
-        line.top - 0.3 * line.size
-        for above, line in itertools.pairwise([None, *heads])
-        if line and not _follows(above, line, band)
-    ]
-    if rules >= max(2, 0.6 * (len(tops) - 1)):
-        return []
-    parts: list[list[Phrase]] = [[] for _ in range(2 * len(tops) + 1)]
-    in_margin = set(map(id, band.left))
-    for phrase in phrases:
-        parts[2 * bisect_right(tops, phrase.base - 0.3 * phrase.size) - (id(phrase) in in_margin)].append(phrase)
-    return parts
+def column_bands(phrases: Sequence[Phrase], gutter: float, rules: Sequence[Rule]) -> Iterator[Band]:
+    """Yield the bands along a gutter whose two sides are columns of text. They may overlap."""
+    for stack in stacks_of_bands(phrases, gutter, rules):
+        are_columns = [_is_columns(band) for band in stack]
+        if any(are_columns):
+            for index, is_columns in enumerate(are_columns):
+                if is_columns:
+                    yield _with_neighbouring_bands(stack, are_columns, index)
+        elif len(stack) > 1:
+            # Short paragraphs say little one by one, so they are judged together.
+            whole = Band.joining(stack)
+            if not _are_table_rows(stack) and _is_columns(whole):
+                yield whole
 
 
-def _follows(above: Line | None, line: Line, band: _Band) -> bool:
-    """Whether it is a further line of the heading above it."""
-    if above is None or line.base - above.base > 1.5 * line.size:
+def _are_table_rows(stack: Sequence[Band]) -> bool:
+    """Tell whether the bands of a stack are the rows of a table, rather than paragraphs that happen to end level."""
+    if how_many(band.has_both_sides for band in stack) < _MIN_TABLE_BANDS:
         return False
-    first, last = above.phrases[0].order, line.phrases[0].order
-    return not any(first < each.order < last for each in band.right)
+    return not is_prose(lines_of(Band.joining(stack).right))
 
 
-def _gutters(phrases: Sequence[Phrase]) -> list[float]:
-    """Just left of where several phrases begin, or just right of where several end."""
-    if len(phrases) < 4:
-        return []
-    box, size = bounds(phrases), median(each.size for each in phrases)
-    step, margin = size / 2, 0.12 * (box.right - box.left)
-    leftward = _reads_leftward(phrases)
-    edges: dict[int, float] = {}
-    weights: Counter[int] = Counter()
-    for each in phrases:
-        edge = -each.right if leftward else each.left
-        if box.left + margin < abs(edge) < box.right - margin:
-            key = round(edge / step)
-            edges[key] = min(edge, edges.get(key, edge))
-            weights[key] += 2 * round((each.bottom - each.top) / size) if each.block else 1 + (len(each.words) > 3)
-    common = [edges[key] for key, weight in weights.most_common(_MAX_GUTTERS_TRIED) if weight >= 3]
-    return [-edge + 0.6 * size if leftward else edge - 0.6 * size for edge in common]
+def _with_neighbouring_bands(stack: Sequence[Band], are_columns: Sequence[bool], start: int) -> Band:
+    """Extend the columns of `stack[start]` up and then down, over each band into which they go on."""
+    columns = stack[start]
+    upward = range(start - 1, -1, -1)
+    downward = range(start + 1, len(stack))
+    for indexes in (upward, downward):
+        for index in indexes:
+            is_outermost = index in (0, len(stack) - 1)
+            if not _go_on_into(columns, stack[index], is_columns=are_columns[index], is_outermost=is_outermost):
+                break
+            columns = Band.joining([columns, stack[index]])
+    return columns
 
 
-def _reads_leftward(phrases: Sequence[Phrase]) -> bool:
-    return 2 * sum(bool(RIGHT_TO_LEFT.search(each.words[len(each.words) // 2].text)) for each in phrases) > len(phrases)
-
-
-def _column_bands(phrases: Sequence[Phrase], x: float, across: Sequence[Rule]) -> Iterator[_Band]:
-    for pieces in _pieces(phrases, x, across):
-        verdicts = list(map(_is_columns, pieces))
-        if len(pieces) > 1 and not any(verdicts):  # short paragraphs say little one by one
-            whole = _Band.whole(pieces)
-            # Gaps that run across both sides again and again part the rows of a table.
-            is_rows = sum(bool(piece.left and piece.right) for piece in pieces) > 2 and not _is_prose(
-                lines_of(whole.right)
-            )
-            yield from [whole] if not is_rows and _is_columns(whole) else []
-        for index in itertools.compress(itertools.count(), verdicts):
-            band = pieces[index]
-            for step in (-1, 1):
-                at = index + step
-                while 0 <= at < len(pieces) and _goes_on(band, pieces[at], verdicts[at], at in (0, len(pieces) - 1)):
-                    band, at = band.joined(pieces[at]), at + step
-            yield band
-
-
-def _pieces(phrases: Sequence[Phrase], x: float, across: Sequence[Rule]) -> Iterator[list[_Band]]:
-    """The stretches over which nothing crosses `x`, each cut where a gap or a rule runs across both sides."""
-    rules = sorted(rule.at for rule in across if rule.start < x - 2 < x + 2 < rule.end)
-    pieces: list[_Band] = []
-    reached = blocked_to = float("-inf")
-    for phrase in sorted(phrases, key=attrgetter("top")):
-        if phrase.left < x < phrase.right:
-            if pieces:
-                for side in pieces[-1]:  # what shares a line with it is no part of a column
-                    side[:] = [each for each in side if each.middle[1] < phrase.top]
-                yield pieces
-            pieces, blocked_to = [], max(blocked_to, phrase.bottom)
-        elif phrase.middle[1] > blocked_to:
-            gap = phrase.top - reached
-            if (
-                not pieces
-                or gap > 1.2 * phrase.size
-                or (gap > 0 and any(reached - 1 < at < phrase.base for at in rules))
-            ):
-                pieces.append(_Band([], []))
-            pieces[-1][phrase.left >= x].append(phrase)
-            reached = max(reached, phrase.bottom)
-    if pieces:
-        yield pieces
-
-
-def _goes_on(band: _Band, piece: _Band, is_columns: bool, is_outermost: bool) -> bool:
-    """Whether the columns of `band` take in the piece above or below them."""
-    changes = band.changes_of_side
-    if changes is not None and changes <= 2:
-        return (band.joined(piece).changes_of_side or 0) <= changes
-    lines = lines_of(piece.left + piece.right)
-    return is_columns or not ((is_outermost and len(lines) < 2) or _is_tabular(lines))
-
-
-def _is_columns(band: _Band) -> bool:
-    if not (band.left and band.right) or len(band.left) + len(band.right) < 3 - any(e.block for e in band.left):
-        return False
-    changes = band.changes_of_side
-    has_block = any(each.block for each in band.left + band.right)
-    if changes is not None and changes > 4 and not has_block and min(map(_count_long, band)) < 4:
-        return False
-    sides = lines_of(band.left), lines_of(band.right)
-    shorter = min(map(len, sides))
-    is_drawn_by_rows = changes is not None and changes >= shorter > 2
-    prose = [_is_prose(side, is_in_doubt=is_drawn_by_rows) for side in sides]
-    if all(prose):
+def _go_on_into(columns: Band, neighbour: Band, *, is_columns: bool, is_outermost: bool) -> bool:
+    """Tell whether columns go on into the band above or below them. The two flags describe that band."""
+    crossings = columns.count_crossings()
+    if crossings is not None and crossings <= _MAX_COLUMN_CROSSINGS:
+        # The drawing order can be trusted here, and what is drawn as part of the columns adds no crossing.
+        return Band.joining([columns, neighbour]).count_crossings() == crossings
+    if is_columns:
         return True
-    if prose[0] and not is_drawn_by_rows and _is_prose([Line(line.phrases[:1]) for line in sides[1]]):
-        return True  # The right side is several columns itself.
-    widths = [bounds(side).right - bounds(side).left for side in sides]
-    is_balanced = min(widths) > 0.6 * max(widths)
-    if changes is None:
-        return any(prose) and (is_balanced or _aligned_share(*sides) < 0.6) and shorter >= 3
+    lines = lines_of(neighbour.phrases)
+    is_header_or_footer = is_outermost and len(lines) <= 1
+    return not is_header_or_footer and not _is_tabular(lines)
+
+
+def _is_columns(band: Band) -> bool:
+    """Tell whether the two sides of a band are read one after the other."""
+    if not band.has_both_sides:
+        return False
+    if len(band.phrases) < _MIN_BAND_PHRASES and not band.left[0].block:
+        return False
+    crossings = band.count_crossings()
+    has_block = any(phrase.block for phrase in band.phrases)
+    if not has_block and _is_plainly_a_table(band, crossings):
+        return False
+
+    sides = _BandSides(lines_of(band.left), lines_of(band.right))
+    is_drawn_by_rows = crossings is not None and _MIN_COLUMN_LINES <= sides.fewest_lines <= crossings
+    left_is_prose = is_prose(sides.left, is_drawn_by_rows=is_drawn_by_rows)
+    right_is_prose = is_prose(sides.right, is_drawn_by_rows=is_drawn_by_rows)
+    if left_is_prose and right_is_prose:
+        return True
+    if left_is_prose and not is_drawn_by_rows and _begins_with_a_column_of_prose(sides.right):
+        return True
+
+    has_prose = left_is_prose or right_is_prose
+    if crossings is None:
+        return has_prose and sides.fewest_lines >= _MIN_COLUMN_LINES and _is_column_beside_prose(sides)
     if has_block:
-        return changes <= 2 or any(prose)
-    if changes > max(2, 0.2 * shorter) or changes >= 2 * shorter - 1 > 1 or _are_markers(band.left):
+        return has_prose or crossings <= _MAX_COLUMN_CROSSINGS
+    if not _is_drawn_side_by_side(crossings, sides.fewest_lines) or are_markers(band.left):
         return False
-    if any(prose):
-        return (is_balanced and shorter > 1) or _aligned_share(*sides) < 0.6
-    # Drawn one side after the other, as columns are. But so are a form's labels and values, and some tables.
-    if shorter >= 3 and _aligned_share(*sides) < 0.5:
-        return not any(_is_tabular(side) for side in sides)
-    wordy = [sum(len(line.words) > 1 and not is_number(line.phrases[0].raw) for line in side) for side in sides]
-    is_labelled = 4 * sum(line.words[-1].text.endswith(":") for line in sides[0]) > len(sides[0])
-    return shorter >= 12 and is_balanced and min(wordy) > 0.6 * shorter and not is_labelled
+    if has_prose:
+        return _is_column_beside_prose(sides)
+    return _are_columns_without_prose(sides)
 
 
-def _count_long(phrases: Sequence[Phrase]) -> int:
-    return sum(each.right - each.left > 8 * each.size for each in phrases)
-
-
-def _is_prose(lines: Sequence[Line], *, is_in_doubt: bool = False) -> bool:
-    """Lines that fill their column and mostly go on from one another, which the cells of a table do not."""
-    if len(lines) < 3:
+def _is_plainly_a_table(band: Band, crossings: int | None) -> bool:
+    """Tell whether a band is drawn to and fro and has short phrases on a side, which is quick to see."""
+    if crossings is None or crossings <= _MAX_CROSSINGS_OF_SHORT_TEXT:
         return False
-    left, right = min(line.left for line in lines), sorted(line.right for line in lines)[len(lines) * 4 // 5]
-    full = flowing = 0
-    for line, following in itertools.pairwise(lines):
-        ink = max(each.right - each.left for each in line.phrases)
-        if ink > 0.72 * (right - left) and ink > 8 * line.size and following.base - line.base < 2.6 * line.size:
-            start = following.phrases[0].words[0].text[:1]
-            full, flowing = full + 1, flowing + (start.isalpha() and not start.isupper())
-    return full >= max(2, 0.35 * len(lines)) and flowing >= (max(4, 0.5 * full) if is_in_doubt else max(2, 0.3 * full))
+    return min(count_long_phrases(band.left), count_long_phrases(band.right)) < _MIN_LONG_PHRASES
+
+
+def _begins_with_a_column_of_prose(lines: Sequence[Line]) -> bool:
+    """Tell whether the first phrases of the lines are prose, as they are if this side is several columns itself."""
+    return is_prose([Line(line.phrases[:1]) for line in lines])
+
+
+def _is_drawn_side_by_side(crossings: int, line_count: int) -> bool:
+    """Tell whether one side was drawn and then the other, rather than row by row."""
+    crossings_of_a_table = 2 * line_count - 1  # It goes over in each row, and back after each row but the last.
+    if line_count > 1 and crossings >= crossings_of_a_table:
+        return False
+    return crossings <= max(_MAX_COLUMN_CROSSINGS, _MAX_CROSSING_SHARE * line_count)
+
+
+def _is_column_beside_prose(sides: _BandSides) -> bool:
+    """Tell whether what stands beside prose is a column too: it is about as wide, or its lines form no rows with it."""
+    if sides.fewest_lines > 1 and sides.are_balanced():
+        return True
+    return sides.level_share() < _MAX_LEVEL_SHARE_BESIDE_PROSE
+
+
+def _are_columns_without_prose(sides: _BandSides) -> bool:
+    """Tell columns from a form's labels and values, and from a table, which may also be drawn one side at a time."""
+    if sides.fewest_lines >= _MIN_COLUMN_LINES and sides.level_share() < _MAX_LEVEL_SHARE_WITHOUT_PROSE:
+        return not _is_tabular(sides.left) and not _is_tabular(sides.right)
+    return _is_long_list(sides)
+
+
+def _is_long_list(sides: _BandSides) -> bool:
+    """Tell whether the sides are the two halves of a long list of worded entries, such as an index."""
+    if sides.fewest_lines < _MIN_LIST_LINES or not sides.are_balanced():
+        return False
+    labels = how_many(line.words[-1].text.endswith(":") for line in sides.left)
+    if labels > _MAX_LABEL_SHARE * len(sides.left):
+        return False
+    wordy_lines = min(_count_wordy_lines(sides.left), _count_wordy_lines(sides.right))
+    return wordy_lines > _MIN_WORDY_LINE_SHARE * sides.fewest_lines
+
+
+def _count_wordy_lines(lines: Sequence[Line]) -> int:
+    """Count the lines that have several words and do not begin with a figure."""
+    return how_many(len(line.words) > 1 and not is_number(line.phrases[0].raw_text) for line in lines)
 
 
 def _is_tabular(lines: Sequence[Line]) -> bool:
-    return 2 * sum(len(line.phrases) > 2 or is_number(line.phrases[-1].raw) for line in lines) > len(lines)
+    """Tell whether most of the lines have several gaps or end with a figure, as the rows of a table do."""
+    return mostly(len(line.phrases) >= _MIN_ROW_PHRASES or is_number(line.phrases[-1].raw_text) for line in lines)
 
 
-def _are_markers(phrases: Sequence[Phrase]) -> bool:
-    return all(MARKER.fullmatch(each.raw) for each in phrases)
+def is_prose(lines: Sequence[Line], *, is_drawn_by_rows: bool = False) -> bool:
+    """Tell whether lines fill their column and flow on from one another, which the cells of a table do not."""
+    if len(lines) < _MIN_COLUMN_LINES:
+        return False
+    left_margin = min(line.left for line in lines)
+    right_margin = sorted(line.right for line in lines)[int(len(lines) * _RIGHT_MARGIN_SHARE)]
+    full = 0
+    flowing = 0
+    for line, next_line in itertools.pairwise(lines):
+        is_close_to_next = next_line.base - line.base < _MAX_PROSE_DROP_EMS * line.size
+        if is_close_to_next and _is_full(line, right_margin - left_margin):
+            full += 1
+            if _may_begin_in_mid_sentence(next_line):
+                flowing += 1
+    if full < max(_MIN_FULL_LINES, _MIN_FULL_LINE_SHARE * len(lines)):
+        return False
+    if is_drawn_by_rows:
+        return flowing >= max(_MIN_FLOWING_LINES_IF_DRAWN_BY_ROWS, _MIN_FLOWING_LINE_SHARE_IF_DRAWN_BY_ROWS * full)
+    return flowing >= max(_MIN_FLOWING_LINES, _MIN_FLOWING_LINE_SHARE * full)
 
 
-def _aligned_share(left: Sequence[Line], right: Sequence[Line]) -> float:
-    """How many lines of the shorter side have one of the other side beside them."""
-    few, many = sorted((left, right), key=len)
-    step = 0.2 * few[0].size
-    taken = {round(line.base / step) + near for line in many for near in (-1, 0, 1)}
-    return sum(round(line.base / step) in taken for line in few) / len(few)
+def _is_full(line: Line, column_width: float) -> bool:
+    """Tell whether one long phrase of the line nearly fills the column."""
+    widest = max([phrase.width for phrase in line.phrases])
+    return widest > _FULL_LINE_WIDTH_SHARE * column_width and widest > _LONG_PHRASE_EMS * line.size
+
+
+def _may_begin_in_mid_sentence(line: Line) -> bool:
+    """Tell whether the line begins with a letter that is no capital, which includes scripts that have none."""
+    first_character = line.phrases[0].words[0].text[:1]
+    return first_character.isalpha() and not first_character.isupper()
+
+
+def count_long_phrases(phrases: Sequence[Phrase]) -> int:
+    return how_many(phrase.width > _LONG_PHRASE_EMS * phrase.size for phrase in phrases)
+
+
+def are_markers(phrases: Sequence[Phrase]) -> bool:
+    return all(MARKER.fullmatch(phrase.raw_text) for phrase in phrases)

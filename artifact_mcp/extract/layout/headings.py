@@ -1,152 +1,186 @@
-"""Tells headings from text by their type, and gives them levels that hold across a document."""
+"""Tells whether a paragraph is a heading, and of what level.
+
+A paragraph is a heading if a bookmark names it, if its type is large, or if it stands out in some other way.
+"""
 
 from __future__ import annotations
 
-import itertools
 import re
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Sequence
 
-from artifact_mcp.extract.layout.geometry import BULLETS, CAPTION, Line, Phrase
-from artifact_mcp.extract.layout.right_to_left import RIGHT_TO_LEFT
-from artifact_mcp.extract.layout.spelling import text_of
+from artifact_mcp.extract.layout.counting import how_many
+from artifact_mcp.extract.layout.lines import Line
+from artifact_mcp.extract.layout.patterns import BULLETS, CAPTION
+from artifact_mcp.extract.layout.typography import (
+    HEADING_SIZE_RATIO,
+    SMALLER_SIZE_RATIO,
+    RunningHead,
+    TextLine,
+    Typography,
+    letters_of,
+)
 
-SECTION_NUMBER = re.compile(r"((?:\d{1,2}|[A-Z])(?:\.\d{1,3})+|\d{1,2}|[IVX]{1,5}(?=\.))\.? +(?=[^\W\d])")
+# These hold for every heading.
+_MAX_LINES = 3
+"""A paragraph with more lines is text, whatever its type."""
+_MAX_CHARACTERS = 200
+"""A paragraph with more characters is text too."""
+_MIN_LETTERS = 2
+"""A single large letter is an initial or a symbol."""
+_MIN_LETTER_SHARE = 0.4
+"""Text with a smaller share of letters is figures or a formula."""
+_MIN_SENTENCE_WORDS = 5
+"""Text of this many words that ends in punctuation is a sentence."""
+_MAX_SECTION_NUMBER_CHARACTERS = 4
+"""A phrase this short, before the rest of its line, is taken for the heading's number."""
+_MAX_SECTION_LABEL_WORDS = 2
+"""So is a phrase of this many words that has a digit, such as "Chapter 12"."""
+_DEEPEST_LEVEL = 6
+"""Markdown has no more levels."""
+_SAME_LEVEL_SIZE_RATIO = 1.04
+"""Another heading's size must be larger by more than this to rank higher, since those sizes are rounded."""
+
+# These hold for headings in large type.
+_LARGE_SENTENCE_SIZE_RATIO = 1.5
+"""A sentence must be this much larger than the body text to be a heading rather than an opening paragraph."""
+_LARGE_RUNNING_HEAD_SIZE_RATIO = 1.6
+"""What several pages repeat is a heading all the same if it is this much larger, as the titles of slides are."""
+
+# These hold for headings in the size of the body text, which need more evidence.
+_MAX_BODY_SIZE_CHARACTERS = 120
+"""A longer paragraph is only emphasised."""
+_MIN_DROP_BEFORE_EMS = 1.45
+"""A greater drop from the line above is more than a paragraph's lines have, and sets the heading apart."""
+_MIN_CAPITAL_LETTERS = 6
+"""Fewer capitals are an acronym."""
+_MAX_NUMBERED_CHARACTERS = 69
+"""A longer line that begins with a number such as 2.1 is a numbered clause."""
+_MIN_FOLLOWING_CHARACTERS = 41
+"""A heading that is not bold must have a line of prose under it, which is at least this long."""
+
+SECTION_NUMBER = re.compile(r"(?P<number>(?:\d{1,2}|[A-Z])(?:\.\d{1,3})+|\d{1,2}|[IVX]{1,5}(?=\.))\.? +(?=[^\W\d])")
+"""Matches a number such as 2, 2.1, A.3 or IV. before a title."""
 _CONTENTS_ENTRY = re.compile(r"\.\.\. ?\S+$")
-_LARGER = 1.12
-_MARGIN = 0.1
 
 
-class Style(NamedTuple):
-    size: float
-    bold: bool
-
-    def is_same_size(self, other: Style, tolerance: float = 0.07) -> bool:
-        return abs(self.size - other.size) <= tolerance * max(self.size, other.size)
-
-
-class TextLine(NamedTuple):
-    line: Line
-    text: str
-    style: Style
-
-    @classmethod
-    def of(cls, line: Line) -> TextLine:
-        words = line.words
-        is_bold = words[len(words) // 2].bold and all(each.bold for each in words if any(map(str.isalpha, each.text)))
-        text = text_of(words)
-        ends = ((a.words[-1].text[-1:], b.words[0].text[:1]) for a, b in itertools.pairwise(line.phrases))
-        if any((before + after).isdigit() for before, after in ends) and not RIGHT_TO_LEFT.search(text):
-            text = "  ".join(
-                text_of(each.words) for each in line.phrases
-            )  # One space would make 12 and 345 one number.
-        return cls(line, text, Style(line.size, is_bold))
+def bookmark_level(paragraph: Sequence[TextLine], typography: Typography) -> int | None:
+    """Return the level of the bookmark whose title is this paragraph, or None if there is no such bookmark."""
+    if not typography.bookmarks or len(paragraph) > _MAX_LINES:
+        return None
+    return typography.bookmarks.get(letters_of(_text_of(paragraph)))
 
 
-@dataclass(frozen=True)
-class Typography:
-    """What a document's type is like, judged from some of its pages."""
-
-    body: Style
-    larger_sizes: Sequence[float] = ()
-    has_title: bool = False
-    running: frozenset[tuple[str, int]] = frozenset()
-    """What several pages repeat at their top or bottom, and at what height."""
-    bookmarks: Mapping[str, int] = field(default_factory=dict)
-    """The levels of those that lead to the page in hand, by `letters_of` their titles."""
-
-    @classmethod
-    def of(cls, pages: Iterable[tuple[Sequence[Phrase], float]]) -> Typography:
-        """From the phrases and the height of each page."""
-        styles: Counter[Style] = Counter()
-        repeated: Counter[tuple[str, int]] = Counter()
-        pages_with: Counter[float] = Counter()
-        for phrases, height in pages:
-            pages_with.update({round(phrase.size * 2) / 2 for phrase in phrases})
-            for phrase in phrases:
-                style = Style(round(phrase.size * 2) / 2, phrase.words[-1].bold)
-                styles[style] += 1 + sum(len(word.text) for word in phrase.words if word.text.isalpha())
-            outer = (each for each in phrases if not _MARGIN * height < each.base < (1 - _MARGIN) * height)
-            repeated.update(set(map(_identity, outer)))
-        if not styles:
-            return cls(Style(10, False))
-        # Small print in tables and notes may outweigh the text itself.
-        most = max(styles.values())
-        body = max((style for style, count in styles.items() if count > 0.5 * most), key=lambda s: (not s.bold, s.size))
-        sizes: list[float] = []
-        for size in sorted({style.size for style in styles if style.size >= _LARGER * body.size}, reverse=True):
-            sizes += [size] if not sizes or size < 0.93 * sizes[-1] else []
-        # A title page has several sizes of its own, which together take one level.
-        titles = next((index for index, size in enumerate(sizes) if pages_with[size] > 1), 0)
-        return cls(
-            body,
-            sizes[max(0, titles - 1) :],
-            titles > 0,
-            frozenset(each for each, count in repeated.items() if count >= 3 and each[0]),
-        )
-
-    def without_headings(self) -> Typography:
-        return Typography(Style(float("inf"), False))
-
-    def is_bookmarked(self, group: Sequence[TextLine]) -> bool:
-        return bool(self.bookmarks) and len(group) <= 3 and self._key(group) in self.bookmarks
-
-    def level(self, group: Sequence[TextLine], above: TextLine | None, below: TextLine | None) -> int | None:
-        """Of a paragraph, if it is a heading."""
-        first, last, text = group[0], group[-1], " ".join(each.text for each in group)
-        if self.is_bookmarked(group):
-            return self.bookmarks[self._key(group)]
-        letters = sum(map(str.isalpha, text))
-        if (
-            len(group) > 3
-            or len(text) > 200
-            or letters < max(2, 0.4 * len(text))
-            or text[0] in BULLETS
-            or text[0].islower()
-        ):
-            return None
-        if CAPTION.match(text) or _CONTENTS_ENTRY.search(text) or _is_scattered(first.line) or _is_scattered(last.line):
-            return None
-        if (
-            any(_identity(each) in self.running for each in first.line.phrases)
-            and first.style.size < 1.6 * self.body.size
-        ):
-            return None
-        size, number = first.style.size, SECTION_NUMBER.match(text)
-        rank = 1 + sum(other > 1.04 * size for other in self.larger_sizes)
-        depth = number[1].removesuffix(".0").count(".") + 1 + self.has_title if number else 0
-        is_sentence = text[-1] in ".,;" and len(text.split()) > 4
-        if size >= _LARGER * self.body.size:
-            return None if is_sentence and size < 1.5 * self.body.size else min(max(rank, depth), 6)
-        if size < 0.93 * self.body.size or len(text) > 120 or text[-1] in ",;" or is_sentence:
-            return None
-        is_bold = all(each.style.bold for each in group) and not self.body.bold
-        stands_apart = above is None or first.line.base - above.line.base > 1.45 * size or above.text[-1] in ".:)"
-        is_capitals = text.isupper() and letters > 5 and not first.line.words[0].fixed_pitch
-        leads_text = below is not None and not below.text.isupper() and len(below.text) > 40
-        if stands_apart and (
-            is_bold
-            or (leads_text and len(group) == 1 and (is_capitals or (number and "." in number[1] and len(text) < 70)))
-        ):
-            return min(max(rank, depth), 6)
+def heading_level(
+    paragraph: Sequence[TextLine], above: TextLine | None, below: TextLine | None, typography: Typography
+) -> int | None:
+    """Return the paragraph's level as a heading, or None if it is none. `above` and `below` are the lines round it."""
+    bookmarked = bookmark_level(paragraph, typography)
+    if bookmarked is not None:
+        return bookmarked
+    if len(paragraph) > _MAX_LINES:
+        return None
+    first, last = paragraph[0], paragraph[-1]
+    text = _text_of(paragraph)
+    if not _reads_as_title(text) or _is_scattered(first.line) or _is_scattered(last.line):
+        return None
+    if _is_running_head(first, typography):
         return None
 
-    def _key(self, group: Sequence[TextLine]) -> str:
-        return letters_of("".join(each.text for each in group))
+    size = first.style.size
+    if size >= HEADING_SIZE_RATIO * typography.body.size:
+        is_heading = size >= _LARGE_SENTENCE_SIZE_RATIO * typography.body.size or not _is_sentence(text)
+    else:
+        is_heading = _stands_apart(first, above) and _stands_out_at_body_size(paragraph, below, typography)
+    if not is_heading:
+        return None
+    level = max(_level_by_size(size, typography), _level_by_number(text, typography))
+    return min(level, _DEEPEST_LEVEL)
 
 
-def letters_of(text: str) -> str:
-    return "".join(filter(str.isalpha, text)).casefold()
+def _text_of(paragraph: Sequence[TextLine]) -> str:
+    return " ".join([line.text for line in paragraph])
 
 
-def _identity(phrase: Phrase) -> tuple[str, int]:
-    return letters_of(phrase.raw), round(phrase.base / 4)
+def _count_letters(text: str) -> int:
+    return how_many(map(str.isalpha, text))
+
+
+def _reads_as_title(text: str) -> bool:
+    """Tell whether text is short and wordy enough for a title, and is no list item, caption or contents entry."""
+    if len(text) > _MAX_CHARACTERS or text[0] in BULLETS or text[0].islower():
+        return False
+    if _count_letters(text) < max(_MIN_LETTERS, _MIN_LETTER_SHARE * len(text)):
+        return False
+    return not CAPTION.match(text) and not _CONTENTS_ENTRY.search(text)
+
+
+def _is_sentence(text: str) -> bool:
+    return text[-1] in ".,;" and len(text.split()) >= _MIN_SENTENCE_WORDS
 
 
 def _is_scattered(line: Line) -> bool:
-    """Labels side by side, or a title and its page number. A heading may stand apart only from its own number."""
+    """Tell whether the line has wide gaps, as labels side by side do. Only a heading's number may stand apart."""
+    title_phrases = line.phrases
     first = line.phrases[0]
-    is_numbered = len(first.raw) <= 4 or (len(first.words) <= 2 and any(map(str.isdigit, first.raw)))
-    return len(line.phrases) > 1 + is_numbered
+    is_short = len(first.raw_text) <= _MAX_SECTION_NUMBER_CHARACTERS
+    is_label = len(first.words) <= _MAX_SECTION_LABEL_WORDS and any(map(str.isdigit, first.raw_text))
+    if is_short or is_label:
+        title_phrases = line.phrases[1:]
+    return len(title_phrases) > 1
+
+
+def _is_running_head(line: TextLine, typography: Typography) -> bool:
+    """Tell whether the line is one that pages repeat at their top or bottom."""
+    if line.style.size >= _LARGE_RUNNING_HEAD_SIZE_RATIO * typography.body.size:
+        return False
+    return any(RunningHead.of(phrase) in typography.running_heads for phrase in line.line.phrases)
+
+
+def _stands_apart(first: TextLine, above: TextLine | None) -> bool:
+    """Tell whether a line has space above it, or follows text that has come to an end."""
+    if above is None or above.text[-1] in ".:)":
+        return True
+    return first.line.base - above.line.base > _MIN_DROP_BEFORE_EMS * first.style.size
+
+
+def _stands_out_at_body_size(paragraph: Sequence[TextLine], below: TextLine | None, typography: Typography) -> bool:
+    """Tell whether a paragraph that is not large is a heading by being bold, in capitals, or numbered."""
+    text = _text_of(paragraph)
+    if paragraph[0].style.size < SMALLER_SIZE_RATIO * typography.body.size:
+        return False
+    if len(text) > _MAX_BODY_SIZE_CHARACTERS or text[-1] in ",;" or _is_sentence(text):
+        return False
+    if not typography.body.bold and all(line.style.bold for line in paragraph):
+        return True
+    leads_prose = below is not None and not below.text.isupper() and len(below.text) >= _MIN_FOLLOWING_CHARACTERS
+    if not leads_prose or len(paragraph) > 1:
+        return False
+    return _is_in_capitals(paragraph[0]) or _is_numbered_subsection(text)
+
+
+def _is_in_capitals(line: TextLine) -> bool:
+    """Tell whether the line is in capitals for emphasis. In a fixed-pitch font they are more likely code."""
+    is_code = line.line.words[0].fixed_pitch
+    return line.text.isupper() and _count_letters(line.text) >= _MIN_CAPITAL_LETTERS and not is_code
+
+
+def _is_numbered_subsection(text: str) -> bool:
+    """Tell whether the text is a short title after a number in several parts, such as 2.1."""
+    section = SECTION_NUMBER.match(text)
+    return section is not None and "." in section["number"] and len(text) <= _MAX_NUMBERED_CHARACTERS
+
+
+def _level_by_size(size: float, typography: Typography) -> int:
+    """Return 1 for the document's largest type, and one more for each size of heading that is larger than this."""
+    return 1 + how_many(other > _SAME_LEVEL_SIZE_RATIO * size for other in typography.heading_sizes)
+
+
+def _level_by_number(text: str, typography: Typography) -> int:
+    """Return the level that a section's number implies, such as 2 for "3.1", or 0 if the text has no number."""
+    section = SECTION_NUMBER.match(text)
+    if section is None:
+        return 0
+    level = len(section["number"].removesuffix(".0").split("."))
+    if typography.has_title:
+        level += 1
+    return level

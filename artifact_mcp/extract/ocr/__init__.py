@@ -1,1 +1,1 @@
-"""Recognising the words in a picture. `choice` is for the server; the rest runs in a worker."""
+"""Recognises the words in a picture. `choice` is for the server, and the rest runs in a worker."""

@@ -1,4 +1,7 @@
-"""Calls into PDFium for many characters or objects at once, at a third of the cost of its own binding."""
+"""Calls into PDFium for many characters or objects at once, at a third of the cost of its own binding.
+
+Handles and output buffers are passed as plain addresses, so that ctypes need not make an object for each call.
+"""
 
 from __future__ import annotations
 
@@ -11,51 +14,50 @@ from typing import Any
 
 import pypdfium2.raw as raw
 
-Matrix = tuple[float, float, float, float, float, float]
+POINTER = ctypes.c_void_p
+INT = ctypes.c_int
 
 
 @cache
-def bare(name: str, result: Any, *arguments: Any) -> Callable[..., Any]:
-    """The function, taking and giving addresses as plain numbers."""
-    pointer = address(getattr(raw, name))
-    function: Callable[..., Any] = ctypes.PYFUNCTYPE(result, *arguments)(pointer)
-    return function
+def function(name: str, result_type: Any, *argument_types: Any) -> Callable[..., Any]:
+    """Return PDFium's function of this name, in a form that takes and gives addresses as plain numbers."""
+    prototype = ctypes.PYFUNCTYPE(result_type, *argument_types)
+    bare: Callable[..., Any] = prototype(address_of(getattr(raw, name)))
+    return bare
 
 
-def address(handle: Any) -> int:
-    return ctypes.cast(handle, ctypes.c_void_p).value or 0
+def address_of(handle: Any) -> int:
+    return ctypes.cast(handle, POINTER).value or 0
 
 
-def each_result(name: str, result: Any, owner: int, indexes: Sequence[int]) -> list[Any]:
-    """Of a function that takes a handle and an index."""
-    return list(map(bare(name, result, ctypes.c_void_p, ctypes.c_int), repeat(owner), indexes))
+def results_at(name: str, result_type: Any, handle: int, indexes: Sequence[int]) -> list[Any]:
+    """Call `name(handle, index)` for each index, and return the results."""
+    return list(map(function(name, result_type, POINTER, INT), repeat(handle), indexes))
 
 
-def each_output(name: str, owner: int, indexes: Sequence[int], code: str, *widths: int) -> array[float]:
-    """Of a function that takes a handle and an index, and fills outputs that each hold `widths` numbers. End to end."""
-    numbers: array[float] = array(code, bytes(array(code).itemsize * sum(widths) * len(indexes)))
-    start, step = numbers.buffer_info()[0], numbers.itemsize * sum(widths)
-    firsts = [start + numbers.itemsize * sum(widths[:at]) for at in range(len(widths))]
-    outputs = [range(first, first + step * len(indexes), step) for first in firsts]
-    function = bare(name, ctypes.c_int, ctypes.c_void_p, ctypes.c_int, *[ctypes.c_void_p] * len(widths))
-    list(map(function, repeat(owner), indexes, *outputs))
+def outputs_at(name: str, handle: int, indexes: Sequence[int], type_code: str, lengths: Sequence[int]) -> array[float]:
+    """Call `name(handle, index, *outputs)` for each index, and return all that it writes, in one flat array.
+
+    The function has an output for each of `lengths`, to which it writes that many numbers of the array's type.
+    """
+    number_bytes = array(type_code).itemsize
+    call_bytes = number_bytes * sum(lengths)
+    numbers: array[float] = array(type_code, bytes(call_bytes * len(indexes)))
+    address, _ = numbers.buffer_info()
+    addresses_by_output = []
+    for length in lengths:
+        addresses_by_output.append(range(address, address + call_bytes * len(indexes), call_bytes))
+        address += number_bytes * length
+    output_types = [POINTER] * len(lengths)
+    fill = function(name, INT, POINTER, INT, *output_types)
+    list(map(fill, repeat(handle), indexes, *addresses_by_output))  # This is quicker than a loop.
     return numbers
 
 
-def then(inner: Matrix, outer: Matrix) -> Matrix:
-    a, b, c, d, e, f = inner
-    p, q, r, s, t, u = outer
-    return a * p + b * r, a * q + b * s, c * p + d * r, c * q + d * s, e * p + f * r + t, e * q + f * s + u
-
-
-def applied(matrix: Matrix, x: float, y: float) -> tuple[float, float]:
-    a, b, c, d, e, f = matrix
-    return a * x + c * y + e, b * x + d * y + f
-
-
-def string(getter: Callable[..., int], *arguments: Any) -> str:
-    """Of a function that fills a buffer with UTF-16, on one line."""
+def string_from(getter: Callable[..., int], *arguments: Any) -> str:
+    """Call a function that fills a buffer with UTF-16, and return its text on one line."""
     size = getter(*arguments, None, 0)
     buffer = (ctypes.c_ushort * (size // 2 + 1))()
     getter(*arguments, buffer, size)
-    return " ".join(bytes(buffer).decode("utf-16-le", "ignore").replace("\0", "").split())
+    text = bytes(buffer).decode("utf-16-le", "ignore").replace("\0", "")
+    return " ".join(text.split())

@@ -1,9 +1,12 @@
-"""Reads one page, and judges whether the result can be trusted."""
+"""Reads one page, and judges whether the result can be trusted.
+
+A code is *unmapped* if its font does not say which character it draws.
+"""
 
 from __future__ import annotations
 
 import re
-from enum import Enum
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,158 +16,241 @@ from artifact_mcp.extract.blocks import Block, Placeholder
 from artifact_mcp.extract.jobs import Scan
 from artifact_mcp.extract.layout import blocks_of
 from artifact_mcp.extract.layout.characters import reads_as_words, tidy, unmapped_share
+from artifact_mcp.extract.layout.counting import how_many
 from artifact_mcp.extract.layout.geometry import Box, Drawing, Phrase, Word
-from artifact_mcp.extract.layout.grids import is_in_a_cell
-from artifact_mcp.extract.layout.headings import Typography
 from artifact_mcp.extract.layout.phrases import phrases_of
 from artifact_mcp.extract.layout.spelling import text_of
+from artifact_mcp.extract.layout.tables.grids import is_in_a_cell
+from artifact_mcp.extract.layout.typography import Typography
 from artifact_mcp.extract.readers.pdf import symptoms
 from artifact_mcp.extract.readers.pdf.artwork import Artwork
-from artifact_mcp.extract.readers.pdf.frame import Frame
-from artifact_mcp.extract.readers.pdf.markup import Markup
+from artifact_mcp.extract.readers.pdf.faults import PageFault
+from artifact_mcp.extract.readers.pdf.frame import PageFrame, shown_turns
+from artifact_mcp.extract.readers.pdf.markup import PageMarkup
+from artifact_mcp.extract.readers.pdf.rendering import hide_text
 from artifact_mcp.extract.readers.pdf.second_reading import SecondReading
 from artifact_mcp.extract.readers.pdf.text_layer import SLANTED, TextLayer
 
-_CJK = re.compile("[\u3000-\u9fff\uac00-\ud7af]")
-_UNKNOWN = re.compile("\ufffd|(?<![\ud800-\udbff])[\udc00-\udfff]|[\ud800-\udbff](?![\udc00-\udfff])")
-_GARBLED = 0.1
+_UPRIGHT_TEXT_WEIGHT = 2
+"""Text that a viewer shows upright counts this many times when the page's main direction is chosen."""
+
+# These judge the text.
+_GARBLED_SHARE = 0.1
+"""If a greater share of the text is unmapped, the page is reread, and the reader is warned if that does not help."""
+_UNREADABLE_SHARE = 0.5
+"""If a greater share is unmapped, the page needs OCR."""
 _FEW_CHARACTERS = 200
-# As shares of the page.
-_NOTABLE_PICTURE, _LARGE_PICTURE, _MOST_OF_PAGE = 0.04, 0.15, 0.6
+"""A page with less text may have lost the rest, for want of a CJK font."""
+_MIN_REORDERED_LENGTH_RATIO = 0.98
+"""Where PDFium mishandles CJK, pdfminer's order is worth having for about the same number of characters."""
+_MIN_BETTER_LENGTH_RATIO = 1.1
+"""Elsewhere pdfminer must find clearly more characters, since its text has no layout."""
+
+# These judge the pictures.
+_NOTABLE_PICTURE_PAGE_SHARE = 0.04
+"""A smaller picture is a logo or an icon, and gets no placeholder."""
+_LARGE_PICTURE_PAGE_SHARE = 0.15
+"""A picture of this size is searched for words."""
+_SCAN_PAGE_SHARE = 0.6
+"""A larger picture is a scan of the page, if the page has hardly any text."""
+_MAX_STAMP_CHARACTERS = 99
+"""This much text on a scan is only a stamp or a page number."""
+_BACKGROUND_COVER_SHARE = 0.01
+"""A picture that has text over this share of it is a background, and gets no placeholder unless it holds words."""
+_TRANSCRIBED_COVER_SHARE = 0.15
+"""A picture that has text over this share of it is not searched for words, since the page has them already."""
+
+_CJK = re.compile("[\u3000-\u9fff\uac00-\ud7af]")
+# This is the replacement character, or half of a surrogate pair.
+_UNKNOWN_CHARACTER = re.compile("\ufffd|(?<![\ud800-\udbff])[\udc00-\udfff]|[\ud800-\udbff](?![\udc00-\udfff])")
 
 
-class Fault(Enum):
-    DAMAGED = "Nothing could be read from {pages}, where the file is damaged or too intricate."
-    GARBLED = "Some fonts on {pages} do not say which characters they draw, so text is missing or wrong; use `asImage`."
-    UNKNOWN_CHARACTERS = "A few characters on {pages} could not be identified, and are shown as U+FFFD."
-    SCANNERS_TEXT = "The text of {pages} was made by a scanner's OCR, and may be misread; check figures with `asImage`."
+class PlacedPicture(NamedTuple):
+    box: Box
+    """This is where a viewer shows it."""
+    placeholder: Placeholder
 
 
 class PageText(NamedTuple):
     blocks: list[Block]
     scan: Scan | None = None
-    fault: Fault | None = None
-    unread: tuple[tuple[Box, Placeholder], ...] = ()
-    """The pictures that seem to hold text, each where the page shows it and with its placeholder among the blocks."""
-    notes: tuple[Block, ...] = ()
-    """Those of the blocks that are not drawn on the page, such as comments."""
-    pictures: tuple[tuple[Box, Placeholder], ...] = ()
+    fault: PageFault | None = None
+    pictures: Sequence[PlacedPicture] = ()
+    """These are the pictures whose placeholders are among the blocks."""
+    lettered_pictures: Sequence[PlacedPicture] = ()
+    """These are the parts of pictures that seem to hold words, if OCR should read only those."""
+    notes: Sequence[Block] = ()
+    """These are the blocks that are not drawn, such as comments, if OCR should read the whole page."""
 
 
-class Page:
-    def __init__(self, document: pdfium.PdfDocument, number: int) -> None:
-        self._document, self._number = document, number
-        self._page = document[number - 1]
+class LoadedPage:
+    """A page whose words are known, which is enough to judge the document's type. `read` lays it out."""
+
+    def __init__(self, pdf: pdfium.PdfDocument, number: int) -> None:
+        self._number = number
+        self._page = pdf[number - 1]
         self._layer = TextLayer(self._page)
-        self._is_scanners = self._layer.is_invisible()
-        self._turned = self._layer.words()
-        lengths = {turns: sum(len(word.text) for word in words) for turns, words in self._turned.items()}
-        upright = self._page.get_rotation() // 90
-        turns = max(
-            lengths.keys() - {SLANTED}, key=lambda turns: lengths[turns] * (1 + (turns == upright)), default=upright
-        )
-        self._words = self._turned.pop(turns, [])
-        self.frame = Frame.of(self._page, turns)
-        self._pictures: list[tuple[Box, Placeholder]] = []
-        self._markup = Markup(document, self._page, self.frame, self._words)
+        self._has_scanners_text = self._layer.is_invisible()
+
+        words_by_turns = self._layer.words()
+        turns = _main_direction(words_by_turns, upright=shown_turns(self._page))
+        self.frame = PageFrame.of(self._page, turns)
+        self._words = words_by_turns.pop(turns, [])
+        self._other_words_by_turns = words_by_turns
+        self._markup = PageMarkup(pdf, self._page, self.frame, self._words)
         self.phrases = phrases_of(self._words + self._markup.words)
+
+        self._pictures: list[PlacedPicture] = []
+        self._lettered_pictures: list[PlacedPicture] = []
 
     def close(self) -> None:
         self._page.close()
 
-    def read(self, typography: Typography, second: SecondReading) -> PageText:
-        text = self._judged(typography, second)
-        return text._replace(pictures=tuple(each for each in self._pictures if each[1] in text.blocks))
+    def read(self, typography: Typography, second_reading: SecondReading) -> PageText:
+        """Return the page's blocks, with what is wrong with them or what OCR should read."""
+        page_text = self._judged_text(typography, second_reading)
+        shown_pictures = [picture for picture in self._pictures if picture.placeholder in page_text.blocks]
+        return page_text._replace(pictures=shown_pictures)
 
-    def _judged(self, typography: Typography, second: SecondReading) -> PageText:
+    def _judged_text(self, typography: Typography, second_reading: SecondReading) -> PageText:
         text = self._layer.text
-        unmapped = max(unmapped_share(text), self._unmapped_by_font)
-        if (better := self._reread(second, unmapped)) is not None:
-            blocks: list[Block] = [tidy(better)]
-            text, unmapped = better, unmapped_share(better)
-            unread: tuple[tuple[Box, Placeholder], ...] = ()
+        unmapped = max(unmapped_share(text), self._share_unmapped_by_font)
+        reread_text = self._better_text(second_reading, unmapped)
+        if reread_text is None:
+            blocks = self._laid_out(typography)
         else:
-            blocks, unread = self._laid_out(typography)
-        blocks += (notes := tuple(self._markup.notes()))
-        if unmapped > _GARBLED:
-            return PageText(blocks, "garbled", notes=notes) if unmapped > 0.5 else PageText(blocks, fault=Fault.GARBLED)
-        if better is None and not (self.phrases or self._turned):
-            return PageText(list(notes), None if symptoms.is_blank(self._page) else "textless", notes=notes)
-        if unread:
-            return PageText(blocks, "picture", unread=unread)
-        if not text.isascii() and _UNKNOWN.search(text):
-            return PageText(blocks, fault=Fault.UNKNOWN_CHARACTERS)
-        return PageText(blocks, fault=Fault.SCANNERS_TEXT if self._is_scanners else None)
+            text = reread_text
+            unmapped = unmapped_share(text)
+            blocks = [tidy(text)]
+        notes = self._markup.notes()
+        blocks += notes
+
+        if unmapped > _UNREADABLE_SHARE:
+            return PageText(blocks, scan="garbled", notes=notes)
+        if unmapped > _GARBLED_SHARE:
+            return PageText(blocks, fault=PageFault.GARBLED)
+        has_text = reread_text is not None or self.phrases or self._other_words_by_turns
+        if not has_text:
+            if symptoms.is_blank(self._page):
+                return PageText(notes, notes=notes)
+            return PageText(notes, scan="textless", notes=notes)
+        if self._lettered_pictures:
+            return PageText(blocks, scan="picture", lettered_pictures=self._lettered_pictures)
+        if not text.isascii() and _UNKNOWN_CHARACTER.search(text):
+            return PageText(blocks, fault=PageFault.UNKNOWN_CHARACTERS)
+        if self._has_scanners_text:
+            return PageText(blocks, fault=PageFault.SCANNERS_TEXT)
+        return PageText(blocks)
 
     @cached_property
-    def _unmapped_by_font(self) -> float:
-        """Old fonts carry no map and need none: their codes are ASCII. So the text must look wrong too."""
+    def _share_unmapped_by_font(self) -> float:
+        """Return the share that PDFium calls unmapped, if the text looks wrong too. Old fonts in ASCII need no map."""
         share = self._layer.unmapped_share()
-        return share if share > _GARBLED and not reads_as_words(self._layer.text) else 0
+        if share > _GARBLED_SHARE and not reads_as_words(self._layer.text):
+            return share
+        return 0
 
-    def _reread(self, second: SecondReading, unmapped: float) -> str | None:
+    def _better_text(self, second_reading: SecondReading, unmapped: float) -> str | None:
+        """Return pdfminer's text if PDFium's is in doubt and pdfminer's is better, and otherwise None."""
         text = self._layer.text
         has_cjk = not text.isascii() and _CJK.search(text) is not None
-        is_suspect = has_cjk or len(text) < _FEW_CHARACTERS
-        mishandled = is_suspect and symptoms.has_mishandled_cjk(self._page, has_cjk=has_cjk)
-        if not mishandled and unmapped <= _GARBLED:
+        may_be_cjk = has_cjk or len(text) < _FEW_CHARACTERS
+        if may_be_cjk and symptoms.has_mishandled_cjk(self._page, has_cjk=has_cjk):
+            min_length_ratio = _MIN_REORDERED_LENGTH_RATIO
+        elif unmapped > _GARBLED_SHARE:
+            min_length_ratio = _MIN_BETTER_LENGTH_RATIO
+        else:
             return None
-        other = second.text(self._number)
-        # A better order is worth having for the same characters; otherwise there must be clearly more of them.
-        known = _legible_length(text) * (1 - self._unmapped_by_font)
-        is_better = _legible_length(other) > known * (0.98 if mishandled else 1.1)
-        return other if is_better and (not self._unmapped_by_font or reads_as_words(other)) else None
 
-    def _laid_out(self, typography: Typography) -> tuple[list[Block], tuple[tuple[Box, Placeholder], ...]]:
+        second_text = second_reading.text(self._number)
+        trusted_length = _legible_length(text) * (1 - self._share_unmapped_by_font)
+        if _legible_length(second_text) <= trusted_length * min_length_ratio:
+            return None
+        if self._share_unmapped_by_font and not reads_as_words(second_text):
+            return None
+        return second_text
+
+    def _laid_out(self, typography: Typography) -> list[Block]:
+        """Return the blocks of the text in the page's main direction, and then those of the text in any other."""
         artwork = Artwork(self._page, self.frame)
         drawing = artwork.drawing
-        unread = self._place_pictures(artwork.pictures, drawing)
+        for box in artwork.pictures:
+            self._place_picture(box, drawing)
         phrases = list(self.phrases)
-        apart: list[Block] = []
-        for turns, words in self._turned.items():
-            frame = Frame.of(self._page, turns % SLANTED)
+        other_blocks: list[Block] = []
+        for turns, words in self._other_words_by_turns.items():
             if turns == SLANTED:
-                apart.append(_as_drawn(words))
+                other_blocks.append(_text_as_drawn(words))
                 continue
-            own = phrases_of(words)
-            boxes = [self.frame.shown(frame, Box(each.left, each.top, each.right, each.bottom)) for each in own]
-            in_cells = [is_in_a_cell(box, drawing) for box in boxes]
-            phrases += [_stood_up(each, box) for each, box, is_in in zip(own, boxes, in_cells, strict=True) if is_in]
-            rest = [each for each, is_in in zip(own, in_cells, strict=True) if not is_in]
-            apart += blocks_of(rest, Drawing(), typography.without_headings())
-        return [*blocks_of(phrases, drawing, typography), *apart], unread
+            column_headings, others = self._sorted_out_turned_text(words, turns, drawing)
+            phrases += column_headings
+            other_blocks += blocks_of(others, Drawing(), Typography.without_headings())
+        return [*blocks_of(phrases, drawing, typography), *other_blocks]
 
-    def _place_pictures(self, pictures: list[Box], drawing: Drawing) -> tuple[tuple[Box, Placeholder], ...]:
-        """Give a placeholder to each that is neither small nor a mere background. Returns those that hold words."""
-        shown, area = Frame.of(self._page, self._page.get_rotation() // 90), self.frame.width * self.frame.height
-        unread = []
-        for box in (each for each in pictures if each.area >= _NOTABLE_PICTURE * area):
-            covered = symptoms.share_under_text(box, self._words)
-            placeholder = Placeholder("Image", member=f"page{self._number}-image{len(self._pictures) + 1}.png")
-            self._pictures.append((shown.shown(self.frame, box), placeholder))
-            lettered = None
-            if box.area > _MOST_OF_PAGE * area and len(self._layer.text) < 100:
-                lettered = shown.shown(self.frame, box)
-            elif box.area >= _LARGE_PICTURE * area and covered < 0.15 and not self._is_scanners:
-                symptoms.hide_text(self._page)
-                lettered = symptoms.lettered_part(self._page, shown, shown.shown(self.frame, box))
-            if lettered:
-                unread.append((lettered, placeholder))
-                drawing.pictures.append((self.frame.shown(shown, lettered), placeholder))
-            elif covered < 0.01 and not self._is_scanners:
-                drawing.pictures.append((box, placeholder))
-        return tuple(unread)
+    def _sorted_out_turned_text(
+        self, words: Sequence[Word], turns: int, drawing: Drawing
+    ) -> tuple[list[Phrase], list[Phrase]]:
+        """Return the turned phrases that lie in a table's cells, set upright in the page's frame, and the others."""
+        own_frame = PageFrame.of(self._page, turns)
+        in_cells = []
+        others = []
+        for phrase in phrases_of(words):
+            box = self.frame.from_frame(own_frame, Box(phrase.left, phrase.top, phrase.right, phrase.bottom))
+            if is_in_a_cell(box, drawing):
+                upright_word = Word(text_of(phrase.words), box.left, box.right, box.middle_y, phrase.size)
+                in_cells.append(Phrase([upright_word]))
+            else:
+                others.append(phrase)
+        return in_cells, others
+
+    def _place_picture(self, box: Box, drawing: Drawing) -> None:
+        """Give a picture a placeholder in the drawing, unless it is small or a mere background."""
+        page_area = self.frame.width * self.frame.height
+        if box.area < _NOTABLE_PICTURE_PAGE_SHARE * page_area:
+            return
+        shown_frame = PageFrame.of(self._page, shown_turns(self._page))
+        shown_box = shown_frame.from_frame(self.frame, box)
+        placeholder = Placeholder("Image", member=f"page{self._number}-image{len(self._pictures) + 1}.png")
+        self._pictures.append(PlacedPicture(shown_box, placeholder))
+
+        cover_share = symptoms.share_under_text(box, self._words)
+        is_transcribed = self._has_scanners_text or cover_share >= _TRANSCRIBED_COVER_SHARE
+        is_scan = box.area > _SCAN_PAGE_SHARE * page_area and len(self._layer.text) <= _MAX_STAMP_CHARACTERS
+        lettered_box = None
+        if is_scan:
+            lettered_box = shown_box
+        elif box.area >= _LARGE_PICTURE_PAGE_SHARE * page_area and not is_transcribed:
+            hide_text(self._page)
+            lettered_box = symptoms.lettered_part(self._page, shown_frame, shown_box)
+
+        if lettered_box is not None:
+            self._lettered_pictures.append(PlacedPicture(lettered_box, placeholder))
+            drawing.pictures.append((self.frame.from_frame(shown_frame, lettered_box), placeholder))
+        elif cover_share < _BACKGROUND_COVER_SHARE and not self._has_scanners_text:
+            drawing.pictures.append((box, placeholder))
 
 
-def _stood_up(phrase: Phrase, box: Box) -> Phrase:
-    """A column's heading that is set on its side, as one upright word in the same place."""
-    return Phrase([Word(text_of(phrase.words), box.left, box.right, (box.top + box.bottom) / 2, phrase.size)])
+def _main_direction(words_by_turns: Mapping[int, Sequence[Word]], upright: int) -> int:
+    """Return the quarter turns that put most of the page's text upright."""
+
+    def weight(turns: int) -> int:
+        characters = sum([len(word.text) for word in words_by_turns[turns]])
+        if turns == upright:
+            return _UPRIGHT_TEXT_WEIGHT * characters
+        return characters
+
+    return max(sorted(words_by_turns.keys() - {SLANTED}), key=weight, default=upright)
 
 
-def _as_drawn(words: list[Word]) -> str:
-    """For slanted text, such as a watermark, whose places say nothing of its order."""
-    return tidy("".join(" " * word.spaced + word.text for word in words))
+def _text_as_drawn(words: Sequence[Word]) -> str:
+    """Join slanted words, such as a watermark's, in drawing order, since their places say nothing of their order."""
+    text = ""
+    for word in words:
+        if word.spaced:
+            text += " "
+        text += word.text
+    return tidy(text)
 
 
 def _legible_length(text: str) -> int:
-    return sum(map(str.isalnum, text))
+    return how_many(map(str.isalnum, text))
