@@ -33,7 +33,7 @@ Shape = Literal[
     "file",
 ]
 
-# The first view is the default.
+# Each shape's views, by name and label. The first is the default.
 _VIEWS: dict[Shape, dict[str, str]] = {
     "markdown": {"rendered": "Preview", "source": "Source"},
     "notebook": {"rendered": "Preview", "source": "Source"},
@@ -67,6 +67,7 @@ _BY_READER: dict[str | None, Shape] = {
     "pptx": "slides",
     "odp": "slides",
 }
+_BY_KIND: dict[str, Shape] = {"audio": "audio", "video": "video"}
 _BY_ARTIFACT_TYPE: dict[str, Shape] = {
     "markdown": "markdown",
     "code_block": "code",
@@ -78,7 +79,7 @@ _REORDERING = re.compile("[\u202a-\u202e\u2066-\u2069]")
 
 
 @dataclass(frozen=True, slots=True)
-class Look:
+class Appearance:
     shape: Shape
     label: str
     """A few letters for a badge."""
@@ -97,25 +98,35 @@ class Look:
         return self.shape not in ("image", "audio", "video", "file")
 
 
-def look(artifact: Artifact) -> Look:
+def appearance_of(artifact: Artifact) -> Appearance:
     artifact_type, language = presentation(artifact)
     mime_type = mime_types.standard(artifact.version.mime_type)
     shape = _shape(mime_type, artifact_type)
-    own = artifact.name.rpartition(".")[2].lower()
-    known = mime_types.EXTENSIONS.get(mime_type, [])
-    label = "link" if shape == "link" else own if own in known else known[0] if known else "file"
-    return Look(shape, label.upper(), language)
+    if shape == "link":
+        return Appearance(shape, "LINK", language)
+    return Appearance(shape, _label(artifact.name, mime_type).upper(), language)
 
 
 def visible_name(name: str) -> str:
-    """Without the controls that would show "gpj.exe" as "exe.jpg"."""
+    """Replace the control characters that would show "gpj.exe" as "exe.jpg"."""
     return _REORDERING.sub("\ufffd", name)
 
 
+def _label(name: str, mime_type: str) -> str:
+    """Return the name's own extension if it fits the content, and otherwise the usual one for that content."""
+    extensions = mime_types.EXTENSIONS.get(mime_type, [])
+    own_extension = name.rpartition(".")[2].lower()
+    if own_extension in extensions:
+        return own_extension
+    if extensions:
+        return extensions[0]
+    return "file"
+
+
 def _shape(mime_type: str, artifact_type: str) -> Shape:
-    reader, kind = extract.reader_for(mime_type), mime.kind_of(mime_type)
+    reader = extract.reader_for(mime_type)
     if reader is None:
-        return "audio" if kind == "audio" else "video" if kind == "video" else "file"
+        return _BY_KIND.get(mime.kind_of(mime_type), "file")
     if reader == "html" and artifact_type == "code_block":
         return "code"
     if reader != "text":

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 from markupsafe import Markup
@@ -14,164 +12,237 @@ from pydantic import BaseModel, Field
 from artifact_mcp.content import mime_types, words
 from artifact_mcp.content.links import MAX_LINK_BYTES, link_host
 from artifact_mcp.content.names import human_size
-from artifact_mcp.display import appearance, grids, shaping, texts
-from artifact_mcp.display.markup import Shown, Url
+from artifact_mcp.display import grids, shaping, texts
+from artifact_mcp.display.appearance import appearance_of
+from artifact_mcp.display.markup import Fragment
 from artifact_mcp.display.render.renderer import TooComplex, renderer
+from artifact_mcp.display.screen import Visit
+from artifact_mcp.display.texts import PagedText, TextPage
 from artifact_mcp.errors import ArtifactError, invalid
 from artifact_mcp.extract import reader_for
 from artifact_mcp.extract.notation import Spelt
-from artifact_mcp.model import Artifact, Caller
+from artifact_mcp.model import Artifact
 from artifact_mcp.settings import MAX_INTEGER, MIB
-from artifact_mcp.store import Store
 from artifact_mcp.store.reading.reader import ReadOptions
 
-MAX_COPY_BYTES = 8 * MIB
-_MAX_TREE_BYTES = 16 * MIB
 MAX_FRAME_BYTES = 20 * MIB
-_MAX_IMAGE_BYTES, _MAX_IMAGE_PIXELS = 30 * MIB, 50_000_000
+_MAX_TREE_BYTES = 16 * MIB
+_MAX_SVG_BYTES = 16 * MIB
+_MAX_STORED_IMAGE_BYTES = 30 * MIB
+_MAX_STORED_IMAGE_PIXELS = 50_000_000
+"""An image past either of these limits is shrunk before a browser gets it."""
+_PROBE_SIDE = 32
+"""The side of a picture that is drawn only to learn the file's size in pixels and its number of pages."""
+_BYTES_SEARCHED_FOR_HOSTS = MIB // 4
+_MAX_PHRASE_CHARS = 500
+_FIND_WAIT_SECONDS = 3
 _BROWSER_IMAGES = ("image/png", "image/apng", "image/jpeg", "image/gif", "image/webp", "image/avif", "image/bmp")
+_LANGUAGES = {"markdown": "markdown", "notebook": "json", "json": "json", "html": "html", "svg": "xml"}
 _OTHER_HOST = re.compile(
     r"""(?:\bsrc(?:set)?\s*=\s*|<link\b[^<>]{0,300}?\bhref\s*=\s*|\burl\(\s*|@import\s+|\bfrom\s+|\b(?:fetch|import)\()"""
     r"""["']?(?:https?:)?//([\w.-]{1,253})""",
     re.IGNORECASE,
 )
+_TREE_PATH = re.compile(r"([0-9]{1,9}(\.[0-9]{1,9})*)?")
+_SHOWN_PLAIN = "This is too intricate to lay out, so it is shown as plain text."
 
 Position = Annotated[int, Field(ge=0, le=MAX_INTEGER)]
-_Drawn = tuple[str, dict[str, Any]]
 
 
 class Choice(BaseModel):
-    """What the address of an artifact's page may choose."""
+    """What the address of an artifact's page may choose. Places in a text are counted in bytes."""
 
     version: str | None = None
     view: str | None = None
     offset: Position = 0
+    """Show the part of the text that starts here."""
     before: Position = 0
+    """Show the part of the text that ends here."""
     at: Position = 0
-    """Where the words `q` were found."""
+    """Show the part of the text round this place, where a search found the words `q`."""
     q: str = ""
     find: str = ""
+    """List the places that hold this phrase, in place of the file."""
     page: Position = 0
     sheet: Position = 0
     remote: bool = False
+    """Whether the person lets the file load content from other hosts."""
 
 
-@dataclass
-class Preview:
-    url: Url
-    store: Store
-    caller: Caller
-    artifact: Artifact
-    choice: Choice
-    pages_at_once: int = 25
+def chosen_view(artifact: Artifact, choice: Choice) -> str:
+    """Return the view that the address asks for if the artifact has it, and otherwise the artifact's first."""
+    views = appearance_of(artifact).views
+    if choice.view in views:
+        return choice.view
+    return next(iter(views))
 
-    @cached_property
-    def look(self) -> appearance.Look:
-        return appearance.look(self.artifact)
 
-    @property
-    def view(self) -> str:
-        return self.choice.view if self.choice.view in self.look.views else next(iter(self.look.views))
+class Previewer:
+    """Has a method for each view, which picks a template and works out its values."""
 
-    def show(self) -> Shown:
-        template, values = self._draw()
-        return Shown(template, values | {"artifact": self.artifact, "choice": self.choice, "view": self.view})
+    def __init__(self, visit: Visit, artifact: Artifact, choice: Choice) -> None:
+        self._store = visit.store
+        self._caller = visit.caller
+        self._screen = visit.screen
+        self._artifact = artifact
+        self._choice = choice
+        self._appearance = appearance_of(artifact)
+        self._view = chosen_view(artifact, choice)
 
-    def branch(self, path: str, start: int) -> Shown:
-        """More of a JSON tree."""
-        if not re.fullmatch(r"([0-9]{1,9}(\.[0-9]{1,9})*)?", path):
+    def show(self) -> Fragment:
+        """Draw the chosen view. A file that cannot be read gives a fragment that says why, and not an error."""
+        if self._artifact.version.size == 0:
+            return self._fragment("empty")
+        try:
+            if self._choice.find.strip() and self._appearance.has_text:
+                return self._matches()
+            return self._draw_view()
+        except texts.TextPending:
+            return self._fragment("pending")
+        except ArtifactError as error:
+            return self._fragment("failed", error=error)
+
+    def branch(self, path: str, start: int) -> Fragment:
+        """Draw more of a JSON tree: the children from `start` on of the value at `path`, such as "0.12"."""
+        if not _TREE_PATH.fullmatch(path):
             raise invalid("That is no place in a JSON tree.")
+        positions = [int(position) for position in path.split(".") if position]
         try:
             text = self._source().part(0, _MAX_TREE_BYTES)
-            node = renderer.run("json", text=text, path=[int(part) for part in path.split(".") if part], start=start)
-        except (TooComplex, texts.Pending):
+            node = renderer.run("json", text=text, path=positions, start=start)
+        except (TooComplex, texts.TextPending):
             node = {}
         if "children" not in node:
             raise invalid("This part of the JSON cannot be shown. Its source has everything.")
-        return Shown("branch", {"artifact": self.artifact, "node": node})
+        return self._fragment("branch", node=node)
 
-    def _draw(self) -> _Drawn:
-        if self.artifact.version.size == 0:
-            return "empty", {}
-        views: dict[str, Callable[[], _Drawn]] = {
-            "text": lambda: self._lines(self._extracted()),
-            "source": lambda: self._lines(self._source(), highlighted=True),
-            "rendered": self._prose,
-            "document": self._prose,
-            "tree": self._tree,
-            "table": self._table,
-            "frame": self._frame,
-            "link": self._link,
-            "pages": self._pictures,
-            "image": self._pictures,
-            "media": lambda: ("media", {}),
-            "download": lambda: ("download", {}),
-        }
-        try:
-            return self._matches() if self.choice.find.strip() and self.look.has_text else views[self.view]()
-        except texts.Pending:
-            return "pending", {}
-        except ArtifactError as error:
-            return "failed", {"error": error}
+    def _draw_view(self) -> Fragment:
+        match self._view:
+            case "text":
+                return self._lines(self._extracted())
+            case "source":
+                return self._lines(self._source(), highlighted=True)
+            case "rendered" | "document":
+                return self._prose()
+            case "tree":
+                return self._tree()
+            case "table" if reader_for(self._artifact.version.mime_type) == "sheet":
+                return self._workbook()
+            case "table":
+                return self._table()
+            case "frame":
+                return self._frame()
+            case "link":
+                return self._link()
+            case "image" if self._appearance.shape == "svg":
+                return self._svg()
+            case "image" | "pages":
+                return self._pictures()
+            case "media" if not self._screen.in_chat:
+                return self._fragment("media")
+            case _:
+                return self._fragment("download")
 
-    def _extracted(self) -> texts.Text:
-        return texts.extracted(self.store, self.caller, self.artifact)
+    def _fragment(self, template: str, /, **values: Any) -> Fragment:
+        values.update(artifact=self._artifact, choice=self._choice, view=self._view)
+        return Fragment(template, values, remote=self._choice.remote)
 
-    def _source(self) -> texts.Text:
-        return texts.source(self.store, self.caller, self.artifact)
+    def _extracted(self) -> PagedText:
+        return texts.extracted(self._store, self._caller, self._artifact)
 
-    def _page(self, text: texts.Text, *, prose: bool = False) -> texts.TextPage:
-        if self.choice.before:
-            return text.page_before(self.choice.before, prose=prose)
-        if self.choice.at and text.is_searchable:
-            return text.page_around(self.choice.at, prose=prose)
-        return text.page_from(self.choice.offset, prose=prose)
+    def _source(self) -> PagedText:
+        return texts.source(self._store, self._caller, self._artifact)
 
-    def _lead(self, text: texts.Text, page: texts.TextPage) -> str | None:
-        """The part of the page that comes before the place to scroll to."""
-        if self.choice.before >= page.size and not page.is_whole:
+    def _chosen_page(self, text: PagedText, *, prose: bool = False) -> TextPage:
+        if self._choice.before:
+            return text.page_before(self._choice.before, prose=prose)
+        if self._choice.at and text.is_searchable:
+            return text.page_around(self._choice.at, prose=prose)
+        return text.page_from(self._choice.offset, prose=prose)
+
+    def _text_before_target(self, text: PagedText, page: TextPage) -> str | None:
+        """Return the part of the page that comes before the place to scroll to, or None if there is no such place."""
+        wants_the_end = self._choice.before >= page.size and not page.is_whole
+        if wants_the_end:
             return page.text.removesuffix("\n")
-        if text.is_searchable and page.start < self.choice.at < page.end:
-            return text.part(page.start, self.choice.at - page.start)
+        if text.is_searchable and page.start < self._choice.at < page.end:
+            return text.part(page.start, self._choice.at - page.start)
         return None
 
-    def _lines(self, text: texts.Text, *, highlighted: bool = False, notice: str | None = None) -> _Drawn:
-        page, notices = self._page(text), [*filter(None, [notice]), *text.notices]
-        shown = page.text.removesuffix("\n")
-        lines: list[str] = shown.split("\n")
-        kinds = shaping.patch_line_kinds(lines) if self.look.shape == "diff" else [""] * len(lines)
-        if highlighted and self.look.shape != "diff":
-            language = _LANGUAGES.get(self.look.shape, self.look.language)
+    def _lines(self, text: PagedText, *, highlighted: bool = False, notice: str | None = None) -> Fragment:
+        page = self._chosen_page(text)
+        notices = list(text.notices)
+        if notice:
+            notices.insert(0, notice)
+
+        page_text = page.text.removesuffix("\n")
+        lines: Sequence[str] = page_text.split("\n")
+        kinds = [""] * len(lines)
+        if self._appearance.shape == "diff":
+            kinds = shaping.patch_line_kinds(lines)
+        elif highlighted:
             try:
-                lines = list(map(Markup, renderer.run("code", text=shown, language=language, name=self.artifact.name)))
+                lines = self._highlighted_lines(page_text)
             except TooComplex:
                 notices.append("Highlighting this would take too long, so it is shown plain.")
-        values: dict[str, Any] = {"lines": list(zip(kinds, lines, strict=True)), "first_line": text.line_at(page.start)}
-        values["wanted"] = None if (lead := self._lead(text, page)) is None else lead.count("\n")
-        return "lines", values | {"text": text, "page": page, "notices": notices}
 
-    def _prose(self) -> _Drawn:
+        before_target = self._text_before_target(text, page)
+        wanted_line = None if before_target is None else before_target.count("\n")
+        return self._fragment(
+            "lines",
+            lines=list(zip(kinds, lines, strict=True)),
+            first_line=text.line_at(page.start),
+            wanted=wanted_line,
+            page=page,
+            notices=notices,
+        )
+
+    def _highlighted_lines(self, code: str) -> list[Markup]:
+        language = _LANGUAGES.get(self._appearance.shape, self._appearance.language)
+        lines = renderer.run("code", text=code, language=language, name=self._artifact.name)
+        return [Markup(line) for line in lines]
+
+    def _prose(self) -> Fragment:
         text = self._extracted()
-        page = self._page(text, prose=True)
+        page = self._chosen_page(text, prose=True)
         try:
-            if self.view == "document":
-                rendered = self._document(text.blocks(page.start, page.end))
+            if self._view == "document":
+                rendered = self._render_document(text.blocks(page.start, page.end))
             else:
-                rendered = renderer.run(
-                    "markdown",
-                    text=page.text,
-                    related=self.url(f"/artifacts/{self.artifact.id}/related"),
-                    placeholder=self.url("/static/no-image.svg"),
-                    remote=self.choice.remote,
-                )
+                rendered = self._render_markdown(page.text)
         except TooComplex:
-            return self._lines(text, notice="This is too intricate to lay out, so it is shown as plain text.")
-        values = {"html": Markup(rendered["html"]), "blocked_images": rendered["blocked_images"]}
-        phrase, lead = self.choice.q.strip('" '), words.flatten(self._lead(text, page) or "")
-        values["earlier_matches"] = len(words.literal_pattern(phrase[:500]).findall(lead)) if phrase else 0
-        return "prose", values | {"text": text, "page": page, "notices": text.notices}
+            return self._lines(text, notice=_SHOWN_PLAIN)
+        return self._fragment(
+            "prose",
+            html=Markup(rendered["html"]),
+            blocked_images=rendered["blocked_images"],
+            earlier_matches=self._count_earlier_matches(text, page),
+            page=page,
+            notices=text.notices,
+        )
 
-    def _tree(self) -> _Drawn:
+    def _count_earlier_matches(self, text: PagedText, page: TextPage) -> int:
+        """Prose has no offsets once it is laid out, so the page's script finds the wanted match by counting."""
+        phrase = self._choice.q.strip('" ')
+        if not phrase:
+            return 0
+        earlier_text = words.flatten(self._text_before_target(text, page) or "")
+        return len(words.literal_pattern(phrase[:_MAX_PHRASE_CHARS]).findall(earlier_text))
+
+    def _render_markdown(self, markdown: str) -> Any:
+        return renderer.run(
+            "markdown",
+            text=markdown,
+            related=self._screen.url(f"/artifacts/{self._artifact.id}/related"),
+            placeholder=self._screen.url("/static/no-image.svg"),
+            remote=self._choice.remote,
+        )
+
+    def _render_document(self, blocks: Sequence[Spelt]) -> Any:
+        members = self._screen.url(f"/artifacts/{self._artifact.id}/member", version=self._artifact.version.id)
+        return renderer.run("document", blocks=blocks, members=members)
+
+    def _tree(self) -> Fragment:
         text = self._source()
         if text.size > _MAX_TREE_BYTES:
             notice = f"JSON over {human_size(_MAX_TREE_BYTES)} is shown as text."
@@ -182,92 +253,97 @@ class Preview:
             root = {"error": "This is too intricate for a tree, so it is shown as text."}
         if "error" in root:
             return self._lines(text, highlighted=True, notice=root["error"])
-        return "tree", {"root": root, "notices": text.notices}
+        return self._fragment("tree", root=root, notices=text.notices)
 
-    def _document(self, blocks: Sequence[Spelt]) -> Any:
-        members = self.url(f"/artifacts/{self.artifact.id}/member", version=self.artifact.version.id)
-        return renderer.run("document", blocks=blocks, members=members)
-
-    def _table(self) -> _Drawn:
-        if reader_for(self.artifact.version.mime_type) == "sheet":
-            return self._workbook()
-        version = self.artifact.version
-        tables = self.store.reader.tables(self.caller, self.artifact.id, version.id, max_rows=grids.MAX_ROWS + 1)
+    def _table(self) -> Fragment:
+        """Draw the first rows of a CSV file, or of one table of a database."""
+        artifact = self._artifact
+        tables = self._store.reader.tables(self._caller, artifact.id, artifact.version.id, max_rows=grids.MAX_ROWS + 1)
         if not tables:
-            return "empty", {}
-        filled = next((number for number, table in enumerate(tables, 1) if table.rows), 1)
-        number = min(self.choice.sheet or filled, len(tables))
-        parts = [grids.of_table(tables[number - 1])] if tables[number - 1].rows else []
-        return "table", {
-            "names": [each.name for each in tables],
-            "number": number,
-            "parts": parts,
-            "page": None,
-            "notices": [],
-        }
+            return self._fragment("empty")
+        numbers_with_rows = (number for number, table in enumerate(tables, 1) if table.rows)
+        number = min(self._choice.sheet or next(numbers_with_rows, 1), len(tables))
+        chosen = tables[number - 1]
+        parts = []
+        if chosen.rows:
+            parts.append(grids.of_table(chosen))
+        names = [table.name for table in tables]
+        return self._fragment("table", names=names, number=number, parts=parts, page=None, notices=[])
 
-    def _workbook(self) -> _Drawn:
+    def _workbook(self) -> Fragment:
+        """Draw a page of one sheet: its tables as grids, and what lies between them as prose."""
         text = self._extracted()
-        sheets = [each for each in text.view.info.sections if each.kind == "sheet"] if text.view else []
-        if not (text.view and sheets):
-            return "empty", {}
-        sheet = grids.chosen_sheet(text.view, sheets, self.choice.sheet)
-        page = grids.page_of(text.view, sheet, self.choice.offset, self.choice.before, self.choice.at)
+        if text.view is None:
+            return self._fragment("empty")
+        sheets = [section for section in text.view.info.sections if section.kind == "sheet"]
+        if not sheets:
+            return self._fragment("empty")
+        sheet = grids.chosen_sheet(text.view, sheets, self._choice.sheet)
+        page = grids.page_of(text.view, sheet, self._choice.offset, self._choice.before, self._choice.at)
+        parts: list[grids.Grid | Markup] = []
         try:
-            parts = [
-                part if isinstance(part, grids.Grid) else Markup(self._document(part)["html"])
-                for part in grids.parts_of(text.view, page)
-            ]
+            for part in grids.parts_of(text.view, page):
+                if isinstance(part, grids.Grid):
+                    parts.append(part)
+                else:
+                    parts.append(Markup(self._render_document(part)["html"]))
         except TooComplex:
-            return self._lines(text, notice="This is too intricate to lay out, so it is shown as plain text.")
-        values = {"names": [each.title for each in sheets], "number": sheet.number, "sheet": sheet, "page": page}
-        return "table", values | {"parts": parts, "notices": text.notices}
+            return self._lines(text, notice=_SHOWN_PLAIN)
+        names = [section.title for section in sheets]
+        return self._fragment(
+            "table", names=names, number=sheet.number, sheet=sheet, page=page, parts=parts, notices=text.notices
+        )
 
-    def _frame(self) -> _Drawn:
+    def _frame(self) -> Fragment:
         text = self._source()
         if text.size > MAX_FRAME_BYTES:
             notice = f"HTML over {human_size(MAX_FRAME_BYTES)} is shown as text."
             return self._lines(text, highlighted=True, notice=notice)
-        return "frame", {"hosts": list(dict.fromkeys(_OTHER_HOST.findall(text.part(0, MIB // 4))))}
+        hosts = _OTHER_HOST.findall(text.part(0, _BYTES_SEARCHED_FOR_HOSTS))
+        return self._fragment("frame", hosts=list(dict.fromkeys(hosts)))
 
-    def _link(self) -> _Drawn:
+    def _link(self) -> Fragment:
+        """Draw a link only for a web address. Anything else is shown as text, which cannot be followed."""
         text = self._extracted()
-        target = text.part(0, MAX_LINK_BYTES).strip()
-        host = link_host(target) if text.size <= MAX_LINK_BYTES else None
-        return ("link", {"target": target, "host": host}) if host else self._lines(text)
+        if text.size <= MAX_LINK_BYTES:
+            target = text.part(0, MAX_LINK_BYTES).strip()
+            host = link_host(target)
+            if host:
+                return self._fragment("link", target=target, host=host)
+        return self._lines(text)
 
-    def _pictures(self) -> _Drawn:
-        version = self.artifact.version
-        if self.look.shape == "svg":
-            if version.size > _MAX_TREE_BYTES:
-                return self._lines(self._source(), notice=f"SVG over {human_size(_MAX_TREE_BYTES)} is shown as text.")
-            return "image", {"as_stored": True, "facts": None}
-        facts = self.store.reader.pictures(self.caller, self.artifact.id, (1,), version.id, max_side=32)
-        is_known = mime_types.standard(version.mime_type) in _BROWSER_IMAGES
-        if self.look.shape == "image" and (is_known or facts.page_count == 1):
-            is_light = version.size <= _MAX_IMAGE_BYTES and facts.width * facts.height <= _MAX_IMAGE_PIXELS
-            return "image", {"as_stored": is_known and is_light, "facts": facts}
-        wanted = min(self.choice.page or 1, facts.page_count)
-        first = wanted - (wanted - 1) % self.pages_at_once
-        numbers = range(first, min(first + self.pages_at_once, facts.page_count + 1))
-        return "pages", {"facts": facts, "numbers": numbers, "wanted": wanted, "step": self.pages_at_once}
+    def _svg(self) -> Fragment:
+        if self._artifact.version.size > _MAX_SVG_BYTES:
+            return self._lines(self._source(), notice=f"SVG over {human_size(_MAX_SVG_BYTES)} is shown as text.")
+        return self._fragment("image", as_stored=True, facts=None)
 
-    def _matches(self) -> _Drawn:
-        choice = self.choice
+    def _pictures(self) -> Fragment:
+        """Draw one image, or a run of pages for a PDF and for an image of several frames that browsers cannot play."""
+        version = self._artifact.version
+        facts = self._store.reader.pictures(self._caller, self._artifact.id, (1,), version.id, max_side=_PROBE_SIDE)
+        browsers_show_it = mime_types.standard(version.mime_type) in _BROWSER_IMAGES
+        if self._appearance.shape == "image" and (browsers_show_it or facts.page_count == 1):
+            pixels = facts.width * facts.height
+            is_light = version.size <= _MAX_STORED_IMAGE_BYTES and pixels <= _MAX_STORED_IMAGE_PIXELS
+            as_stored = browsers_show_it and is_light and not self._screen.in_chat
+            return self._fragment("image", as_stored=as_stored, facts=facts)
+
+        step = self._screen.pages_at_once
+        wanted = min(self._choice.page or 1, facts.page_count)
+        first = wanted - (wanted - 1) % step
+        numbers = range(first, min(first + step, facts.page_count + 1))
+        return self._fragment("pages", facts=facts, numbers=numbers, wanted=wanted, step=step)
+
+    def _matches(self) -> Fragment:
+        phrase = self._choice.find
         options = ReadOptions(
-            version_id=self.artifact.version.id, find=choice.find, offset=choice.offset, wait_seconds=3
+            version_id=self._artifact.version.id,
+            find=phrase,
+            offset=self._choice.offset,
+            wait_seconds=_FIND_WAIT_SECONDS,
         )
-        reading = self.store.reader.read(self.caller, self.artifact.id, options)
+        reading = self._store.reader.read(self._caller, self._artifact.id, options)
         if reading.pending:
-            raise texts.Pending
-        matches = [(each, shaping.marked_phrase(each.snippet, choice.find)) for each in reading.matches or ()]
-        return "matches", {"matches": matches, "next_offset": reading.next_offset, "total": reading.total_size}
-
-
-_LANGUAGES: dict[str, str | None] = {
-    "markdown": "markdown",
-    "notebook": "json",
-    "json": "json",
-    "html": "html",
-    "svg": "xml",
-}
+            raise texts.TextPending
+        matches = [(match, shaping.marked_phrase(match.snippet, phrase)) for match in reading.matches or ()]
+        return self._fragment("matches", matches=matches, next_offset=reading.next_offset, total=reading.total_size)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import re
 from pathlib import Path
 
@@ -9,13 +10,21 @@ _PROLOGUE = re.compile(rb"(?is)(?:\s|<!--.*?-->|<\?xml[^>]*>)*+<!doctype[^>]*>")
 
 
 def permissions(remote: bool) -> str:
-    """Never allow-same-origin. Forms may run their handlers; the frame's policy keeps them from being sent."""
-    return "allow-scripts allow-forms" + " allow-popups allow-popups-to-escape-sandbox" * remote
+    """Return the frame's `sandbox` attribute, which must never hold allow-same-origin.
+
+    Forms may run their handlers, and the frame's policy keeps them from being sent.
+    """
+    allowed = "allow-scripts allow-forms"
+    if remote:
+        allowed += " allow-popups allow-popups-to-escape-sandbox"
+    return allowed
 
 
 def with_storage(start: bytes) -> bytes:
-    """The start of a page in UTF-8, with a script that stands in for the storage that the sandbox takes away."""
-    start = start.removeprefix(b"\xef\xbb\xbf")
+    """Add to the start of a page in UTF-8 a script that stands in for the storage that the sandbox takes away."""
+    start = start.removeprefix(codecs.BOM_UTF8)
     script = Path(__file__).with_name("static").joinpath("storage.js").read_bytes()
-    after = found.end() if (found := _PROLOGUE.match(start)) else 0  # Before a doctype, it would change the layout.
-    return b"%s<script>%s</script>%s" % (start[:after], script, start[after:])
+    # The script goes after the doctype, since before it the script would change the layout.
+    prologue = _PROLOGUE.match(start)
+    position = prologue.end() if prologue else 0
+    return b"%s<script>%s</script>%s" % (start[:position], script, start[position:])

@@ -6,7 +6,11 @@ it says, and where it is about arguments that no page lets a person give.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from artifact_mcp.advice import Advice
+from artifact_mcp.errors import ArtifactError
 from artifact_mcp.notices import Notice, Wording
 
 _LEFT_OUT = ""
@@ -76,5 +80,19 @@ FOR_PAGES: Wording = {
 
 
 def for_people(notice: str) -> str:
-    """Return a notice or an error's message as a page shows it. It is empty if it held only advice that is left out."""
+    """Return a notice as a page shows it. It is empty if it held only advice that is left out."""
     return Notice(notice).worded(FOR_PAGES)
+
+
+def explain(error: ArtifactError) -> str:
+    """Return an error's message as a page shows it. Unlike a notice, it is never empty."""
+    return for_people(error.message) or "That cannot be done from this page."
+
+
+@contextmanager
+def errors_for_people() -> Iterator[None]:
+    """Reword the errors of a call whose only reader is a person, such as one that a card makes."""
+    try:
+        yield
+    except ArtifactError as error:
+        raise ArtifactError(error.reason, explain(error), **error.details) from error

@@ -127,7 +127,8 @@ def _parse(body: bytearray, model: type[_M], max_depth: int) -> _M:
     try:
         return model.model_validate(value)
     except ValidationError as error:
-        raise from_validation([{**each, "loc": ("body", *each["loc"])} for each in error.errors()[:1]]) from None
+        complaint = error.errors()[0]
+        raise from_validation({**complaint, "loc": ("body", *complaint["loc"])}) from None
 
 
 async def consume(request: Request, sender: tuple[str, str], work: Callable[[Iterator[bytes]], _T]) -> _T:

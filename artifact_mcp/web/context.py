@@ -27,6 +27,8 @@ CALLER_KEY = "artifact_mcp.caller"
 SHARE_KEY = "artifact_mcp.share"
 """And the share link that the request came by, if it did."""
 REQUEST_ID_KEY = "artifact_mcp.request_id"
+_API_PREFIXES = ("/api/", "/manage/", "/run/", "/mcp", "/rpc", "/metrics")
+_PAGE_SCRIPT_HEADER = "x-artifact-mcp-page"
 
 
 class Node:
@@ -82,11 +84,15 @@ def public_path(connection: HTTPConnection, path: str) -> str:
 
 
 def wants_page(connection: HTTPConnection) -> bool:
-    """Whether this is a person's browser asking for something other than an API."""
-    is_api = connection.scope["path"].startswith(("/api/", "/manage/", "/run/", "/mcp", "/rpc", "/metrics"))
-    return (
-        connection.scope.get("method") == "GET" and "text/html" in connection.headers.get("accept", "") and not is_api
-    )
+    """Say whether this is a person's browser asking for something other than an API."""
+    if connection.scope["path"].startswith(_API_PREFIXES):
+        return False
+    return connection.scope.get("method") == "GET" and "text/html" in connection.headers.get("accept", "")
+
+
+def is_from_page_script(connection: HTTPConnection) -> bool:
+    """Say whether one of the viewer's scripts sent this, and so will show an error's message to a person."""
+    return _PAGE_SCRIPT_HEADER in connection.headers
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from http import HTTPStatus
 from itertools import pairwise
 from typing import Any
@@ -16,15 +16,18 @@ from starlette.requests import HTTPConnection, Request
 from starlette.responses import JSONResponse, Response
 
 from artifact_mcp.content.names import well_formed
+from artifact_mcp.display import wording
 from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.web import oauth
-from artifact_mcp.web.context import REQUEST_ID_KEY, wants_page
+from artifact_mcp.web.context import REQUEST_ID_KEY, is_from_page_script, wants_page
 
 PROBLEM_JSON = "application/problem+json"
 REASON_KEY = "artifact_mcp.reason"
 """Where in the ASGI scope a refusal's reason is left for the log."""
+_MAX_FIELD_CHARS = 200
+_DELIVERABLES_PREFIX = "/api/v1/"
 _RUNTIME_PREFIXES = ("/manage/", "/run/")
-_PROBLEM_TITLES = {413: "Content Too Large", 422: "Unprocessable Entity"}  # Python's own differ by version
+_PROBLEM_TITLES = {413: "Content Too Large", 422: "Unprocessable Entity"}  # Python's own differ by version.
 
 _HEADERS = {
     408: {"Connection": "close"},
@@ -78,29 +81,45 @@ def meta(connection: HTTPConnection) -> Meta:
 def error_response(
     connection: HTTPConnection, error: ArtifactError, *, headers: Mapping[str, str] | None = None
 ) -> Response:
-    """An error that only HTTP knows, such as a bad range, carries its status in the detail `http_status`."""
-    path, media_type, reason = connection.scope["path"], "application/json", error.reason.value
-    status = error.details.get("http_status") or _status(path, error)
+    """Return an error as JSON, in the form of the API that the request's path belongs to."""
+    path = connection.scope["path"]
+    status = _status(path, error)
+    reason = error.reason.value
     connection.scope[REASON_KEY] = reason
+    message: str = error.message
+    if is_from_page_script(connection):
+        message = wording.explain(error)
+
     body: BaseModel
+    media_type = "application/json"
     if path.startswith(_RUNTIME_PREFIXES):
-        body, media_type = _problem(connection, status, error.message), PROBLEM_JSON
-    elif path.startswith("/api/v1/"):
+        body = _problem(connection, status, message)
+        media_type = PROBLEM_JSON
+    elif path.startswith(_DELIVERABLES_PREFIX):
         details = {name: value for name, value in error.details.items() if name in ("index", "field")}
-        body = Failure(error=DetailedCause(code=reason, message=error.message, details=details), meta=meta(connection))
+        body = Failure(error=DetailedCause(code=reason, message=message, details=details), meta=meta(connection))
     else:
-        body = PlainFailure(error=reason, message=error.message)
-    own = {"WWW-Authenticate": oauth.challenge(connection)} if status == 401 else _HEADERS.get(status, {})
-    return JSONResponse(body.model_dump(), status, {**own, **(headers or {})}, media_type)
+        body = PlainFailure(error=reason, message=message)
+    all_headers = {**_headers_for(connection, status), **(headers or {})}
+    return JSONResponse(body.model_dump(), status, all_headers, media_type)
 
 
 def _status(path: str, error: ArtifactError) -> int:
-    """The runtime API keeps 400 for parameters that do not parse. The deliverables API has only 422."""
-    if error.reason is Reason.INVALID_ARGUMENT and (
-        path.startswith("/api/v1/") or (path.startswith(_RUNTIME_PREFIXES) and "field" not in error.details)
-    ):
-        return 422
+    if "http_status" in error.details:  # It is an error that only HTTP knows, such as a bad range.
+        return error.details["http_status"]
+    if error.reason is Reason.INVALID_ARGUMENT:
+        # The deliverables API has only 422. The runtime API keeps 400 for parameters that do not parse.
+        if path.startswith(_DELIVERABLES_PREFIX):
+            return 422
+        if path.startswith(_RUNTIME_PREFIXES) and "field" not in error.details:
+            return 422
     return error.form.http_status
+
+
+def _headers_for(connection: HTTPConnection, status: int) -> Mapping[str, str]:
+    if status == 401:
+        return {"WWW-Authenticate": oauth.challenge(connection)}
+    return _HEADERS.get(status, {})
 
 
 def _problem(connection: HTTPConnection, status: int, message: str) -> Problem:
@@ -117,29 +136,45 @@ def _problem(connection: HTTPConnection, status: int, message: str) -> Problem:
     )
 
 
-def from_validation(errors: Sequence[Mapping[str, Any]]) -> ArtifactError:
-    """pydantic's first complaint, with the place that it is about. The value itself is not echoed."""
-    location, complaint = list(errors[0]["loc"]), errors[0]["msg"]
-    if errors[0]["type"] in ("model_type", "model_attributes_type"):  # its own words name our class
-        complaint = "Input should be a JSON object"
-    if location[-2:] == ["content", "str"]:  # it complains once for each member of the union
+def from_validation(complaint: Mapping[str, Any]) -> ArtifactError:
+    """Turn one of pydantic's complaints into an error that names the field. The field's value is not echoed."""
+    message = complaint["msg"]
+    if complaint["type"] in ("model_type", "model_attributes_type"):  # pydantic's own words would name our class.
+        message = "Input should be a JSON object"
+    location = list(complaint["loc"])
+    if location[-2:] == ["content", "str"]:  # It complains once for each member of the union.
         location.pop()
-    place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location[1:] or location)
-    field = well_formed(place.lstrip(".")[:200])
-    index = next((part for before, part in pairwise(location) if before == "artifacts"), None)
-    return invalid(f"{field}: {complaint}.", field=field, **({} if index is None else {"index": index}))
+    field = _field_name(location)
+    for parent, child in pairwise(location):
+        if parent == "artifacts":
+            return invalid(f"{field}: {message}.", field=field, index=child)
+    return invalid(f"{field}: {message}.", field=field)
+
+
+def _field_name(location: list[str | int]) -> str:
+    """Write ["body", "artifacts", 2, "name"] as "artifacts[2].name". The first step is kept only if it is alone."""
+    name = ""
+    for step in location[1:] or location:
+        if isinstance(step, int):
+            name += f"[{step}]"
+        else:
+            name += f".{step}"
+    return well_formed(name.lstrip(".")[:_MAX_FIELD_CHARS])
 
 
 def install(app: FastAPI, error_page: Callable[[Request, ArtifactError], Response]) -> None:
-    """`error_page` is for a person who follows a dead link, signed or not."""
+    """Make the application answer every refusal. A person who follows a dead link, signed or not, gets `error_page`."""
 
-    async def refused(connection: HTTPConnection, error: Exception) -> Response:
-        if isinstance(error, RequestValidationError):
-            error = from_validation(error.errors())
-        headers = error.headers if isinstance(error, HTTPException) else None
-        if isinstance(error, HTTPException):
-            error = _from_framework(error)
-        assert isinstance(error, ArtifactError)
+    async def refused(connection: HTTPConnection, raised: Exception) -> Response:
+        headers = None
+        if isinstance(raised, RequestValidationError):
+            error = from_validation(raised.errors()[0])
+        elif isinstance(raised, HTTPException):
+            error = _from_framework(raised)
+            headers = raised.headers
+        else:
+            assert isinstance(raised, ArtifactError)
+            error = raised
         if isinstance(connection, Request) and wants_page(connection) and "http_status" not in error.details:
             connection.scope[REASON_KEY] = error.reason.value
             return await anyio.to_thread.run_sync(error_page, connection, error)
@@ -150,7 +185,7 @@ def install(app: FastAPI, error_page: Callable[[Request, ArtifactError], Respons
 
 
 def _from_framework(error: HTTPException) -> ArtifactError:
-    if isinstance(error.__cause__, ArtifactError):  # raised while FastAPI read the body
+    if isinstance(error.__cause__, ArtifactError):  # It was raised while FastAPI read the body.
         return error.__cause__
     if error.status_code == 404:
         return ArtifactError(Reason.NOT_FOUND, "There is nothing at this address.")

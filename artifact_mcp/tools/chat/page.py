@@ -12,18 +12,27 @@ from artifact_mcp.display import markup
 from artifact_mcp.tools.chat import CHUNK_BYTES
 
 TEMPLATES = Path(__file__).with_name("templates")
-_OWN, _SHARED = Path(__file__).with_name("static"), markup.STATIC_FOLDER
+_OWN = Path(__file__).with_name("static")
+_SHARED = markup.STATIC_FOLDER
 _STYLES = (_SHARED / "base.css", _SHARED / "artifact.css", _SHARED / "content.css", _OWN / "chat.css")
 _SCRIPTS = (
     _SHARED / "dom.js",
     _SHARED / "content.js",
-    *(_OWN / f"{name}.js" for name in ("host", "card", "picker", "main")),
+    _OWN / "host.js",
+    _OWN / "card.js",
+    _OWN / "picker.js",
+    _OWN / "main.js",
 )
+"""They are joined into one module, so each comes after those that it imports."""
+_IMPORT_LINE = re.compile(r"^import .*\n", re.MULTILINE)
 
 
 @cache
 def view_page() -> str:
-    styles, scripts = ("\n".join(file.read_text("utf-8") for file in files) for files in (_STYLES, _SCRIPTS))
-    one_module = re.sub(r"(?m)^import .*\n", "", scripts)
-    values = {"styles": Markup(styles), "script": Markup(one_module), "chunk_bytes": CHUNK_BYTES}
-    return markup.render(TEMPLATES, "view.html", **values).decode()
+    styles = Markup(_joined(_STYLES))
+    script = Markup(_IMPORT_LINE.sub("", _joined(_SCRIPTS)))
+    return markup.render(TEMPLATES, "view.html", styles=styles, script=script, chunk_bytes=CHUNK_BYTES).decode()
+
+
+def _joined(files: tuple[Path, ...]) -> str:
+    return "\n".join(file.read_text("utf-8") for file in files)

@@ -1,19 +1,16 @@
-"""What a card is made of, a chunk at a time. Parts have the viewer's addresses, since they share its templates."""
+"""What a card is made of, a chunk at a time. Its parts have the viewer's addresses, and the same router."""
 
 from __future__ import annotations
 
 import hashlib
 import re
 import threading
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, assert_never
 from urllib.parse import parse_qsl
 
-from pydantic import ValidationError
-
-from artifact_mcp.content import mime_types
-from artifact_mcp.display import appearance, comparison, embedded, markup
-from artifact_mcp.display.previews import MAX_FRAME_BYTES, Choice, Position, Preview
+from artifact_mcp.display import markup, router
+from artifact_mcp.display.markup import Fragment
+from artifact_mcp.display.screen import PictureLimits, Screen, Visit
 from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
 from artifact_mcp.model import Artifact, Caller
 from artifact_mcp.store import Store
@@ -21,130 +18,149 @@ from artifact_mcp.system.own_command import command_line
 from artifact_mcp.tools.chat import CHUNK_BYTES
 from artifact_mcp.tools.chat.page import TEMPLATES
 
-_ADDRESS = re.compile(r"/artifacts/(\w+)(?:/(compare|branch|content|frame|related|member|pages)(?:/([1-9]\d{0,8}))?)?")
-_PICTURE: dict[str, Any] = {"max_side": 1400, "max_bytes": 3 * CHUNK_BYTES}
+_PICTURE_LIMITS = PictureLimits(max_side=1400, max_bytes=3 * CHUNK_BYTES)
+_SCREEN = Screen(
+    url=markup.address, in_chat=True, pages_at_once=1, page_limits=_PICTURE_LIMITS, member_limits=_PICTURE_LIMITS
+)
+_PAGE_PATH = re.compile(r"(?P<artifact>/artifacts/\w+)(?P<compare>/compare)?")
+"""Where the viewer has a page that loads a preview or a comparison, the chat has a card that holds it."""
+_LISTED_VERSIONS = 50
+_KEPT_PARTS = 4
 _HTML = "text/html"
-_VERSIONS, _KEPT = 50, 4
-_drawn: dict[tuple[str, str, str], tuple[bytes, str]] = {}
-"""The last few parts that took more than one chunk. Any other node draws them again."""
-_drawn_lock = threading.Lock()
 
 
-class Chunk(NamedTuple):
+class CardChunk(NamedTuple):
+    """A piece of a part. The card's script reads these fields by name."""
+
     data: bytes
     size: int
-    """Of the whole part."""
+    """The size of the whole part."""
     type: str
+    tag: str
+    """The SHA-256 of the whole part, by which later chunks are known to belong to the first."""
+
+
+class _DrawnPart(NamedTuple):
+    data: bytes
+    mime_type: str
+
+
+class _PartKey(NamedTuple):
+    workspace: str
+    address: str
     tag: str
 
 
-class _Query(Choice):
-    old: str | None = None
-    new: str | None = None
-    row: Position = 0
-    path: str = ""
-    start: Position = 0
-    image: bool = False
-    name: str = ""
+class _CardAddress(NamedTuple):
+    route: router.PreviewRoute[Any]
+    parameters: dict[str, str]
+    is_whole_card: bool
 
 
-def chunk(store: Store, caller: Caller, address: str, offset: int, tag: str | None) -> Chunk:
-    path, _, query_text = address.partition("?")
-    if offset < 0 or not (found := _ADDRESS.fullmatch(path)):
-        raise invalid(f"{quoted(address)} is no part of a card.")
-    query = _parsed(dict(parse_qsl(query_text)))
-    artifact, content = store.artifacts.open(caller, found[1], query.version)
-    if found[2] == "content":
-        return Chunk(content.read(offset, CHUNK_BYTES), content.size, artifact.version.mime_type, content.sha256)
-    place = caller.workspace, address
-    if not (tag and (whole := _drawn.get((*place, tag)))):
-        whole = _Card(store, caller, artifact, query).part(found[2], int(found[3] or 1))
-        if tag not in (None, own_tag := hashlib.sha256(whole[0]).hexdigest()):
-            raise ArtifactError(Reason.CONFLICT, "The file changed while it was being shown. Try again.")
-        tag = own_tag
-        if len(whole[0]) > CHUNK_BYTES:
-            with _drawn_lock:
-                _drawn[(*place, tag)] = whole
-                for old in list(_drawn)[:-_KEPT]:
-                    del _drawn[old]
-    return Chunk(whole[0][offset : offset + CHUNK_BYTES], len(whole[0]), whole[1], tag)
+_recent_parts: dict[_PartKey, _DrawnPart] = {}
+"""The last few parts that took more than one chunk. Another server, which lacks them, draws them again."""
+_recent_parts_lock = threading.Lock()
 
 
-def _parsed(query: Mapping[str, str]) -> _Query:
-    try:
-        return _Query.model_validate({**query, "remote": False})
-    except ValidationError as error:
-        raise invalid(f"The address has a bad {error.errors()[0]['loc'][0]}.") from None
+def chunk(store: Store, caller: Caller, address: str, offset: int, tag: str | None) -> CardChunk:
+    """Return the chunk at `offset` of the part at `address`. After the first chunk, `tag` is the tag that it had."""
+    if offset < 0:
+        raise _no_such_part(address)
+    target = _parse(address)
+    if tag:
+        # A kept part is given out only to a caller who may still see its artifact.
+        store.artifacts.get(caller, target.parameters["artifact_id"], target.parameters.get("version"))
+        kept = _recent_parts.get(_PartKey(caller.workspace, address, tag))
+        if kept:
+            return _cut(kept, offset, tag)
+
+    part = _draw(Visit(store, caller, _SCREEN), target)
+    if isinstance(part, router.StoredBytes):
+        artifact, content = part
+        return CardChunk(content.read(offset, CHUNK_BYTES), content.size, artifact.version.mime_type, content.sha256)
+    own_tag = hashlib.sha256(part.data).hexdigest()
+    if tag is not None and tag != own_tag:
+        raise ArtifactError(Reason.CONFLICT, "The file changed while it was being shown. Try again.")
+    if len(part.data) > CHUNK_BYTES:
+        _keep(_PartKey(caller.workspace, address, own_tag), part)
+    return _cut(part, offset, own_tag)
 
 
-class _Card:
-    def __init__(self, store: Store, caller: Caller, artifact: Artifact, query: _Query) -> None:
-        self._store = store
-        self._caller = caller
-        self._artifact = artifact
-        self._query = query
+def _parse(address: str) -> _CardAddress:
+    path, _, query = address.partition("?")
+    page = _PAGE_PATH.fullmatch(path)
+    if page and page["compare"]:
+        path = page["artifact"] + "/changes"
+    elif page:
+        path = page["artifact"] + "/preview"
+    match = router.find_route(path)
+    if match is None:
+        raise _no_such_part(address)
+    parameters = dict(parse_qsl(query)) | match.path_parameters
+    return _CardAddress(match.route, parameters, is_whole_card=page is not None)
 
-    def part(self, name: str | None, page: int) -> tuple[bytes, str]:
-        """Its bytes and their type."""
-        store, caller, artifact, query = self._store, self._caller, self._artifact, self._query
-        match name:
-            case "compare":
-                before, after = comparison.pair(store, caller, artifact.id, query.old, query.new)
-                return self._card(after, comparison.changes(store, caller, before, after, query.row), None)
-            case "branch":
-                return self._html(
-                    "previews/branch.html", self._preview(artifact).branch(query.path, query.start).values
-                )
-            case "frame" if artifact.version.size <= MAX_FRAME_BYTES:
-                return b"".join(embedded.framed(store, caller, artifact)), _HTML
-            case "pages":
-                return self._picture(artifact, page)
-            case "member":
-                return self._picture(artifact, 1, query.name)
-            case "related":
-                if (other := embedded.related(store, caller, artifact.id, query.path)) is None:
-                    message = f"The document links to {quoted(query.path)}, which is not in the store."
-                    raise ArtifactError(Reason.NOT_FOUND, message)
-                if query.image:
-                    return self._picture(other, 1)
-                artifact = other
-        preview = self._preview(artifact)
-        shown = preview.show()
-        return self._card(
-            artifact, shown._replace(template="download") if shown.template == "media" else shown, preview.view
-        )
 
-    def _preview(self, artifact: Artifact) -> Preview:
-        return Preview(markup.address, self._store, self._caller, artifact, self._query, pages_at_once=1)
+def _no_such_part(address: str) -> ArtifactError:
+    return invalid(f"{quoted(address)} is no part of a card.")
 
-    def _picture(self, artifact: Artifact, page: int, member: str | None = None) -> tuple[bytes, str]:
-        store, caller, version_id = self._store, self._caller, artifact.version.id
-        shown, content = (
-            store.reader.member(caller, artifact.id, member, version_id)
-            if member
-            else store.artifacts.open(caller, artifact.id, version_id)
-        )
-        if shown.version.mime_type == mime_types.SVG and content.size <= MAX_FRAME_BYTES:
-            return content.read(), mime_types.SVG
-        picture = store.reader.pictures(caller, artifact.id, (page,), version_id, member=member, **_PICTURE).images[0]
-        return picture.data, picture.mime_type
 
-    def _card(self, artifact: Artifact, shown: markup.Shown, view: str | None) -> tuple[bytes, str]:
-        store, server = self._store, self._store.settings.public_url
-        # What a browser would show as stored is made smaller first.
-        is_bitmap = appearance.look(artifact).shape == "image"
-        own = {
-            "body": shown.template,
-            "view": view,
-            "versions": store.artifacts.versions(self._caller, artifact.id, limit=_VERSIONS).items,
-            "max_download_bytes": store.settings.max_upload_bytes,
-            "other_way": f"{command_line(store.settings, 'get')} {artifact.id} --version {artifact.version.number}"
-            if self._caller.is_local
-            else store.links.url(artifact, server)
-            if server
-            else "",
-        }
-        return self._html("card.html", shown.values | own | ({"as_stored": False} if is_bitmap else {}))
+def _draw(visit: Visit, address: _CardAddress) -> _DrawnPart | router.StoredBytes:
+    """Make the whole of a part. Stored bytes are left unread, since they can be read a range at a time."""
+    resource = address.route.answer(visit, address.parameters)
+    match resource:
+        case Fragment() if address.is_whole_card:
+            return _card(visit, resource)
+        case Fragment():
+            return _html(resource.template_path, resource.values)
+        case router.StoredBytes():
+            return resource
+        case router.DrawablePicture():
+            picture = resource.draw()
+            return _DrawnPart(picture.data, picture.mime_type)
+        case router.FramedHtml():
+            return _DrawnPart(b"".join(resource.chunks), _HTML)
+        case router.CopiedText():
+            return _DrawnPart(resource.utf8, "text/plain")
+        case router.Redirection():
+            return _draw(visit, _parse(resource.path))
+        case router.BrokenImage():
+            raise resource.error
+        case _:
+            assert_never(resource)
 
-    def _html(self, template: str, values: dict[str, Any]) -> tuple[bytes, str]:
-        return markup.render(TEMPLATES, template, url=markup.address, remote=False, in_chat=True, **values), _HTML
+
+def _card(visit: Visit, body: Fragment) -> _DrawnPart:
+    artifact = body.values["artifact"]
+    card_values = {
+        "body": body.template_path,
+        "view": body.values.get("view"),  # A comparison has none.
+        "versions": visit.store.artifacts.versions(visit.caller, artifact.id, limit=_LISTED_VERSIONS).items,
+        "max_download_bytes": visit.store.settings.max_upload_bytes,
+        "other_way": _other_way_to_download(visit.store, visit.caller, artifact),
+    }
+    return _html("card.html", body.values | card_values)
+
+
+def _other_way_to_download(store: Store, caller: Caller, artifact: Artifact) -> str:
+    """Return a command or an address for a chat that cannot download the file, or "" if there is neither."""
+    if caller.is_local:
+        return f"{command_line(store.settings, 'get')} {artifact.id} --version {artifact.version.number}"
+    if store.settings.public_url:
+        return store.links.url(artifact, store.settings.public_url)
+    return ""
+
+
+def _html(template: str, values: dict[str, Any]) -> _DrawnPart:
+    html = markup.render(TEMPLATES, template, url=_SCREEN.url, remote=False, in_chat=True, **values)
+    return _DrawnPart(html, _HTML)
+
+
+def _keep(key: _PartKey, part: _DrawnPart) -> None:
+    with _recent_parts_lock:
+        _recent_parts[key] = part
+        for old_key in list(_recent_parts)[:-_KEPT_PARTS]:
+            del _recent_parts[old_key]
+
+
+def _cut(part: _DrawnPart, offset: int, tag: str) -> CardChunk:
+    return CardChunk(part.data[offset : offset + CHUNK_BYTES], len(part.data), part.mime_type, tag)

@@ -8,6 +8,7 @@ from typing import Literal
 from pydantic import Field
 
 from artifact_mcp.content.inline import decode_base64
+from artifact_mcp.display.wording import errors_for_people
 from artifact_mcp.errors import invalid
 from artifact_mcp.store.core import access
 from artifact_mcp.store.transfers.uploads import Offer
@@ -15,13 +16,14 @@ from artifact_mcp.tools.server.arguments import Arguments
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
 _SAVING_TOOLS = ["artifact.put", "artifact_register"]
+_MAX_PROMPT_CHARS = 300
 
 
 class PickArguments(Arguments):
     prompt: str | None = Field(None, description="What to ask for, in a few words.")
 
 
-class Picking(Reply):
+class PickReply(Reply):
     status: Literal["waiting_for_user"] = "waiting_for_user"
     prompt: str | None = None
     max_bytes: int
@@ -34,8 +36,10 @@ def pick(call: Call, given: PickArguments) -> Answer:
         "The user now sees a file picker. End your turn; you will be told the ids. "
         "If you are not, artifact_list with namespace user.upload has them."
     )
-    limit = call.store.settings.max_upload_bytes
-    return Answer(Picking(prompt=given.prompt and given.prompt[:300], max_bytes=limit, notice=notice))
+    prompt = given.prompt
+    if prompt is not None:
+        prompt = prompt[:_MAX_PROMPT_CHARS]
+    return Answer(PickReply(prompt=prompt, max_bytes=call.store.settings.max_upload_bytes, notice=notice))
 
 
 class UploadArguments(Arguments):
@@ -49,28 +53,41 @@ class UploadArguments(Arguments):
     data: str = Field("", description="As base64.")
 
 
-class Uploaded(Reply):
+class UploadReply(Reply):
     upload_id: str
     artifact_id: str | None = None
     display_name: str | None = None
 
 
 def upload(call: Call, given: UploadArguments) -> Answer:
-    uploads, caller = call.store.uploads, replace(call.caller, kind="user")
+    with errors_for_people():
+        return Answer(_take_step(call, given))
+
+
+def _take_step(call: Call, given: UploadArguments) -> UploadReply:
+    uploads = call.store.uploads
+    person = replace(call.caller, kind="user")  # The files are the person's, though they come by the agent's client.
     match given.step:
         case "start":
             if not given.name:
                 raise invalid("name is required.")
-            said = given.model_dump(include={"name", "size", "sha256", "mime_type"})
-            return Answer(Uploaded(upload_id=uploads.start(caller, Offer(thread_id=caller.place.thread_id, **said)).id))
+            offer = Offer(
+                name=given.name,
+                size=given.size,
+                sha256=given.sha256,
+                mime_type=given.mime_type,
+                thread_id=person.place.thread_id,
+            )
+            return UploadReply(upload_id=uploads.start(person, offer).id)
         case "chunk":
-            uploads.write(caller, given.upload_id, given.offset, decode_base64(given.data)[0])
+            data, _ = decode_base64(given.data)
+            uploads.write(person, given.upload_id, given.offset, data)
         case "abort":
-            uploads.abort(caller, given.upload_id)
+            uploads.abort(person, given.upload_id)
         case "finish":
-            saved = uploads.finish(caller, given.upload_id)
-            return Answer(Uploaded(upload_id=given.upload_id, artifact_id=saved.id, display_name=saved.name))
-    return Answer(Uploaded(upload_id=given.upload_id))
+            saved = uploads.finish(person, given.upload_id)
+            return UploadReply(upload_id=given.upload_id, artifact_id=saved.id, display_name=saved.name)
+    return UploadReply(upload_id=given.upload_id)
 
 
 PICK = Tool(
@@ -80,7 +97,7 @@ PICK = Tool(
     "file of theirs: what they attach to the chat does not reach these tools.",
     arguments=PickArguments,
     handler=pick,
-    output=Picking,
+    output=PickReply,
     has_card=True,
     goes_with=_SAVING_TOOLS,
 )

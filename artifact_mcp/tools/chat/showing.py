@@ -6,6 +6,7 @@ import base64
 
 from pydantic import Field
 
+from artifact_mcp.display.wording import errors_for_people
 from artifact_mcp.tools.server.arguments import Arguments, ArtifactArguments
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
@@ -14,7 +15,7 @@ class ShowArguments(ArtifactArguments):
     version_id: str | None = Field(None, description="Default: current.")
 
 
-class Shown(Reply):
+class ShowReply(Reply):
     artifact_id: str
     version_id: str
     display_name: str
@@ -22,7 +23,7 @@ class Shown(Reply):
 
 def show(call: Call, given: ShowArguments) -> Answer:
     artifact = call.store.artifacts.get(call.caller, given.artifact_id, given.version_id)
-    return Answer(Shown(artifact_id=artifact.id, version_id=artifact.version.id, display_name=artifact.name))
+    return Answer(ShowReply(artifact_id=artifact.id, version_id=artifact.version.id, display_name=artifact.name))
 
 
 class ViewArguments(Arguments):
@@ -34,7 +35,8 @@ class ViewArguments(Arguments):
 def view(call: Call, given: ViewArguments) -> Answer:
     from artifact_mcp.tools.chat import parts
 
-    chunk = parts.chunk(call.store, call.caller, given.address, given.offset, given.tag)
+    with errors_for_people():
+        chunk = parts.chunk(call.store, call.caller, given.address, given.offset, given.tag)
     fields = chunk._asdict() | {"data": base64.b64encode(chunk.data).decode()}
     return Answer(Reply(), for_view={"artifact-mcp/chunk": fields})
 
@@ -46,7 +48,7 @@ SHOW = Tool(
     "content. What you have just saved or edited is shown already.",
     arguments=ShowArguments,
     handler=show,
-    output=Shown,
+    output=ShowReply,
     read_only=True,
     has_card=True,
     goes_with=["artifact_read"],

@@ -9,7 +9,6 @@ from artifact_mcp.web.viewer import (
     detail,
     gallery,
     live,
-    media,
     previews,
     sign_in,
     tool_list,
@@ -18,5 +17,5 @@ from artifact_mcp.web.viewer import (
 PUBLIC_PATHS = ("/sign-in", "/static/")
 
 router = APIRouter(include_in_schema=False)
-for _part in (assets, sign_in, gallery, bundles, detail, previews, media, comparison, tool_list, live):
+for _part in (assets, sign_in, gallery, bundles, detail, previews, comparison, tool_list, live):
     router.include_router(_part.router)

@@ -11,11 +11,8 @@ from artifact_mcp.settings import MAX_INTEGER
 from artifact_mcp.store.core import cursors
 from artifact_mcp.web.context import CallerDep, StoreDep
 from artifact_mcp.web.viewer import pages
-from artifact_mcp.web.viewer.threads import in_own_threads
 
 router = pages.page_router()
-
-_Row = Annotated[int, Query(ge=0, le=MAX_INTEGER)]
 
 
 @router.get("/artifacts/{artifact_id}/compare")
@@ -26,18 +23,9 @@ def compare(
     artifact_id: str,
     old: str | None = None,
     new: str | None = None,
-    row: _Row = 0,
+    row: Annotated[int, Query(ge=0, le=MAX_INTEGER)] = 0,
 ) -> Response:
     before, after = comparison.pair(store, caller, artifact_id, old, new)
     listed = store.artifacts.versions(caller, after.id, limit=cursors.MAX_LIMIT).items
-    versions = sorted({*listed, before.version, after.version}, key=lambda version: -version.number)
+    versions = sorted({*listed, before.version, after.version}, key=lambda version: version.number, reverse=True)
     return pages.page(request, "compare.html", viewer=caller, before=before, after=after, versions=versions, row=row)
-
-
-@router.get("/artifacts/{artifact_id}/changes")
-@in_own_threads
-def changes(
-    request: Request, store: StoreDep, caller: CallerDep, artifact_id: str, old: str, new: str, row: _Row = 0
-) -> Response:
-    before, after = comparison.pair(store, caller, artifact_id, old, new)
-    return pages.fragment(request, comparison.changes(store, caller, before, after, row))

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial
 from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
 from fastapi.responses import JSONResponse
 
-from artifact_mcp.display.previews import MAX_COPY_BYTES, Choice, Preview
+from artifact_mcp.display.previews import Choice, chosen_view
+from artifact_mcp.display.router import MAX_COPY_BYTES
 from artifact_mcp.errors import ArtifactError
-from artifact_mcp.model import Artifact, Caller, Filter, Place
+from artifact_mcp.model import Artifact, Binding, Caller, Filter, Place
 from artifact_mcp.store import Store
 from artifact_mcp.store.transfers.links import SHARE_SECONDS
 from artifact_mcp.web.context import SHARE_KEY, CallerDep, StoreDep, base_url
@@ -20,46 +21,43 @@ from artifact_mcp.web.viewer import pages
 
 router = pages.page_router()
 
-_VERSIONS = 20
-_KIN = 20
-_BINDINGS = 10
+_LISTED_VERSIONS = 20
+_LISTED_RELATIVES = 20
+_LISTED_PLACES = 10
 
 
 @router.get("/artifacts/{artifact_id}")
 def artifact_page(
     request: Request, store: StoreDep, caller: CallerDep, artifact_id: str, choice: Annotated[Choice, Query()]
 ) -> Response:
-    position = None if caller.shared else store.events.head(caller)
+    if caller.shared:
+        artifact = store.artifacts.summary(caller, artifact_id, choice.version).artifact
+        share = request.scope[SHARE_KEY]
+        return pages.page(request, "shared.html", viewer=None, share=share, **_stage_values(artifact, choice))
+
+    position = store.events.head(caller)  # Before the artifact is read, so that no change falls between the two.
     summary = store.artifacts.summary(caller, artifact_id, choice.version)
     artifact = summary.artifact
-    stage: dict[str, Any] = {
-        "artifact": artifact,
-        "choice": choice,
-        "remote": choice.remote,
-        "view": Preview(partial(pages.address, request), store, caller, artifact, choice).view,
-        "can_copy": artifact.version.size <= MAX_COPY_BYTES,
-    }
-    if caller.shared:
-        return pages.page(request, "shared.html", viewer=None, share=request.scope[SHARE_KEY], **stage)
-    versions = store.artifacts.versions(caller, artifact.id, limit=_VERSIONS)
     lineage = store.artifacts.lineage(caller, artifact.id)
-    # Each new version binds again, so the same place comes up many times.
-    places = {each.place: each for each in summary.bindings if each.place.thread_id or each.place.task_id}
+    places = _one_for_each_place(summary.bindings)
+    metadata = ""
+    if artifact.metadata:
+        metadata = json.dumps(artifact.metadata, indent=2, ensure_ascii=False)
     return pages.page(
         request,
         "artifact.html",
         viewer=caller,
         position=position,
-        versions=versions.items,
-        places=list(places.values())[:_BINDINGS],
-        more_places=max(0, len(places) - _BINDINGS),
-        sources=_kin(store, caller, list(lineage.derived_from)),
-        derivatives=_kin(store, caller, list(lineage.derivatives)),
+        versions=store.artifacts.versions(caller, artifact.id, limit=_LISTED_VERSIONS).items,
+        places=places[:_LISTED_PLACES],
+        more_places=len(places[_LISTED_PLACES:]),
+        sources=_relatives(store, caller, list(lineage.derived_from)),
+        derivatives=_relatives(store, caller, list(lineage.derivatives)),
         lineage=lineage,
-        metadata=json.dumps(artifact.metadata, indent=2, ensure_ascii=False) if artifact.metadata else "",
+        metadata=metadata,
         max_upload_bytes=store.settings.max_upload_bytes,
         page_address=store.links.url(artifact, base_url(request)),
-        **stage,
+        **_stage_values(artifact, choice),
     )
 
 
@@ -72,7 +70,7 @@ def full_window(
     version: str | None = None,
     remote: bool = False,
 ) -> Response:
-    """Stored HTML with the whole window to itself, still in its frame."""
+    """Show stored HTML with the whole window to itself, still in its frame."""
     artifact = store.artifacts.get(caller, artifact_id, version)
     return pages.page(request, "full.html", remote=remote, viewer=None, artifact=artifact, pinned=version)
 
@@ -92,7 +90,7 @@ def share(
 
 @router.get("/named")
 def named(store: StoreDep, caller: CallerDep, name: str, thread: str = "", project: str = "") -> Response:
-    """The artifact to offer a file of this name as a new version of, in the thread and project that are in view."""
+    """Find the artifact that an upload of this name may be a new version of, in the thread and project in view."""
     in_view = Filter(place=Place(thread_id=thread or None), folder=project or None)
     namesake = store.listing.own_namesake(caller, name, in_view)
     if namesake is None:
@@ -110,9 +108,29 @@ def named(store: StoreDep, caller: CallerDep, name: str, thread: str = "", proje
     )
 
 
-def _kin(store: Store, caller: Caller, ids: list[str]) -> list[Artifact]:
-    found = []
-    for each in ids[:_KIN]:
-        with suppress(ArtifactError):  # purged a moment ago
-            found.append(store.artifacts.get(caller, each, deleted=True))
-    return found
+def _stage_values(artifact: Artifact, choice: Choice) -> dict[str, Any]:
+    """Return the values of stage.html, which is the toolbar and the place that the preview is loaded into."""
+    return {
+        "artifact": artifact,
+        "choice": choice,
+        "remote": choice.remote,
+        "view": chosen_view(artifact, choice),
+        "can_copy": artifact.version.size <= MAX_COPY_BYTES,
+    }
+
+
+def _one_for_each_place(bindings: Sequence[Binding]) -> list[Binding]:
+    """Keep one binding for each place in a thread or task. Every new version binds again, so places repeat."""
+    by_place = {}
+    for binding in bindings:
+        if binding.place.thread_id or binding.place.task_id:
+            by_place[binding.place] = binding
+    return list(by_place.values())
+
+
+def _relatives(store: Store, caller: Caller, artifact_ids: list[str]) -> list[Artifact]:
+    relatives = []
+    for artifact_id in artifact_ids[:_LISTED_RELATIVES]:
+        with suppress(ArtifactError):  # It may have been purged a moment ago.
+            relatives.append(store.artifacts.get(caller, artifact_id, deleted=True))
+    return relatives

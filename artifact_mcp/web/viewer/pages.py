@@ -12,8 +12,9 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse, RedirectResponse
 from fastapi.routing import APIRoute
 
-from artifact_mcp.display import markup
-from artifact_mcp.errors import ArtifactError, invalid
+from artifact_mcp.display import markup, wording
+from artifact_mcp.display.router import bad_parameter
+from artifact_mcp.errors import ArtifactError
 from artifact_mcp.model import Artifact, Caller
 from artifact_mcp.store.core import access
 from artifact_mcp.web.context import CALLER_KEY, public_path
@@ -22,8 +23,8 @@ _TEMPLATES = Path(__file__).with_name("templates")
 
 
 def policy(*, remote: bool = False) -> str:
-    """The pages' CSP. `remote` is the person's leave to load images and frames from other hosts."""
-    others = " https: http:" * remote
+    """Return the pages' Content-Security-Policy. With `remote`, images and frames may come from other hosts."""
+    others = " https: http:" if remote else ""
     return (
         f"default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:{others}; media-src 'self'; "
         f"connect-src 'self'; frame-src 'self'{others}; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
@@ -31,7 +32,7 @@ def policy(*, remote: bool = False) -> str:
 
 
 def address(request: Request, path: str, /, **query: Any) -> str:
-    """A path of the viewer, under the public address's prefix or the share link that the request came by."""
+    """Return a path of the viewer, under the public address's prefix or the share link that the request came by."""
     return markup.address(public_path(request, path), **query)
 
 
@@ -40,7 +41,7 @@ def redirect(request: Request, path: str, **query: Any) -> Response:
 
 
 def may_change(caller: Caller, artifact: Artifact | None = None) -> bool:
-    """Whether to offer a control. The store decides again when it is used."""
+    """Say whether to offer a control that changes something. The store decides again when it is used."""
     try:
         access.require_write(caller)
         if artifact:
@@ -63,21 +64,15 @@ def page(request: Request, template: str, *, status: int = 200, remote: bool = F
     return HTMLResponse(markup.render(_TEMPLATES, template, **values), status, headers)
 
 
-def fragment(request: Request, shown: markup.Shown, *, remote: bool = False) -> Response:
-    return page(request, f"previews/{shown.template}.html", remote=remote, **shown.values)
-
-
 def error_page(request: Request, error: ArtifactError) -> Response:
+    """Explain an error to a person: as a page, or as JSON for a page's script, which shows the message itself."""
+    status = error.form.http_status
     if request.headers.get("accept", "").startswith("application/json"):
-        return JSONResponse({"error": {"code": error.reason, "message": error.message}}, error.form.http_status)
-    caller = request.scope.get(CALLER_KEY)
-    return page(
-        request,
-        "error.html",
-        status=error.form.http_status,
-        error=error,
-        viewer=None if caller and caller.shared else caller,
-    )
+        return JSONResponse({"error": {"code": error.reason, "message": wording.explain(error)}}, status)
+    viewer = request.scope.get(CALLER_KEY)
+    if viewer and viewer.shared:  # The bearer of a share link is not signed in, and gets no menus.
+        viewer = None
+    return page(request, "error.html", status=status, error=error, viewer=viewer)
 
 
 class _PageRoute(APIRoute):
@@ -90,8 +85,8 @@ class _PageRoute(APIRoute):
             try:
                 return await handle(request)
             except RequestValidationError as error:
-                first = error.errors()[0]
-                return error_page(request, invalid(f"The address has a bad “{first['loc'][1]}”. {first['msg']}."))
+                complaint = error.errors()[0]
+                return error_page(request, bad_parameter(complaint["loc"][1], complaint["msg"]))
             except ArtifactError as error:
                 return error_page(request, error)
 

@@ -4,15 +4,17 @@ from dataclasses import replace
 
 import pytest
 
+from artifact_mcp.display import markup
 from artifact_mcp.display import texts as viewer_texts
-from artifact_mcp.display.previews import Choice, Preview
+from artifact_mcp.display.previews import Choice, Previewer
+from artifact_mcp.display.screen import Screen, Visit
 from artifact_mcp.extract import WorkerPool
 from artifact_mcp.model import Draft, Role
 from artifact_mcp.store.deliverables.item_types import Item, unpack
 from artifact_mcp.store.derived.errands import Errands
 from artifact_mcp.tools.server import offer
 from artifact_mcp.tools.server.registry import TOOLS
-from artifact_mcp.web.viewer import gallery
+from artifact_mcp.web.viewer import cards, gallery
 from tests import documents
 from tests.web.viewer.tabs import document, in_process, preview, save_large, texts
 
@@ -218,15 +220,6 @@ def test_what_may_be_delivered_as_a_link_is_shown_as_one(site, browser, address)
     assert preview(browser, site.store.ingest.put(site.caller(), content, draft)).xpath("//a/@href") == [address]
 
 
-def test_a_notice_keeps_its_fact_and_loses_the_advice_on_tool_arguments(site, browser):
-    artifact = site.save("old.txt", "Un été très chaud à Besançon, déjà fini.".encode("cp1252"))
-    (told,) = site.store.reader.read(site.caller(), artifact.id).notices
-    (shown,) = texts(preview(browser, artifact), "notice")
-    assert "cp1252" in shown
-    assert told.startswith(shown)
-    assert "charset" in told.removeprefix(shown)
-
-
 def test_the_text_of_a_scan_draws_no_page_and_has_no_notice(store, admin, monkeypatch):
     artifact = store.ingest.put(admin, documents.scanned_pdf_bytes(), Draft(name="scan.pdf"))
     store.reader.projection(admin, artifact.id, "plain_text")
@@ -241,11 +234,11 @@ def test_a_list_of_new_files_neither_waits_for_their_texts_nor_asks_for_all(stor
     start, extract = Errands._start, WorkerPool.text
     monkeypatch.setattr(Errands, "_start", lambda *given, **more: asked.append(1) or start(*given, **more))
     monkeypatch.setattr(WorkerPool, "text", lambda *given: may_extract.wait() and extract(*given))
-    monkeypatch.setattr(gallery, "_GLIMPSE_SECONDS", 600)
+    monkeypatch.setattr(cards, "_GLIMPSE_SECONDS", 600)
     with in_process(store, admin) as client:
         try:
             assert texts(document(client.get("/")), "glimpse") == ["plain words"]
-            assert len(asked) <= gallery._MAX_PENDING
+            assert len(asked) <= cards._MAX_PENDING
         finally:
             may_extract.set()
         for page in pages:
@@ -268,9 +261,11 @@ def test_every_cached_answer_reads_if_none_match_alike(site, browser, path):
 def test_a_file_that_is_still_being_read_is_pending(store, admin, monkeypatch):
     monkeypatch.setattr(viewer_texts, "_WAIT_SECONDS", 0)
     artifact = store.ingest.put(admin, documents.docx_bytes(), Draft(name="a.docx"))
-    assert Preview(None, store, admin, artifact, Choice(view="text")).show()[0] == "pending"
+    screen = Screen(url=markup.address, in_chat=False, pages_at_once=1, page_limits={}, member_limits={})
+    previewer = Previewer(Visit(store, admin, screen), artifact, Choice(view="text"))
+    assert previewer.show().template == "pending"
     store.reader.read(admin, artifact.id)
-    assert Preview(None, store, admin, artifact, Choice(view="text")).show()[0] == "lines"
+    assert previewer.show().template == "lines"
 
 
 def test_the_last_page_of_a_long_pdf_can_be_reached(site, browser):

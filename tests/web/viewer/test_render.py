@@ -149,7 +149,7 @@ def test_a_removed_comment_is_not_taken_for_a_file_header():
 @given(st.text("ab界😀\n\n", min_size=1, max_size=200))
 def test_pages_join_to_the_whole_in_both_directions(prose, whole):
     data = whole.encode()
-    text = texts.Text(lambda offset, length: data[offset : offset + length], len(data))
+    text = texts.PagedText(lambda offset, length: data[offset : offset + length], len(data))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(texts, "PAGE_BYTES", 24)
         patch.setattr(texts, "PAGE_LINES", 4)

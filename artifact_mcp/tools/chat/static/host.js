@@ -54,13 +54,13 @@ export async function fetchPart(address, progress) {
   while (chunks.length * CHUNK_BYTES < size) {
     const offsets = Array.from({ length: AT_ONCE }, (_, step) => (chunks.length + step) * CHUNK_BYTES);
     const calls = offsets.filter((offset) => offset < size).map((offset) => callTool("artifact_view", { address, offset, tag }));
-    chunks.push(...(await Promise.all(calls)).map((each) => each.data));
+    chunks.push(...(await Promise.all(calls)).map((chunk) => chunk.data));
     progress?.(Math.min(1, (chunks.length * CHUNK_BYTES) / size));
   }
   return { chunks, type };
 }
 
-export const bytesOf = (base64) => Uint8Array.from(atob(base64), (each) => each.charCodeAt(0));
+export const bytesOf = (base64) => Uint8Array.from(atob(base64), (character) => character.charCodeAt(0));
 
 export async function fetchBlob(address) {
   const { chunks, type } = await fetchPart(address);

@@ -40,7 +40,7 @@ export async function refresh({ isLive = false } = {}) {
 function replace(old, region, isLive) {
   const focused = old.contains(document.activeElement) ? document.activeElement : null;
   const card = focused?.closest("[data-key]");
-  const fallbacks = [card, card?.nextElementSibling, card?.previousElementSibling].map((each) => each?.id);
+  const fallbacks = [card, card?.nextElementSibling, card?.previousElementSibling].map((neighbour) => neighbour?.id);
   // Unchanged cards are kept, with their pictures.
   for (const item of all("[data-key]", region)) {
     const twin = document.getElementById(item.id);

@@ -27,6 +27,9 @@ export function signInAgain() {
   location.assign(`${root}/sign-in?${new URLSearchParams({ next })}`);
 }
 
+/** With these, the REST API words its errors for a person, and not for a program. */
+export const PAGE_HEADERS = { Accept: "application/json", "X-Artifact-Mcp-Page": "1" };
+
 export const UNREACHABLE = "The server cannot be reached. Check that it is running, and try again.";
 
 export function failureIn(body, status) {
@@ -42,7 +45,7 @@ export function failureIn(body, status) {
 export async function request(address, options = {}) {
   let response;
   try {
-    response = await fetch(address, { headers: { Accept: "application/json" }, ...options });
+    response = await fetch(address, { headers: PAGE_HEADERS, ...options });
   } catch (error) {
     throw error.name === "AbortError" ? error : new Error(UNREACHABLE);
   }

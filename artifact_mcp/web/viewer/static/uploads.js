@@ -1,7 +1,7 @@
 // Uploads by picker, drop or paste, with progress.
 import { refresh } from "./live.js";
 import { askAboutNamesake, findNamesake } from "./namesakes.js";
-import { UNREACHABLE, all, element, failureIn, icon, on, one, root, signInAgain, size } from "./ui.js";
+import { PAGE_HEADERS, UNREACHABLE, all, element, failureIn, icon, on, one, root, signInAgain, size } from "./ui.js";
 
 const AT_ONCE = 3;
 const picker = one("#picker");
@@ -83,6 +83,7 @@ function send(upload) {
   };
   running += 1;
   request.open("POST", `${root}/api/v1/artifacts`);
+  for (const [name, value] of Object.entries(PAGE_HEADERS)) request.setRequestHeader(name, value);
   request.send(body);
 }
 
