@@ -10,7 +10,8 @@ from artifact_mcp.errors import invalid
 from artifact_mcp.rpc.limits import MAX_HEADER_BYTES
 from artifact_mcp.rpc.messages.base import Message
 
-UPLOAD, DOWNLOAD = b"ARTU", b"ARTD"
+UPLOAD = b"ARTU"
+DOWNLOAD = b"ARTD"
 _PREFIX = struct.Struct(">4sI")
 
 
@@ -20,7 +21,7 @@ def encode(magic: bytes, header: Message, chunk: bytes) -> bytes:
 
 
 def decode(magic: bytes, frame: bytes) -> tuple[dict[str, Any], memoryview]:
-    """The header's fields, as yet unchecked, and a view of the chunk."""
+    """Return the header's fields, as yet unchecked, and a view of the chunk."""
     if len(frame) < _PREFIX.size:
         raise invalid(f"A frame has at least {_PREFIX.size} bytes, and this one has {len(frame)}.")
     found, length = _PREFIX.unpack_from(frame)
@@ -31,7 +32,8 @@ def decode(magic: bytes, frame: bytes) -> tuple[dict[str, Any], memoryview]:
             f"The frame gives its header {length:,} bytes, and the most is {MAX_HEADER_BYTES:,}. "
             "The length must be big-endian."
         )
-    if (end := _PREFIX.size + length) > len(frame):
+    end = _PREFIX.size + length
+    if end > len(frame):
         raise invalid(f"The frame ends inside its header of {length:,} bytes.")
     try:
         header = json.loads(frame[_PREFIX.size : end].decode())

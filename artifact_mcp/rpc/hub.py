@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import anyio
 import anyio.to_thread
@@ -24,7 +24,6 @@ _CALL_THREADS = 32
 _PAGE_EVENTS = 50
 _RETRY_SECONDS = 0.5
 _T = TypeVar("_T")
-_View = tuple[str, bool, str | None]
 logger = logging.getLogger(__name__)
 
 
@@ -36,19 +35,33 @@ class Listener:
     hear: Callable[[Sequence[str]], None]
     revoked: Callable[[], None]
     position: int = 0
+    """The listener has heard every event up to this number."""
+
+
+class _Visibility(NamedTuple):
+    """Callers that agree in these see the same events."""
+
+    workspace: str
+    sees_all: bool
+    user: str | None
+
+
+class _EventPage(NamedTuple):
+    messages: list[changes.EventMessage]
+    position: int
 
 
 @dataclass(slots=True)
-class _Round:
-    """What one look at the store found."""
+class _News:
+    """One look at the store finds a page of events for each visibility, and the callers who may hear no more."""
 
-    pages: dict[_View, tuple[list[tuple[int, str]], int]] = field(default_factory=dict)
+    pages: dict[_Visibility, _EventPage] = field(default_factory=dict)
     revoked: set[Caller] = field(default_factory=set)
     has_more: bool = False
 
 
 class Hub:
-    """Works only while someone listens, and then only when the store says that something may have changed."""
+    """The hub works only while someone listens, and then only when the store says that something may have changed."""
 
     def __init__(self, store: Store) -> None:
         self.store = store
@@ -56,7 +69,7 @@ class Hub:
         self._changed = asyncio.Event()
         self._relaying = asyncio.Lock()
         self._pump: asyncio.Task[None] | None = None
-        # Threads of their own, so that neither busy clients nor the other doors can hold events up.
+        # Calls and events have threads of their own, so that neither busy clients nor other doors hold events up.
         self._call_threads = ThreadPoolExecutor(_CALL_THREADS, "call")
         self._event_thread = anyio.CapacityLimiter(1)
 
@@ -71,7 +84,8 @@ class Hub:
         listener.position = await self.call(partial(self.store.events.head, listener.caller))
         self._listeners.add(listener)
         self._changed.set()
-        self._pump = self._pump or asyncio.create_task(self._run())
+        if self._pump is None:
+            self._pump = asyncio.create_task(self._run())
         try:
             yield
         finally:
@@ -86,7 +100,8 @@ class Hub:
             pass
 
     async def _run(self) -> None:
-        loop, last_failure = asyncio.get_running_loop(), None
+        loop = asyncio.get_running_loop()
+        last_failure = None  # A failure that lasts is logged once.
 
         def wake() -> None:
             loop.call_soon_threadsafe(self._changed.set)
@@ -106,38 +121,56 @@ class Hub:
                     self._changed.set()
 
     async def _relay(self) -> bool:
-        """Pass on one page for each view. Says whether more is waiting."""
+        """Pass on one page for each visibility, and say whether more is waiting."""
         async with self._relaying:
             listeners = list(self._listeners)
-            found = await anyio.to_thread.run_sync(
-                self._look, listeners, limiter=self._event_thread, abandon_on_cancel=True
+            news = await anyio.to_thread.run_sync(
+                self._read_news, listeners, limiter=self._event_thread, abandon_on_cancel=True
             )
             for listener in listeners:
-                if listener.caller in found.revoked:
+                page = news.pages.get(_visibility(listener.caller))
+                if listener.caller in news.revoked:
                     listener.revoked()
-                elif page := found.pages.get(_view(listener.caller)):
-                    messages, position = page
-                    if fresh := [text for seq, text in messages if seq > listener.position]:
-                        listener.hear(fresh)
-                    listener.position = max(listener.position, position)
-            return found.has_more
+                elif page is not None:
+                    _tell(listener, page)
+            return news.has_more
 
-    def _look(self, listeners: Sequence[Listener]) -> _Round:
-        found, events = _Round(), self.store.events
+    def _read_news(self, listeners: Sequence[Listener]) -> _News:
+        news = _News()
         heads: dict[str, int] = {}
-        hindmost = {_view(each.caller): each for each in sorted(listeners, key=lambda each: -each.position)}
-        for view, listener in hindmost.items():
+        for visibility, listener in _furthest_behind(listeners).items():
             caller = listener.caller
             if caller.workspace not in heads:
-                heads[caller.workspace] = events.head(caller)
-            if listener.position < heads[caller.workspace]:
-                page, position = events.read(caller, listener.position, _PAGE_EVENTS)
-                found.pages[view] = changes.encode(self.store, caller, page), position
-                found.has_more |= len(page) == _PAGE_EVENTS
-        # After the events, so that nothing that followed a revocation is heard.
-        found.revoked = self.store.credentials.lapsed({listener.caller for listener in listeners})
-        return found
+                heads[caller.workspace] = self.store.events.head(caller)
+            if listener.position >= heads[caller.workspace]:
+                continue
+            events, position = self.store.events.read(caller, listener.position, _PAGE_EVENTS)
+            news.pages[visibility] = _EventPage(changes.encode(self.store, caller, events), position)
+            if len(events) == _PAGE_EVENTS:
+                news.has_more = True
+        # This comes after the events, so that nothing that followed a revocation is heard.
+        news.revoked = self.store.credentials.lapsed({listener.caller for listener in listeners})
+        return news
 
 
-def _view(caller: Caller) -> _View:
-    return (caller.workspace, True, None) if access.sees_all(caller) else (caller.workspace, False, caller.user)
+def _furthest_behind(listeners: Sequence[Listener]) -> dict[_Visibility, Listener]:
+    """Choose, for each visibility, the listener whose reading will serve all the others too."""
+    chosen: dict[_Visibility, Listener] = {}
+    for listener in listeners:
+        visibility = _visibility(listener.caller)
+        if visibility not in chosen or listener.position < chosen[visibility].position:
+            chosen[visibility] = listener
+    return chosen
+
+
+def _tell(listener: Listener, page: _EventPage) -> None:
+    unheard = [message.text for message in page.messages if message.seq > listener.position]
+    if unheard:
+        listener.hear(unheard)
+    listener.position = max(listener.position, page.position)
+
+
+def _visibility(caller: Caller) -> _Visibility:
+    if access.sees_all(caller):
+        return _Visibility(caller.workspace, sees_all=True, user=None)
+    return _Visibility(caller.workspace, sees_all=False, user=caller.user)

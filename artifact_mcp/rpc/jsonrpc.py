@@ -13,9 +13,11 @@ from artifact_mcp.rpc.limits import MAX_BRACKETS
 from artifact_mcp.rpc.messages.base import Message
 from artifact_mcp.rpc.messages.notifications import Notification
 
-PARSE_ERROR, INVALID_REQUEST, METHOD_NOT_FOUND = -32700, -32600, -32601
+PARSE_ERROR = -32700
+INVALID_REQUEST = -32600
+METHOD_NOT_FOUND = -32601
 FRAME_METHOD = "frame"
-"""Carries a binary frame where only text can travel."""
+"""This method carries a binary frame where only text can travel."""
 
 RequestId = str | int | float | None
 
@@ -45,9 +47,15 @@ def _refuse_constant(name: str) -> NoReturn:
 
 
 def id_of(value: object) -> RequestId:
-    """The id to answer under, even if the rest of the request is wrong."""
-    found = value.get("id") if isinstance(value, dict) else None
-    return found if type(found) in (str, int) or (type(found) is float and math.isfinite(found)) else None
+    """Return the id to answer under, even if the rest of the request is wrong."""
+    if not isinstance(value, dict):
+        return None
+    request_id: RequestId = value.get("id")
+    if type(request_id) in (str, int):  # `isinstance` would take true and false for integers.
+        return request_id
+    if isinstance(request_id, float) and math.isfinite(request_id):
+        return request_id
+    return None
 
 
 def request(value: object) -> Request:
@@ -56,11 +64,14 @@ def request(value: object) -> Request:
     if value.get("id") is not None and id_of(value) is None:
         raise invalid("A request's id is a string, a number or null.")
     params = value.get("params")
-    return Request(value["method"], {} if params is None else params, id_of(value), "id" in value)
+    if params is None:
+        params = {}
+    return Request(value["method"], params, id_of(value), wants_reply="id" in value)
 
 
 def result(request_id: RequestId, value: Message | None) -> str:
-    return f'{{"jsonrpc":"2.0","id":{json.dumps(request_id)},"result":{_dumped(value) if value else "null"}}}'
+    body = "null" if value is None else _dumped(value)
+    return f'{{"jsonrpc":"2.0","id":{json.dumps(request_id)},"result":{body}}}'
 
 
 def failure(request_id: RequestId, error: ArtifactError, code: int | None = None) -> str:

@@ -11,7 +11,7 @@ DEFAULT_PAGE_ITEMS = 50
 MAX_PAGE_ITEMS = 200
 
 MAX_MESSAGE_BYTES = 8 * MIB
-"""Well above a legal frame, so that a chunk that is merely too large is refused without ending the connection."""
+"""This is well above a legal frame, so a chunk that is merely too large is refused without ending the connection."""
 MAX_BATCH_CALLS = 1000
 MAX_BRACKETS = 200 * MAX_BATCH_CALLS
 """No real batch comes near this. A message of nothing but arrays and objects would take 400 MiB once it was parsed."""
@@ -21,4 +21,4 @@ MAX_LATE_CALL_BYTES = 4 * KIB
 """A connection keeps hundreds of single calls that wait for a projection, so each must be as small as real ones are."""
 MAX_BATCH_REPLY_BYTES = 32 * MIB
 MAX_BACKLOG_BYTES = 8 * MIB
-"""Of notifications that a client has yet to read."""
+"""A client that leaves more notifications than this unread is disconnected."""

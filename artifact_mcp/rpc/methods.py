@@ -17,8 +17,8 @@ from artifact_mcp.store.storage.content_store import Content
 
 
 @dataclass(frozen=True, slots=True)
-class Slow:
-    """A result that is still being made. `wait` may be called on any thread, beside later calls."""
+class PendingResult:
+    """The result is still being made. `wait` may be called on any thread, beside later calls."""
 
     wait: Callable[[], Message]
     refusal: ArtifactError
@@ -43,35 +43,37 @@ class Methods:
         )
         limit = min(params.limit or limits.DEFAULT_PAGE_ITEMS, limits.MAX_PAGE_ITEMS)
         page = self._store.listing.page(self._caller, where, limit=limit, cursor=params.cursor)
-        items = [
-            messages.ArtifactSummary.of(each) for each in self._store.artifacts.summaries(self._caller, page.items)
-        ]
+        summaries = self._store.artifacts.summaries(self._caller, page.items)
+        items = [messages.ArtifactSummary.of(summary) for summary in summaries]
         return messages.ArtifactListResponse(items=items, next_cursor=page.next_cursor)
 
     def list_thread(self, params: messages.ArtifactListForThreadParams) -> messages.ArtifactListResponse:
-        self._store.threads.get(self._caller, params.thread_id)
+        self._store.threads.get(self._caller, params.thread_id)  # This refuses a thread that does not exist.
         return self.list(params)
 
     def get(self, params: messages.ArtifactGetParams) -> messages.ArtifactGetResponse:
         summary = self._store.artifacts.summary(self._caller, params.artifact_id, params.version_id)
         return messages.ArtifactGetResponse(artifact=messages.ArtifactSummary.of(summary))
 
-    def read(self, params: messages.ArtifactReadParams) -> messages.ArtifactReadResponse | Slow:
-        if (kind := params.projection_kind) is None:
-            return _range(params, *self._store.artifacts.open(self._caller, params.artifact_id, params.version_id))
+    def read(self, params: messages.ArtifactReadParams) -> messages.ArtifactReadResponse | PendingResult:
+        kind = params.projection_kind
+        if kind is None:
+            artifact, content = self._store.artifacts.open(self._caller, params.artifact_id, params.version_id)
+            return _read_response(params, artifact, content)
 
         def projection(wait: float | None) -> messages.ArtifactReadResponse:
-            found = self._store.reader.projection(
+            artifact, content = self._store.reader.projection(
                 self._caller, params.artifact_id, kind, params.version_id, wait=wait, offset=params.offset or 0
             )
-            return _range(params, *found)
+            return _read_response(params, artifact, content)
 
         try:
             return projection(wait=0)
         except ArtifactError as error:
             if not error.details.get("pending"):
                 raise
-            return Slow(lambda: projection(wait=None), ArtifactError(error.reason, error.message, **error.details))
+            refusal = ArtifactError(error.reason, error.message, **error.details)  # A copy holds no traceback.
+            return PendingResult(lambda: projection(wait=None), refusal)
 
     def bind(self, params: messages.ArtifactBindParams) -> messages.ArtifactBindResponse:
         attachment = Attachment(
@@ -109,9 +111,13 @@ class Methods:
         return messages.TurnFinalizeResponse(decision=outcome.decision, instruction=outcome.instruction)
 
 
-def _range(params: messages.ArtifactReadParams, artifact: Artifact, content: Content) -> messages.ArtifactReadResponse:
+def _read_response(
+    params: messages.ArtifactReadParams, artifact: Artifact, content: Content
+) -> messages.ArtifactReadResponse:
     offset = params.offset or 0
-    length = limits.MAX_READ_BYTES if params.max_bytes is None else min(params.max_bytes, limits.MAX_READ_BYTES)
+    length = limits.MAX_READ_BYTES
+    if params.max_bytes is not None:
+        length = min(params.max_bytes, length)
     data = read_range(content, offset, length)
     return messages.ArtifactReadResponse(
         artifact=messages.ArtifactRef.of(artifact),

@@ -5,40 +5,46 @@ from __future__ import annotations
 import asyncio
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 from artifact_mcp.rpc import limits
 from artifact_mcp.rpc.spool import Spool
 
-_REPLY_BYTES = 2 * limits.MAX_CHUNK_BYTES  # lets the next chunk be read while one is on the wire
+_MAX_REPLY_BYTES = 2 * limits.MAX_CHUNK_BYTES
+"""This lets the next chunk be read while one is on the wire."""
 
 
-class Outbox:
+class _Unsent(NamedTuple):
+    message: str | bytes | Spool
+    is_reply: bool
+
+
+class ClientOutbox:
     """Replies are bounded by making the next request wait. Changes cannot wait, so too many of them are refused."""
 
     def __init__(self) -> None:
-        self._queue: deque[tuple[str | bytes | Spool, bool]] = deque()
+        self._queue: deque[_Unsent] = deque()
         self._reply_bytes = 0
         self._change_bytes = 0
         self._added = asyncio.Event()
         self._sent = asyncio.Event()
 
     def add_reply(self, message: str | bytes | Spool) -> None:
-        self._queue.append((message, True))
+        self._queue.append(_Unsent(message, is_reply=True))
         self._reply_bytes += _size(message)
         self._added.set()
 
     def add_changes(self, messages: Sequence[str]) -> bool:
-        """False if the client is too far behind. One large page of changes is not held against it."""
+        """Return False if the client is too far behind. One large page of changes is not held against it."""
         if self._change_bytes > limits.MAX_BACKLOG_BYTES:
             return False
-        self._queue.extend((message, False) for message in messages)
+        self._queue.extend(_Unsent(message, is_reply=False) for message in messages)
         self._change_bytes += sum(map(len, messages))
         self._added.set()
         return True
 
     async def room_for_replies(self) -> None:
-        await self._until(lambda: self._reply_bytes <= _REPLY_BYTES)
+        await self._until(lambda: self._reply_bytes <= _MAX_REPLY_BYTES)
 
     async def emptied(self) -> None:
         await self._until(lambda: not self._queue)
@@ -48,7 +54,7 @@ class Outbox:
             await self._added.wait()
             self._added.clear()
             while self._queue:
-                message, is_reply = self._queue[0]
+                message, is_reply = self._queue[0]  # It stays in the queue, and counts, until it has been sent.
                 await send(message)
                 self._queue.popleft()
                 if is_reply:
@@ -69,4 +75,6 @@ class Outbox:
 
 
 def _size(message: str | bytes | Spool) -> int:
-    return message.size if isinstance(message, Spool) else len(message)
+    if isinstance(message, Spool):
+        return message.size
+    return len(message)

@@ -8,130 +8,132 @@ from artifact_mcp.rpc.messages import artifacts, notifications, transfers
 from artifact_mcp.rpc.messages.base import Message, Params
 
 
-class Method(NamedTuple):
+class MethodSpec(NamedTuple):
     name: str
     params: type[Params]
     result: type[Message]
     purpose: str
 
 
-class Announcement(NamedTuple):
+class NotificationSpec(NamedTuple):
     name: str
     params: type[notifications.Notification]
     purpose: str
 
 
-class Frame(NamedTuple):
+class FrameSpec(NamedTuple):
     magic: str
     header: type[Message]
     purpose: str
 
 
 METHODS = (
-    Method(
+    MethodSpec(
         "artifact/capabilities",
         transfers.ArtifactCapabilitiesParams,
         transfers.ArtifactCapabilitiesResponse,
         "Get the limits and chunk sizes of uploads and downloads.",
     ),
-    Method(
+    MethodSpec(
         "artifact/list",
         artifacts.ArtifactListParams,
         artifacts.ArtifactListResponse,
         "List the workspace's artifacts, newest first, narrowed by any filters.",
     ),
-    Method(
+    MethodSpec(
         "artifact/list/thread",
         artifacts.ArtifactListForThreadParams,
         artifacts.ArtifactListResponse,
         "List the artifacts of a thread, which must exist.",
     ),
-    Method(
+    MethodSpec(
         "artifact/list/turn",
         artifacts.ArtifactListForTurnParams,
         artifacts.ArtifactListResponse,
         "List the artifacts of a turn.",
     ),
-    Method(
+    MethodSpec(
         "artifact/list/message",
         artifacts.ArtifactListForMessageParams,
         artifacts.ArtifactListResponse,
         "List the artifacts of a message.",
     ),
-    Method(
+    MethodSpec(
         "artifact/get",
         artifacts.ArtifactGetParams,
         artifacts.ArtifactGetResponse,
         "Get an artifact's summary, even if it is deleted.",
     ),
-    Method(
+    MethodSpec(
         "artifact/read",
         artifacts.ArtifactReadParams,
         artifacts.ArtifactReadResponse,
         "Get up to 1 MiB of a file, or of its thumbnail, text or summary, as base64.",
     ),
-    Method(
+    MethodSpec(
         "artifact/bind",
         artifacts.ArtifactBindParams,
         artifacts.ArtifactBindResponse,
         "Tie a version to a thread, turn, message, item, tool call or task.",
     ),
-    Method(
+    MethodSpec(
         "artifact/delete",
         artifacts.ArtifactDeleteParams,
         artifacts.ArtifactDeleteResponse,
         "Delete an artifact; it can be restored until clean-up purges it.",
     ),
-    Method("artifact/restore", artifacts.ArtifactRestoreParams, artifacts.ArtifactRestoreResponse, "Undo a delete."),
-    Method(
+    MethodSpec(
+        "artifact/restore", artifacts.ArtifactRestoreParams, artifacts.ArtifactRestoreResponse, "Undo a delete."
+    ),
+    MethodSpec(
         "artifact/upload/start",
         transfers.ArtifactUploadStartParams,
         transfers.ArtifactUploadStartResponse,
         "Begin an upload, or resume one.",
     ),
-    Method(
+    MethodSpec(
         "artifact/upload/finish",
         transfers.ArtifactUploadFinishParams,
         transfers.ArtifactUploadFinishResponse,
         "Check an upload's hash and make it an artifact. Safe to repeat.",
     ),
-    Method(
+    MethodSpec(
         "artifact/upload/abort",
         transfers.ArtifactUploadAbortParams,
         transfers.ArtifactUploadAbortResponse,
         "Give up an upload, and discard its bytes.",
     ),
-    Method(
+    MethodSpec(
         "artifact/download/start",
         transfers.ArtifactDownloadStartParams,
         transfers.ArtifactDownloadStartResponse,
         "Begin a download of one version.",
     ),
-    Method(
+    MethodSpec(
         "artifact/download/chunk",
         transfers.ArtifactDownloadChunkParams,
         transfers.ArtifactDownloadChunkResponse,
         "Ask for a range of a download; its frame follows the reply.",
     ),
-    Method(
+    MethodSpec(
         "artifact/download/finish",
         transfers.ArtifactDownloadFinishParams,
         transfers.ArtifactDownloadFinishResponse,
         "End a download that is complete.",
     ),
-    Method(
+    MethodSpec(
         "artifact/download/abort",
         transfers.ArtifactDownloadAbortParams,
         transfers.ArtifactDownloadAbortResponse,
         "Give up a download.",
     ),
-    Method(
+    MethodSpec(
         "thread/create",
         artifacts.ThreadCreateParams,
         artifacts.ThreadCreateResponse,
         "Create a thread, so that it can be listed before anything is bound to it.",
     ),
-    Method(
+    MethodSpec(
         "turn/finalize",
         artifacts.TurnFinalizeParams,
         artifacts.TurnFinalizeResponse,
@@ -140,7 +142,7 @@ METHODS = (
 )
 
 NOTIFICATIONS = tuple(
-    Announcement(params.method, params, params.__doc__ or "")
+    NotificationSpec(params.method, params, params.__doc__ or "")
     for params in (
         notifications.ArtifactCreatedNotification,
         notifications.ArtifactUpdatedNotification,
@@ -155,8 +157,8 @@ NOTIFICATIONS = tuple(
 )
 
 FRAMES = (
-    Frame("ARTU", transfers.ArtifactUploadChunkHeader, "A chunk of an upload, from the client."),
-    Frame("ARTD", transfers.ArtifactDownloadChunkHeader, "A chunk of a download, from the server."),
+    FrameSpec("ARTU", transfers.ArtifactUploadChunkHeader, "A chunk of an upload, from the client."),
+    FrameSpec("ARTD", transfers.ArtifactDownloadChunkHeader, "A chunk of a download, from the server."),
 )
 
 PARTS = (
@@ -167,14 +169,17 @@ PARTS = (
     transfers.ArtifactUploadCapabilities,
     transfers.ArtifactDownloadCapabilities,
 )
-"""The shapes that stand inside messages."""
+"""These shapes stand inside messages."""
 
 
 def schemas() -> dict[str, dict[str, Any]]:
-    """A self-contained JSON Schema for every message and part, by its model's name."""
-    models: list[type[Message]] = [*PARTS, *(each.params for each in NOTIFICATIONS), *(each.header for each in FRAMES)]
-    models += [model for method in METHODS for model in (method.params, method.result)]
+    """Return a self-contained JSON Schema for every message and part, by its model's name."""
+    models: set[type[Message]] = set(PARTS)
+    models.update(notification.params for notification in NOTIFICATIONS)
+    models.update(frame.header for frame in FRAMES)
+    for method in METHODS:
+        models.update((method.params, method.result))
     return {
         model.__name__: {"$schema": "https://json-schema.org/draft/2020-12/schema", **model.model_json_schema()}
-        for model in sorted(set(models), key=lambda model: model.__name__)
+        for model in sorted(models, key=lambda model: model.__name__)
     }

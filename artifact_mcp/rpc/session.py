@@ -19,12 +19,13 @@ import anyio.to_thread
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.model import Caller
 from artifact_mcp.rpc import jsonrpc
-from artifact_mcp.rpc.connection import Connection, LateReply, Outgoing
+from artifact_mcp.rpc.connection import LateReply, Outgoing, RpcConnection
 from artifact_mcp.rpc.hub import Hub, Listener
-from artifact_mcp.rpc.outbox import Outbox
+from artifact_mcp.rpc.outbox import ClientOutbox
 from artifact_mcp.rpc.spool import Piece, Spool, SpoolFailed
 
-_READ_AHEAD = 3  # messages: keeps the wire busy during a call
+_READ_AHEAD = 3
+"""This many messages are read ahead, to keep the wire busy during a call."""
 _MAX_LATE_REPLIES = 256
 _LATE_THREADS = 4
 _T = TypeVar("_T")
@@ -32,7 +33,7 @@ logger = logging.getLogger(__name__)
 
 
 class Ending(Enum):
-    """Why a session ended, in words for its client."""
+    """Each value tells the client why its session ended."""
 
     CLOSED = "The connection is closed."
     REVOKED = "The credential is expired or revoked."
@@ -42,20 +43,20 @@ class Ending(Enum):
 
 
 class Ended(Exception):
-    """Raised by a transport that can carry no more."""
+    """A transport raises this when it can carry no more."""
 
     def __init__(self, ending: Ending = Ending.CLOSED) -> None:
         self.ending = ending
 
 
 class Held(Protocol):
-    """A large message, which a transport keeps until the server has the memory to work on it."""
+    """A transport holds a large message back until the server has the memory to work on it."""
 
     def in_its_turn(self) -> AbstractAsyncContextManager[str | bytes]: ...
 
 
 class Overflow(NamedTuple):
-    """Where large replies wait for their client, and how they are sent from there."""
+    """Large replies wait for their client in `folder`, and are sent from there a piece at a time."""
 
     folder: Path
     send_piece: Callable[[Piece], Awaitable[None]]
@@ -63,12 +64,19 @@ class Overflow(NamedTuple):
 
 class Transport(Protocol):
     async def open(self) -> None:
-        """Called once the session listens, so that a client hears of all that follows its connecting."""
+        """This is called once the session listens, so that a client hears of all that follows its connecting."""
 
     async def receive(self) -> str | bytes | Held | ArtifactError | None:
-        """The next message, or why it could not be read. None once the client has no more to say, but still reads."""
+        """Return the next message, or why it could not be read, or None if the client has no more to say.
+
+        Such a client still reads. If it is gone altogether, raise `Ended`.
+        """
 
     async def send(self, message: str | bytes) -> None: ...
+
+
+_Incoming = str | bytes | Held | ArtifactError | Ended | SpoolFailed | None
+"""The reading task hands on what the transport returned, or what it raised."""
 
 
 class Session:
@@ -77,11 +85,9 @@ class Session:
         self._caller = caller
         self._transport = transport
         self._overflow = overflow
-        self._connection = Connection(hub.store, caller, overflow.folder if overflow else None)
-        self._inbox: asyncio.Queue[str | bytes | Held | ArtifactError | Ended | SpoolFailed | None] = asyncio.Queue(
-            _READ_AHEAD
-        )
-        self._outbox = Outbox()
+        self._connection = RpcConnection(hub.store, caller, overflow.folder if overflow else None)
+        self._inbox: asyncio.Queue[_Incoming] = asyncio.Queue(_READ_AHEAD)
+        self._outbox = ClientOutbox()
         self._late_places = asyncio.Semaphore(_MAX_LATE_REPLIES)
         self._late_threads = asyncio.Semaphore(_LATE_THREADS)
         self._scope = anyio.CancelScope()
@@ -104,17 +110,19 @@ class Session:
         return self._ending or Ending.CLOSED
 
     async def _end_after(self, work: Callable[[], Awaitable[object]], ending: Ending) -> None:
+        """End the session once `work` is over: for the reason given, unless the work fails with its own."""
         try:
             await work()
         except* Ended as group:
-            ending = next(each.ending for each in group.exceptions if isinstance(each, Ended))
+            ending = next(error.ending for error in group.exceptions if isinstance(error, Ended))
         except* SpoolFailed as group:
             logger.error("could not keep a large message on the disk", exc_info=group)
             ending = Ending.NO_ROOM
         self._end(ending)
 
     def _end(self, ending: Ending) -> None:
-        self._ending = self._ending or ending
+        if self._ending is None:  # The first reason is the true one.
+            self._ending = ending
         self._scope.cancel()
 
     def _hear(self, messages: Sequence[str]) -> None:
@@ -123,10 +131,12 @@ class Session:
 
     async def _read(self) -> None:
         try:
-            while (message := await self._transport.receive()) is not None:
+            while True:
+                message = await self._transport.receive()
                 await self._inbox.put(message)
-            await self._inbox.put(None)
-        except (Ended, SpoolFailed) as end:  # in its turn, so that what the client sent before is still done
+                if message is None:
+                    return
+        except (Ended, SpoolFailed) as end:  # It waits its turn, so what the client sent before is still done.
             await self._inbox.put(end)
 
     async def _write(self) -> None:
@@ -159,14 +169,16 @@ class Session:
         await self._outbox.emptied()
 
     async def _serve_held(self, message: Held, late: anyio.abc.TaskGroup) -> None:
-        """Its turn ends before anything waits for the client, so one that does not read holds no share."""
+        """The message's turn ends before anything waits for the client, so one that does not read holds no share."""
         async with message.in_its_turn() as content:
             outgoing = await self._work_on(content)
         await self._queue(outgoing, late)
 
     async def _work_on(self, message: str | bytes) -> list[Outgoing]:
-        run = _in_own_thread if Connection.may_wait(message) else self._hub.call
-        return await run(partial(self._answer, message))
+        answer = partial(self._answer, message)
+        if RpcConnection.may_wait(message):
+            return await _in_own_thread(answer)
+        return await self._hub.call(answer)
 
     def _answer(self, message: str | bytes) -> list[Outgoing]:
         try:
@@ -177,12 +189,12 @@ class Session:
         return self._connection.receive(message)
 
     async def _queue(self, outgoing: Sequence[Outgoing], late: anyio.abc.TaskGroup) -> None:
-        for item in outgoing:
-            if callable(item):
+        for message in outgoing:
+            if callable(message):
                 await self._late_places.acquire()
-                late.start_soon(self._reply_late, item)
+                late.start_soon(self._reply_late, message)
             else:
-                self._outbox.add_reply(item)
+                self._outbox.add_reply(message)
 
     async def _reply_late(self, make: LateReply) -> None:
         async with self._late_threads:
@@ -193,5 +205,5 @@ class Session:
 
 
 async def _in_own_thread(function: Callable[[], _T]) -> _T:
-    """Not in the shared threads, where a few long extractions would hold up everyone's calls."""
+    """Keep out of the shared threads, where a few long extractions would hold up everyone's calls."""
     return await anyio.to_thread.run_sync(function, limiter=anyio.CapacityLimiter(1), abandon_on_cancel=True)

@@ -19,13 +19,13 @@ _PIECE_LENGTH = 256 * KIB
 
 
 class Piece(NamedTuple):
-    """A part of a message. The next piece goes on with the same message if `has_more`."""
+    """A piece is a part of a message. The next piece goes on with the same message if `has_more`."""
 
     content: str | bytes
     has_more: bool
 
 
-class _Stored(NamedTuple):
+class _PieceOnDisk(NamedTuple):
     size: int
     is_text: bool
     has_more: bool
@@ -36,7 +36,7 @@ class SpoolFailed(Exception):
 
 
 class Spool:
-    """Messages in order, which move to a temporary file in `folder` once they are large. It blocks on the disk.
+    """A spool keeps messages in order, in a temporary file in `folder` once they are large. It blocks on the disk.
 
     With no folder they stay in memory, as suits a process that has a single client.
     """
@@ -45,7 +45,7 @@ class Spool:
         self.size = 0
         self._folder = folder
         self._in_memory: list[Piece] = []
-        self._stored: list[_Stored] = []
+        self._on_disk: list[_PieceOnDisk] = []
         self._file: IO[bytes] | None = None
 
     def add(self, content: str | bytes, *, has_more: bool = False) -> None:
@@ -69,9 +69,10 @@ class Spool:
         assert self._file is not None
         try:
             self._file.seek(0)
-            for stored in self._stored:
+            for stored in self._on_disk:
                 data = self._file.read(stored.size)
-                yield Piece(data.decode() if stored.is_text else data, stored.has_more)
+                content = data.decode() if stored.is_text else data
+                yield Piece(content, stored.has_more)
         except OSError as error:
             raise SpoolFailed from error
 
@@ -88,7 +89,7 @@ class Spool:
             for content, has_more in _cut(whole):
                 data = content.encode() if isinstance(content, str) else content
                 self._file.write(data)
-                self._stored.append(_Stored(len(data), isinstance(content, str), has_more))
+                self._on_disk.append(_PieceOnDisk(len(data), isinstance(content, str), has_more))
         self._file.flush()
         self._in_memory.clear()
 

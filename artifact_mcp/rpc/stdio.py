@@ -6,7 +6,7 @@ import asyncio
 import os
 import sys
 
-from artifact_mcp.content.lines import next_line
+from artifact_mcp.content.lines import Overlong, next_line
 from artifact_mcp.errors import ArtifactError, Reason, invalid, is_closed_pipe
 from artifact_mcp.rpc import jsonrpc
 from artifact_mcp.rpc.hub import Hub
@@ -19,25 +19,26 @@ from artifact_mcp.system.own_streams import take_stdin
 
 def serve(store: Store) -> None:
     """Serve until stdin ends and every request is answered, or until nobody reads stdout."""
-
-    lines = _Lines()
+    transport = _StdioTransport()
 
     async def run() -> Ending:
-        return await Session(Hub(store), store.local_caller(), lines).run()
+        return await Session(Hub(store), store.local_caller(), transport).run()
 
     store.start_background()
-    if (ending := asyncio.run(run())) is Ending.TOO_SLOW:
+    ending = asyncio.run(run())
+    if ending is Ending.TOO_SLOW:
         raise ArtifactError(Reason.LIMIT_EXCEEDED, ending.value)
-    if lines.failure:
-        raise ArtifactError(Reason.STORAGE_UNAVAILABLE, f"Cannot write to stdout: {lines.failure.strerror}.")
+    if transport.failure:
+        raise ArtifactError(Reason.STORAGE_UNAVAILABLE, f"Cannot write to stdout: {transport.failure.strerror}.")
 
 
-class _Lines:
+class _StdioTransport:
     def __init__(self) -> None:
         self._input = take_stdin()
         self.failure: OSError | None = None
         self._output = sys.stdout.fileno()
-        self._reader, self._writer = DaemonThread("stdin"), DaemonThread("stdout")
+        self._reader = DaemonThread("stdin")
+        self._writer = DaemonThread("stdout")
 
     async def open(self) -> None:
         pass
@@ -49,9 +50,11 @@ class _Lines:
         await self._writer.run(lambda: self._write(message))
 
     def _read(self) -> str | ArtifactError | None:
-        while isinstance(line := next_line(self._input, MAX_MESSAGE_BYTES), bytes) and line.isspace():
-            pass
-        if not isinstance(line, bytes):
+        """Return the next line that is not blank, or why it cannot be read, or None at the end."""
+        line = next_line(self._input, MAX_MESSAGE_BYTES)
+        while isinstance(line, bytes) and line.isspace():
+            line = next_line(self._input, MAX_MESSAGE_BYTES)
+        if isinstance(line, Overlong):
             return invalid(f"A line can have at most {MAX_MESSAGE_BYTES:,} bytes. Send files in chunks.")
         try:
             return line.decode() or None
@@ -59,11 +62,14 @@ class _Lines:
             return invalid(f"The line is not UTF-8, at byte {error.start:,}.")
 
     def _write(self, message: str | bytes) -> None:
-        text = message if isinstance(message, str) else jsonrpc.frame_as_text(message)
-        rest = memoryview(f"{text}\n".encode())
+        if isinstance(message, bytes):
+            message = jsonrpc.frame_as_text(message)
+        rest = memoryview(f"{message}\n".encode())
         try:
             while rest:
-                rest = rest[os.write(self._output, rest) :]
+                written = os.write(self._output, rest)
+                rest = rest[written:]
         except OSError as error:
-            self.failure = None if is_closed_pipe(error) else error  # a reader may leave when it likes
+            if not is_closed_pipe(error):  # A reader may leave when it likes.
+                self.failure = error
             raise Ended from None

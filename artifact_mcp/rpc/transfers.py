@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 from artifact_mcp.content.names import file_name, well_formed
@@ -20,7 +21,14 @@ from artifact_mcp.store.transfers.downloads import Download
 from artifact_mcp.store.transfers.uploads import MAX_FILES_PER_TURN, Offer
 
 Emit = Callable[[notifications.Notification | bytes], None]
-"""Has a notification or a frame sent after the reply that is being made."""
+"""This has a notification or a frame sent after the reply that is being made."""
+
+
+@dataclass(slots=True)
+class _OpenDownload:
+    source: Download
+    bytes_sent: int = 0
+    """Chunks may be asked for in any order, so progress counts their bytes and not their offsets."""
 
 
 class Transfers:
@@ -28,8 +36,7 @@ class Transfers:
         self._store = store
         self._caller = caller
         self._emit = emit
-        self._downloads: dict[str, Download] = {}
-        self._bytes_sent: dict[str, int] = {}
+        self._downloads: dict[str, _OpenDownload] = {}
 
     def capabilities(self, _: messages.ArtifactCapabilitiesParams) -> messages.ArtifactCapabilitiesResponse:
         return messages.ArtifactCapabilitiesResponse(
@@ -75,28 +82,44 @@ class Transfers:
         if header.len != len(data):
             raise invalid(f"The header's len is {header.len:,}, but {len(data):,} bytes follow it.")
         upload = self._store.uploads.write(self._caller, header.upload_id, header.offset, data, header.chunk_sha256)
-        state: dict[str, Any] = {"workspace_id": header.workspace_id, "upload_id": upload.id}
-        state |= {"received_bytes": upload.received, "next_offset": upload.received}
-        self._emit(notifications.ArtifactUploadChunkAckNotification(offset=header.offset, len=header.len, **state))
-        if upload.received == header.offset + header.len and _passes_a_tenth(header.offset, header.len, upload.size):
-            self._emit(notifications.ArtifactUploadProgressNotification(total_size_bytes=upload.size, **state))
+        acknowledgement = notifications.ArtifactUploadChunkAckNotification(
+            workspace_id=header.workspace_id,
+            upload_id=upload.id,
+            offset=header.offset,
+            len=header.len,
+            received_bytes=upload.received,
+            next_offset=upload.received,
+        )
+        self._emit(acknowledgement)
+        is_latest_chunk = upload.received == header.offset + header.len
+        if is_latest_chunk and _passes_a_tenth(header.offset, upload.received, upload.size):
+            progress = notifications.ArtifactUploadProgressNotification(
+                workspace_id=header.workspace_id,
+                upload_id=upload.id,
+                received_bytes=upload.received,
+                total_size_bytes=upload.size,
+                next_offset=upload.received,
+            )
+            self._emit(progress)
 
     def reject_chunk(self, fields: dict[str, Any], error: ArtifactError) -> None:
-        """`fields` is as much of the header as could be read."""
-        upload_id, offset, next_offset = fields.get("upload_id"), fields.get("offset"), None
-        if isinstance(upload_id, str):
-            with suppress(ArtifactError):
-                next_offset = self._store.uploads.get(self._caller, upload_id).received
-        self._emit(
-            notifications.ArtifactUploadChunkRejectedNotification(
-                workspace_id=self._caller.workspace,
-                upload_id=well_formed(upload_id) if isinstance(upload_id, str) else None,
-                offset=offset if type(offset) is int else None,
-                next_offset=next_offset,
-                code=error.reason,
-                message=error.message,
-            )
+        """`fields` is as much of the header as could be read, so any of them may be missing or of a wrong type."""
+        rejection = notifications.ArtifactUploadChunkRejectedNotification(
+            workspace_id=self._caller.workspace,
+            upload_id=None,
+            offset=None,
+            next_offset=None,
+            code=error.reason,
+            message=error.message,
         )
+        upload_id = fields.get("upload_id")
+        if isinstance(upload_id, str):
+            rejection.upload_id = well_formed(upload_id)
+            with suppress(ArtifactError):
+                rejection.next_offset = self._store.uploads.get(self._caller, upload_id).received
+        if type(fields.get("offset")) is int:
+            rejection.offset = fields["offset"]
+        self._emit(rejection)
 
     def finish_upload(self, params: messages.ArtifactUploadFinishParams) -> messages.ArtifactUploadFinishResponse:
         artifact = self._store.uploads.finish(self._caller, params.upload_id)
@@ -112,8 +135,9 @@ class Transfers:
         if len(self._downloads) >= limits.MAX_DOWNLOADS:
             message = f"This connection has its limit of {limits.MAX_DOWNLOADS} downloads. Finish or abort one first."
             raise ArtifactError(Reason.LIMIT_EXCEEDED, message)
-        download_id, artifact = new_id("dwn"), download.artifact
-        self._downloads[download_id], self._bytes_sent[download_id] = download, 0
+        download_id = new_id("dwn")
+        self._downloads[download_id] = _OpenDownload(download)
+        artifact = download.artifact
         preferred = params.preferred_chunk_size_bytes or limits.RECOMMENDED_CHUNK_BYTES
         return messages.ArtifactDownloadStartResponse(
             download_id=download_id,
@@ -129,50 +153,61 @@ class Transfers:
     def send_chunk(self, params: messages.ArtifactDownloadChunkParams) -> messages.ArtifactDownloadChunkResponse:
         download = self._download(params.download_id)
         _check_chunk_size(params.len)
-        chunk, version = download.read(params.offset, params.len), download.artifact.version
-        about: dict[str, Any] = {"workspace_id": params.workspace_id, "download_id": params.download_id}
-        about |= {"artifact_id": version.artifact_id, "total_size_bytes": version.size}
+        chunk = download.source.read(params.offset, params.len)
+        version = download.source.artifact.version
         header = messages.ArtifactDownloadChunkHeader(
+            workspace_id=params.workspace_id,
+            download_id=params.download_id,
+            artifact_id=version.artifact_id,
             version_id=version.id,
             offset=params.offset,
             len=len(chunk.data),
+            total_size_bytes=version.size,
             chunk_sha256=chunk.sha256,
             final_chunk=chunk.is_last,
-            **about,
         )
         self._emit(frames.encode(frames.DOWNLOAD, header, chunk.data))
-        before = self._bytes_sent[params.download_id]
-        sent = self._bytes_sent[params.download_id] = min(before + header.len, version.size)
-        if _passes_a_tenth(before, sent - before, version.size):
-            self._emit(notifications.ArtifactDownloadProgressNotification(received_bytes=sent, **about))
+        self._count_as_sent(download, header)
         return messages.ArtifactDownloadChunkResponse(
             download_id=params.download_id, offset=header.offset, len=header.len, queued=True
         )
 
     def finish_download(self, params: messages.ArtifactDownloadFinishParams) -> messages.ArtifactDownloadFinishResponse:
-        self._download(params.download_id)
-        self._drop(params.download_id)
+        self._end_download(params.download_id)
         return messages.ArtifactDownloadFinishResponse(download_id=params.download_id, status="finished")
 
     def abort_download(self, params: messages.ArtifactDownloadAbortParams) -> messages.ArtifactDownloadAbortResponse:
-        self._download(params.download_id)
-        self._drop(params.download_id)
+        self._end_download(params.download_id)
         return messages.ArtifactDownloadAbortResponse(download_id=params.download_id, status="aborted")
 
-    def _download(self, download_id: str) -> Download:
+    def _count_as_sent(self, download: _OpenDownload, header: messages.ArtifactDownloadChunkHeader) -> None:
+        before = download.bytes_sent
+        download.bytes_sent = min(before + header.len, header.total_size_bytes)
+        if _passes_a_tenth(before, download.bytes_sent, header.total_size_bytes):
+            progress = notifications.ArtifactDownloadProgressNotification(
+                workspace_id=header.workspace_id,
+                download_id=header.download_id,
+                artifact_id=header.artifact_id,
+                received_bytes=download.bytes_sent,
+                total_size_bytes=header.total_size_bytes,
+            )
+            self._emit(progress)
+
+    def _download(self, download_id: str) -> _OpenDownload:
         self._drop_expired()
         if download_id not in self._downloads:
             message = f"This connection has no download {quoted(download_id)}. It may have expired: start it again."
             raise ArtifactError(Reason.NOT_FOUND, message)
         return self._downloads[download_id]
 
+    def _end_download(self, download_id: str) -> None:
+        self._download(download_id)  # This refuses one that is unknown or expired.
+        del self._downloads[download_id]
+
     def _drop_expired(self) -> None:
         for download_id, download in list(self._downloads.items()):
-            if download.expires_at <= time.time():
-                self._drop(download_id)
-
-    def _drop(self, download_id: str) -> None:
-        del self._downloads[download_id], self._bytes_sent[download_id]
+            if download.source.expires_at <= time.time():
+                del self._downloads[download_id]
 
 
 def _check_chunk_size(size: int) -> None:
@@ -180,5 +215,9 @@ def _check_chunk_size(size: int) -> None:
         raise invalid(f"A chunk can have at most {limits.MAX_CHUNK_BYTES:,} bytes, not {size:,}. Split it.")
 
 
-def _passes_a_tenth(offset: int, length: int, total: int) -> bool:
-    return total > 0 and (offset + length) * 10 // total > offset * 10 // total
+def _passes_a_tenth(bytes_before: int, bytes_after: int, total: int) -> bool:
+    if total == 0:
+        return False
+    tenths_before = bytes_before * 10 // total
+    tenths_after = bytes_after * 10 // total
+    return tenths_after > tenths_before

@@ -14,13 +14,13 @@ from jsonschema import Draft202012Validator
 from websockets.sync.client import connect
 
 from artifact_mcp.rpc import schemas
-from artifact_mcp.rpc.connection import Connection
+from artifact_mcp.rpc.connection import RpcConnection
 from tests.processes import COMMAND, environment
 
 KIB, MIB = 2**10, 2**20
 ACK, REJECTED = "artifact/upload/chunk_ack", "artifact/upload/chunk_rejected"
 RESULTS = {method.name: method.result for method in schemas.METHODS}
-NOTIFICATIONS = {each.name: each.params for each in schemas.NOTIFICATIONS}
+NOTIFICATIONS = {spec.name: spec.params for spec in schemas.NOTIFICATIONS}
 
 
 def sha(data):
@@ -81,7 +81,7 @@ class Peer:
         return self._last_id
 
     def reply(self, request_id):
-        return self.take(lambda each: isinstance(each, dict) and "id" in each and each["id"] == request_id)
+        return self.take(lambda message: isinstance(message, dict) and "id" in message and message["id"] == request_id)
 
     def request(self, method, **params):
         return self.reply(self.send(method, **params))
@@ -99,15 +99,17 @@ class Peer:
         return reply["error"]["data"]["code"]
 
     def notice(self, *methods, **holding):
-        def matches(each):
+        def matches(message):
             return (
-                isinstance(each, dict) and each.get("method") in methods and holding.items() <= each["params"].items()
+                isinstance(message, dict)
+                and message.get("method") in methods
+                and holding.items() <= message["params"].items()
             )
 
         return self.take(matches)["params"]
 
     def next_frame(self):
-        return self.take(lambda each: isinstance(each, tuple))
+        return self.take(lambda message: isinstance(message, tuple))
 
     def start(self, data, **params):
         offer = {"file_name": "file.bin", "size_bytes": len(data), "sha256": sha(data)}
@@ -147,7 +149,7 @@ class DirectPeer(Peer):
 
     def __init__(self, store, caller):
         super().__init__(caller.workspace)
-        self._connection = Connection(store, caller)
+        self._connection = RpcConnection(store, caller)
         self._output = deque()
 
     def write(self, message):

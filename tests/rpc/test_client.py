@@ -38,12 +38,12 @@ def test_a_file_is_uploaded_heard_of_listed_and_downloaded(site, tmp_path):
         assert (steps[0], steps[-1]) == ((0, len(data)), (len(data), len(data)))
         assert (await anext(events)).artifact.artifact.artifact_id == artifact.artifact_id
         assert (await anext(events)).method == "thread/artifacts/changed"
-        assert [each.artifact async for each in client.list(thread_id="t")] == [artifact]
+        assert [summary.artifact async for summary in client.list(thread_id="t")] == [artifact]
         assert await client.download(artifact.artifact_id, copy) == artifact
         return events
 
     async def rest(events):
-        return [each.method async for each in events]
+        return [event.method async for event in events]
 
     assert "artifact/created" not in asyncio.run(rest(with_client(site, story)))  # closing the client ends the loop
     assert copy.read_bytes() == data
@@ -60,11 +60,11 @@ def test_transfers_run_side_by_side_and_lists_span_pages(site, tmp_path):
     async def story(client):
         contents = [b"", *[noise(MIB + 1)] * 5]
         artifacts = await asyncio.gather(*(client.upload(data, name="same.bin") for data in contents))
-        await asyncio.gather(*(client.download(each.artifact_id, tmp_path / each.artifact_id) for each in artifacts))
-        assert [(tmp_path / each.artifact_id).read_bytes() for each in artifacts] == contents
+        await asyncio.gather(*(client.download(ref.artifact_id, tmp_path / ref.artifact_id) for ref in artifacts))
+        assert [(tmp_path / ref.artifact_id).read_bytes() for ref in artifacts] == contents
         for _ in range(200):
             site.store.ingest.put(site.admin, "x")
-        assert len({each.artifact.artifact_id async for each in client.list()}) == 206
+        assert len({summary.artifact.artifact_id async for summary in client.list()}) == 206
 
     with_client(site, story)
 
@@ -116,18 +116,18 @@ def test_transfers_go_on_after_the_server_is_killed(env, store, admin, tmp_path)
 
 
 def test_a_lost_reply_to_finish_makes_no_second_artifact(site, monkeypatch):
-    call = link.Link.call
+    call = link.ServerLink.call
 
     async def lose_the_reply(self, method, **params):
         result = await call(self, method, **params)
         if method == "artifact/upload/finish":
-            monkeypatch.setattr(link.Link, "call", call)
+            monkeypatch.setattr(link.ServerLink, "call", call)
             raise ConnectionError
         return result
 
-    monkeypatch.setattr(link.Link, "call", lose_the_reply)
+    monkeypatch.setattr(link.ServerLink, "call", lose_the_reply)
     artifact = with_client(site, lambda client: client.upload(b"once", name="a.txt"))
-    assert [each.id for each in site.store.listing.page(site.admin).items] == [artifact.artifact_id]
+    assert [saved.id for saved in site.store.listing.page(site.admin).items] == [artifact.artifact_id]
 
 
 @pytest.mark.parametrize("rehashed", [False, True])

@@ -106,7 +106,7 @@ def test_frames_follow_the_reply_to_their_batch(peer):
     peer.write(json.dumps(calls))
     replies, *rest = peer.everything()
     assert [reply["result"]["offset"] for reply in replies] == [0, 2]
-    assert [each[1] for each in rest if isinstance(each, tuple)] == [b"ab", b"cd"]
+    assert [message[1] for message in rest if isinstance(message, tuple)] == [b"ab", b"cd"]
 
 
 def test_a_batch_cannot_ask_for_replies_without_end(peer, store, admin):
@@ -162,7 +162,7 @@ def test_every_frame_gets_one_receipt(peer):
     @given(st.binary() | headers.map(lambda changes: frame(sound | changes, b"x")))
     def check(raw):
         peer.write(raw)
-        (receipt,) = [each for each in peer.everything() if each["method"] in (ACK, REJECTED)]
+        (receipt,) = [message for message in peer.everything() if message["method"] in (ACK, REJECTED)]
         assert receipt["params"].get("code") != "internal"
 
     check()

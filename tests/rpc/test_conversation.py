@@ -104,7 +104,7 @@ def test_a_picture_is_uploaded_listed_previewed_bound_downloaded_and_deleted(wir
     assert started == sizes | {"artifact": ref, "file_name": "heron.webp", "size_bytes": len(data), "sha256": sha(data)}
     span = {"offset": 0, "len": len(data)}
     assert wire.call("artifact/download/chunk", **download, **span) == download | span | {"queued": True}
-    assert not any(isinstance(each, tuple) for each in wire.unread), "the frame came before its reply"
+    assert not any(isinstance(message, tuple) for message in wire.unread), "the frame came before its reply"
     about = download | {"workspace_id": workspace, "artifact_id": ids["artifact_id"], "total_size_bytes": len(data)}
     assert wire.next_frame() == (about | ids | span | {"chunk_sha256": sha(data), "final_chunk": True}, data)
     assert wire.notice("artifact/download/progress") == about | {"received_bytes": len(data)}
@@ -133,7 +133,7 @@ def test_transfers_can_be_given_up_and_bad_input_ends_nothing(wire, site):
     artifact = site.store.ingest.put(site.admin, "kept", Draft(name="line\u2028break ü.txt"))
     download = {"download_id": wire.call("artifact/download/start", artifact_id=artifact.id)["download_id"]}
     wire.write(json.dumps([wire.envelope("artifact/download/abort", **download) for _ in range(2)]))
-    first, second = wire.take(lambda each: isinstance(each, list))
+    first, second = wire.take(lambda message: isinstance(message, list))
     assert first["result"] == download | {"status": "aborted"}
     assert second["error"]["code"] == -32044
     assert wire.download(artifact.id) == b"kept"

@@ -64,7 +64,7 @@ def test_a_caller_hears_only_what_it_may_see(site):
     assert [created(member), created(member)] == [shared.id, hidden.id]
 
     store.bindings.bind(site.admin, shared.id, Attachment(place=Place(thread_id="of-u2")))
-    assert [each["thread_id"] for each in user.notice("artifact/updated")["artifact"]["bindings"]] == ["of-u2"]
+    assert [binding["thread_id"] for binding in user.notice("artifact/updated")["artifact"]["bindings"]] == ["of-u2"]
     store.lifecycle.delete(first, shared.id)
     assert user.notice("thread/artifacts/changed", reason="deleted")["thread_id"] == "of-u2"
     assert hidden.id not in str(user.unread)

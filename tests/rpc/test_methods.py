@@ -60,7 +60,7 @@ def test_a_read_is_clamped_and_describes_the_whole(peer, store, admin):
     head, tail = peer.call("artifact/read", max_bytes=2**40, **target), peer.call("artifact/read", offset=MIB, **target)
     assert (head["len"], head["truncated"], tail["len"], tail["truncated"]) == (MIB, True, 10, False)
     assert (tail["total_size_bytes"], tail["sha256"]) == (len(data), sha(data))
-    assert b"".join(base64.b64decode(each["content_base64"]) for each in (head, tail)) == data
+    assert b"".join(base64.b64decode(part["content_base64"]) for part in (head, tail)) == data
     assert peer.call("artifact/read", offset=len(data), **target)["len"] == 0
     assert peer.refusal("artifact/read", offset=len(data) + 1, **target) == "invalid_argument"
 

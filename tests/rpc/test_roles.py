@@ -79,7 +79,7 @@ def test_every_method_as_every_role(site, method):
 
 @pytest.mark.parametrize("name", ["stranger", "member", "admin"])
 def test_an_upload_is_nobody_elses_business(site, name):
-    owner, other = (site.socket(site.token(**CALLERS[each])) for each in ("owner", name))
+    owner, other = (site.socket(site.token(**CALLERS[role])) for role in ("owner", name))
     upload_id = owner.start(b"mine", client_attachment_id="a")["upload_id"]
     owner.chunk(upload_id, 0, b"mi")
     assert other.chunk(upload_id, 2, b"XX").items() >= {"code": "not_found", "next_offset": None}.items()

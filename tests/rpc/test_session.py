@@ -60,7 +60,7 @@ def test_a_projection_being_made_holds_up_nothing_else(store, admin, extraction)
         extraction.set()
         for client in clients:
             last = [await client.next(), await client.next()]
-            assert [each["id"] for each in last if "result" in each] == ["slow"]
+            assert [reply["id"] for reply in last if "result" in reply] == ["slow"]
             assert await client.running is Ending.CLOSED
 
     asyncio.run(story())

@@ -20,7 +20,7 @@ def line(peer, method, **params):
 def piped(env, data, *arguments):
     done = run("rpc", *arguments, env=env, input=data, text=False)
     assert done.stderr == b""
-    return [json.loads(each) for each in done.stdout.decode("ascii").splitlines()]
+    return [json.loads(line) for line in done.stdout.decode("ascii").splitlines()]
 
 
 def test_all_that_is_piped_in_is_answered_before_the_end(env, store, admin):
@@ -30,10 +30,10 @@ def test_all_that_is_piped_in_is_answered_before_the_end(env, store, admin):
     lines += [line(peer, "artifact/list") for _ in range(300)]
     lines += [line(peer, "artifact/delete", artifact_id=other.id)]
     messages = piped(env, b"\n".join(lines))
-    results = {each["id"]: each["result"] for each in messages if "id" in each}
+    results = {message["id"]: message["result"] for message in messages if "id" in message}
     assert b"Late but there" in base64.b64decode(results.pop(1)["content_base64"])
     assert list(results) == list(range(2, 303))
-    assert "artifact/deleted" in [each.get("method") for each in messages]
+    assert "artifact/deleted" in [message.get("method") for message in messages]
 
 
 def test_lines_as_editors_save_them_and_lines_that_cannot_be_read(env):
@@ -48,7 +48,7 @@ def test_lines_as_editors_save_them_and_lines_that_cannot_be_read(env):
 def test_flags_choose_the_workspace_and_forbid_changes(env):
     lines = [line(Peer("team"), "artifact/list"), line(Peer("team"), "thread/create"), line(Peer(), "artifact/list")]
     replies = piped(env, b"\n".join(lines), "--workspace", "team", "--read-only")
-    assert [each.get("error", {}).get("code") for each in replies] == [None, -32043, -32043]
+    assert [reply.get("error", {}).get("code") for reply in replies] == [None, -32043, -32043]
 
 
 def test_it_ends_quietly_when_nobody_reads(env):

@@ -91,7 +91,7 @@ def test_progress_comes_a_tenth_at_a_time(peer):
     upload_id = peer.start(bytes(100))["upload_id"]
     for offset in range(100):
         peer.chunk(upload_id, offset, b"\0")
-    assert [each["params"]["received_bytes"] for each in peer.everything()] == list(range(10, 101, 10))
+    assert [message["params"]["received_bytes"] for message in peer.everything()] == list(range(10, 101, 10))
 
 
 def test_a_connection_has_two_downloads_at_once(peer, store, admin):
@@ -159,7 +159,7 @@ def test_damaged_bytes_never_get_their_final_chunk(peer, store, admin, home, siz
     download = {"download_id": peer.call("artifact/download/start", artifact_id=artifact.id)["download_id"]}
     replies = [peer.request("artifact/download/chunk", offset=n, len=MIB, **download) for n in range(first, size, MIB)]
     assert replies[-1]["error"]["data"]["code"] == "corrupt"
-    assert not any(each[0]["final_chunk"] for each in peer.everything() if isinstance(each, tuple))
+    assert not any(message[0]["final_chunk"] for message in peer.everything() if isinstance(message, tuple))
     peer.upload(data)
     assert peer.download(artifact.id) == data
 

@@ -10,7 +10,6 @@ from __future__ import annotations
 import asyncio
 import hashlib
 import io
-import itertools
 import json
 import os
 import secrets
@@ -24,14 +23,16 @@ from typing import Any, BinaryIO, Self, TypeVar, cast
 from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.model import Kind
 from artifact_mcp.rpc import limits
-from artifact_mcp.rpc.client.link import Link
-from artifact_mcp.rpc.client.transfers import Download, Progress, Upload
+from artifact_mcp.rpc.client.link import ServerLink
+from artifact_mcp.rpc.client.transfers import Progress, ResumableDownload, ResumableUpload
 from artifact_mcp.rpc.messages.artifacts import ArtifactListResponse, ArtifactRef, ArtifactSummary
 from artifact_mcp.rpc.messages.notifications import Notification
 
 __all__ = ["ArtifactRef", "ArtifactSummary", "Client", "Notification"]
 
 _T = TypeVar("_T")
+_FIRST_PAUSE_SECONDS = 0.05
+_LONGEST_PAUSE_SECONDS = 2
 
 
 class Client:
@@ -45,24 +46,26 @@ class Client:
         self._token = token.strip()
         self._workspace = workspace
         self._retry_seconds = retry_seconds
-        self._link: Link | None = None
+        self._link: ServerLink | None = None
         self._connecting = asyncio.Lock()
         self._download_places = asyncio.Semaphore(limits.MAX_DOWNLOADS)
         self._attachment_ids: set[str] = set()
 
     async def __aenter__(self) -> Self:
-        self._link = await Link.open(self._url, self._token, self._workspace)
+        self._link = await ServerLink.open(self._url, self._token, self._workspace)
         return self
 
     async def __aexit__(self, *_: object) -> None:
         async with self._connecting:
-            link, self._link = self._link, None
+            link = self._link
+            self._link = None
         if link:
             await link.close()
 
     async def call(self, method: str, /, **params: Any) -> dict[str, Any]:
         """Call any method once. The workspace is filled in."""
-        return await (await self._connected()).call(method, **params)
+        link = await self._connected()
+        return await link.call(method, **params)
 
     async def upload(
         self,
@@ -77,17 +80,18 @@ class Client:
         """Save a file, or bytes under `name`. The same call resumes what an earlier run left unfinished."""
         if name is None and isinstance(source, bytes):
             raise invalid("Bytes need a name.")
-        offer = {"file_name": name, "mime_type": mime_type, "thread_id": thread_id, "planned_turn_id": planned_turn_id}
         file: BinaryIO
         if isinstance(source, bytes):
             file = io.BytesIO(source)
         else:
-            file, offer["file_name"] = await asyncio.to_thread(_opened, Path(source)), name or Path(source).name
+            file = await asyncio.to_thread(_opened, Path(source))
+            name = name or Path(source).name
+        offer = {"file_name": name, "mime_type": mime_type, "thread_id": thread_id, "planned_turn_id": planned_turn_id}
         with file, self._attachment_id(offer) as attachment_id:
             measured = await asyncio.to_thread(_measure, file)
-            more = {"client_attachment_id": attachment_id, "source_kind": "api"}
-            upload = Upload(file, offer | measured | more, progress)
-            return await self._persist(upload.over, lambda: upload.done)
+            origin = {"client_attachment_id": attachment_id, "source_kind": "api"}
+            upload = ResumableUpload(file, offer | measured | origin, progress)
+            return await self._with_retries(upload.run_over, lambda: upload.bytes_done)
 
     async def download(
         self,
@@ -98,14 +102,15 @@ class Client:
         progress: Progress | None = None,
     ) -> ArtifactRef:
         """Write an artifact to the file `destination`, which is replaced only once all the bytes are verified."""
-        if (path := Path(os.path.realpath(destination))).exists() and not path.is_file():
+        path = Path(os.path.realpath(destination))
+        if path.exists() and not path.is_file():
             raise invalid(f"{destination} is not a regular file. Give the path of the file to write.")
         partial = path.with_name(f".{secrets.token_hex(8)}.part")
         async with self._download_places:
             try:
                 with partial.open("xb") as file:
-                    download = Download(file, artifact_id, version_id, progress)
-                    artifact = await self._persist(download.over, lambda: download.done)
+                    download = ResumableDownload(file, artifact_id, version_id, progress)
+                    artifact = await self._with_retries(download.run_over, lambda: download.bytes_done)
                     file.flush()
                     await asyncio.to_thread(os.fsync, file.fileno())
                 partial.replace(path)
@@ -124,59 +129,79 @@ class Client:
         kinds: Sequence[Kind] = (),
         include_deleted: bool = False,
     ) -> AsyncIterator[ArtifactSummary]:
-        """Every artifact that matches, newest first, fetched a page at a time."""
-        params: dict[str, Any] = {"thread_id": thread_id, "turn_id": turn_id, "message_id": message_id}
-        params |= {"task_id": task_id, "task_run_id": task_run_id, "kinds": kinds, "include_deleted": include_deleted}
+        """Yield every artifact that matches, newest first, fetched a page at a time."""
+        params: dict[str, Any] = {
+            "thread_id": thread_id,
+            "turn_id": turn_id,
+            "message_id": message_id,
+            "task_id": task_id,
+            "task_run_id": task_run_id,
+            "kinds": kinds,
+            "include_deleted": include_deleted,
+            "limit": limits.MAX_PAGE_ITEMS,
+        }
         while True:
-            reply = await self._persist(lambda link: link.call("artifact/list", limit=limits.MAX_PAGE_ITEMS, **params))
+            reply = await self._with_retries(lambda link: link.call("artifact/list", **params))
             page = ArtifactListResponse.model_validate(reply)
-            for item in page.items:
-                yield item
+            for summary in page.items:
+                yield summary
             if page.next_cursor is None:
                 return
             params["cursor"] = page.next_cursor
 
     def events(self) -> AsyncIterator[Notification]:
-        """Every change from this call on, until the client is closed.
+        """Yield every change from this call on, until the client is closed.
 
         If the connection is lost the loop raises ConnectionError, since changes may go unheard. A loop over
         a new call connects again.
         """
-        link = self._link
-        return link.listen() if link and link.is_open else self._events_once_connected()
+        if self._link and self._link.is_open:
+            return self._link.listen()
+        return self._events_once_connected()
 
     async def _events_once_connected(self) -> AsyncIterator[Notification]:
-        async for event in (await self._connected()).listen():
+        link = await self._connected()
+        async for event in link.listen():
             yield event
 
-    async def _connected(self) -> Link:
+    async def _connected(self) -> ServerLink:
         async with self._connecting:
             if self._link is None:
                 raise RuntimeError("Use the client inside `async with`.")
             if not self._link.is_open:
-                self._link = await Link.open(self._url, self._token, self._workspace)
+                self._link = await ServerLink.open(self._url, self._token, self._workspace)
             return self._link
 
-    async def _persist(self, attempt: Callable[[Link], Awaitable[_T]], headway: Callable[[], int] = int) -> _T:
-        best, deadline, pause = -1, 0.0, 0.0
+    async def _with_retries(
+        self, attempt: Callable[[ServerLink], Awaitable[_T]], bytes_done: Callable[[], int] = lambda: 0
+    ) -> _T:
+        """Try again after a failure that may pass. The time allowed starts anew whenever more bytes get through."""
+        most_done = -1  # The first failure counts as headway, and so sets the deadline.
+        deadline = 0.0
+        pause = 0.0
         while True:
             try:
                 return await attempt(await self._connected())
             except (ConnectionError, ArtifactError) as error:
                 if isinstance(error, ArtifactError) and error.reason is not Reason.STORAGE_UNAVAILABLE:
                     raise
-                if headway() > best:
-                    best, deadline, pause = headway(), time.monotonic() + self._retry_seconds, 0.05
+                if bytes_done() > most_done:
+                    most_done = bytes_done()
+                    deadline = time.monotonic() + self._retry_seconds
+                    pause = _FIRST_PAUSE_SECONDS
                 if time.monotonic() >= deadline:
                     raise
             await asyncio.sleep(pause)
-            pause = min(pause * 2, 2)
+            pause = min(pause * 2, _LONGEST_PAUSE_SECONDS)
 
     @contextmanager
     def _attachment_id(self, offer: dict[str, Any]) -> Iterator[str]:
-        """The same in every run, so that uploads resume, but never shared by two that run at once."""
+        """The id is the same in every run, so that uploads resume, but two that run at once never share one."""
         stem = hashlib.sha256(json.dumps(offer).encode()).hexdigest()[:24]
-        chosen = next(each for number in itertools.count(1) if (each := f"{stem}-{number}") not in self._attachment_ids)
+        number = 1
+        while f"{stem}-{number}" in self._attachment_ids:
+            number += 1
+        chosen = f"{stem}-{number}"
         self._attachment_ids.add(chosen)
         try:
             yield chosen

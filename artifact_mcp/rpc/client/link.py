@@ -21,21 +21,30 @@ from artifact_mcp.rpc.messages import notifications
 from artifact_mcp.rpc.messages.notifications import Notification
 
 MAX_UNREAD_EVENTS = 10_000
-_SHAPES = {each.name: each.params for each in schemas.NOTIFICATIONS}
+_SHAPES = {notification.name: notification.params for notification in schemas.NOTIFICATIONS}
 _RECEIPTS = (notifications.ArtifactUploadChunkAckNotification, notifications.ArtifactUploadChunkRejectedNotification)
 _PROGRESS = (notifications.ArtifactUploadProgressNotification, notifications.ArtifactDownloadProgressNotification)
+_PROTOCOL_ERROR = 1002
+"""A WebSocket is closed with this code when its peer breaks the protocol."""
 _T = TypeVar("_T")
+
+PendingReply = asyncio.Future[dict[str, Any] | Exception]
+"""An error travels as a result, since asyncio complains of exceptions that nobody waited for."""
 
 
 def error_from(code: object, message: str, details: dict[str, Any] | None = None) -> ArtifactError:
-    """The server's error as the store raised it."""
-    error = ArtifactError(next((reason for reason in Reason if reason == code), Reason.INTERNAL), message)
+    """Rebuild the server's error as the store raised it."""
+    try:
+        reason = Reason(str(code))
+    except ValueError:  # A newer server may have reasons that this client does not know.
+        reason = Reason.INTERNAL
+    error = ArtifactError(reason, message)
     error.details.update(cast("ErrorDetails", details or {}))
     return error
 
 
 class Inbox(Generic[_T]):
-    """A queue that ends in an error, or in StopAsyncIteration, once what came before is read."""
+    """This queue ends in an error, or in StopAsyncIteration, once what came before is read."""
 
     def __init__(self) -> None:
         self.items: asyncio.Queue[_T | Exception] = asyncio.Queue()
@@ -44,21 +53,21 @@ class Inbox(Generic[_T]):
         return self
 
     async def __anext__(self) -> _T:
-        item = await self.items.get()
-        if isinstance(item, Exception):
-            self.items.put_nowait(item)
-            raise item
-        return item
+        arrival = await self.items.get()
+        if isinstance(arrival, Exception):
+            self.items.put_nowait(arrival)  # Every later read gets it too.
+            raise arrival
+        return arrival
 
 
-class Link:
+class ServerLink:
     """Once the socket is lost, whatever waits on it gets a ConnectionError."""
 
     def __init__(self, socket: ClientConnection, workspace: str) -> None:
         self.workspace = workspace
         self._socket = socket
         self._ids = itertools.count(1)
-        self._replies: dict[int, asyncio.Future[dict[str, Any] | Exception]] = {}
+        self._replies: dict[int, PendingReply] = {}
         self._transfers: dict[str | None, Inbox[Any]] = {}
         self._listeners: WeakSet[Inbox[Notification]] = WeakSet()
         self._is_closing = False
@@ -69,13 +78,15 @@ class Link:
         try:
             parts = urlsplit(url)
             scheme = {"http": "ws", "https": "wss"}.get(parts.scheme, parts.scheme)
-            address = parts._replace(scheme=scheme, path=parts.path.rstrip("/").removesuffix("/rpc") + "/rpc")
+            base_path = parts.path.rstrip("/").removesuffix("/rpc")
+            address = parts._replace(scheme=scheme, path=f"{base_path}/rpc")
+            is_local = parts.hostname in ("localhost", "127.0.0.1", "::1")
             socket = await connect(
                 address.geturl(),
                 additional_headers={"Authorization": f"Bearer {token}"},
                 compression=None,
                 max_size=None,  # a page of artifacts with large metadata has no fixed size
-                proxy=None if parts.hostname in ("localhost", "127.0.0.1", "::1") else True,
+                proxy=None if is_local else True,  # True takes the proxy from the system's settings.
             )
         except InvalidStatus as error:
             raise _refusal(error.response.status_code, bytes(error.response.body)) from None
@@ -97,21 +108,22 @@ class Link:
     async def call(self, method: str, /, **params: Any) -> dict[str, Any]:
         return await self.outcome(await self.ask(method, **params))
 
-    async def ask(self, method: str, /, **params: Any) -> asyncio.Future[dict[str, Any] | Exception]:
+    async def ask(self, method: str, /, **params: Any) -> PendingReply:
         """Send a request, without waiting for its `outcome`."""
         given = {"workspace_id": self.workspace} | {name: value for name, value in params.items() if value is not None}
         request_id = next(self._ids)
         text = json.dumps({"jsonrpc": "2.0", "id": request_id, "method": method, "params": given}, allow_nan=False)
         if len(text) > MAX_MESSAGE_BYTES:
             raise invalid(f"A request can have at most {MAX_MESSAGE_BYTES:,} bytes.")
-        reply = self._replies[request_id] = asyncio.get_running_loop().create_future()
+        reply: PendingReply = asyncio.get_running_loop().create_future()
+        self._replies[request_id] = reply
         await self.send(text)
         return reply
 
     @staticmethod
-    async def outcome(reply: asyncio.Future[dict[str, Any] | Exception]) -> dict[str, Any]:
-        # An error travels as a result, since asyncio complains of exceptions that nobody waited for.
-        if isinstance(result := await asyncio.shield(reply), Exception):
+    async def outcome(reply: PendingReply) -> dict[str, Any]:
+        result = await asyncio.shield(reply)
+        if isinstance(result, Exception):
             raise result
         return result
 
@@ -124,8 +136,9 @@ class Link:
 
     @contextmanager
     def transfer(self, transfer_id: str) -> Iterator[Inbox[Any]]:
-        """The receipts for an upload's chunks, or a download's frames as header and chunk."""
-        inbox = self._transfers[transfer_id] = Inbox()
+        """Collect the receipts for an upload's chunks, or a download's frames as header and chunk."""
+        inbox: Inbox[Any] = Inbox()
+        self._transfers[transfer_id] = inbox
         try:
             yield inbox
         finally:
@@ -139,38 +152,57 @@ class Link:
     async def _read(self) -> None:
         try:
             async for message in self._socket:
-                self._sort(message)
+                self._deliver(message)
         except ConnectionClosed:
             pass
         except (ArtifactError, ValueError, KeyError, TypeError):
-            await self._socket.close(1002, "The server sent what this client cannot read.")
+            await self._socket.close(_PROTOCOL_ERROR, "The server sent what this client cannot read.")
         finally:
-            for reply in self._replies.values():
-                reply.set_result(self._lost())
-            for inbox in self._transfers.values():
-                inbox.items.put_nowait(self._lost())
-            for inbox in self._listeners:
-                inbox.items.put_nowait(StopAsyncIteration() if self._is_closing else self._lost())
+            self._end_all_waits()
 
-    def _sort(self, raw: str | bytes) -> None:
+    def _end_all_waits(self) -> None:
+        for reply in self._replies.values():
+            reply.set_result(self._lost())
+        for inbox in self._transfers.values():
+            inbox.items.put_nowait(self._lost())
+        for inbox in self._listeners:
+            ending = StopAsyncIteration() if self._is_closing else self._lost()
+            inbox.items.put_nowait(ending)
+
+    def _deliver(self, raw: str | bytes) -> None:
         if isinstance(raw, bytes):
             header, chunk = frames.decode(frames.DOWNLOAD, raw)
-            self._hand_over(header["download_id"], (header, chunk))
-        elif "method" not in (message := json.loads(raw)):
-            if error := message.get("error"):
-                details = error.get("data") or {}
-                outcome = error_from(details.pop("code", None), error["message"], details)
-            else:
-                outcome = message["result"]
-            self._replies.pop(message["id"]).set_result(outcome)
-        elif (shape := _SHAPES.get(message["method"])) in _RECEIPTS:
-            self._hand_over(message["params"]["upload_id"], shape.model_validate(message["params"]))
-        elif shape and shape not in _PROGRESS and self._listeners:
-            self._announce(shape.model_validate(message["params"]))
+            self._deliver_to_transfer(header["download_id"], (header, chunk))
+            return
+        message = json.loads(raw)
+        if "method" in message:
+            self._deliver_notification(message)
+        else:
+            self._deliver_reply(message)
 
-    def _hand_over(self, transfer_id: str | None, item: object) -> None:
-        if inbox := self._transfers.get(transfer_id):
-            inbox.items.put_nowait(item)
+    def _deliver_reply(self, message: dict[str, Any]) -> None:
+        error = message.get("error")
+        if error:
+            details = error.get("data") or {}
+            outcome = error_from(details.pop("code", None), error["message"], details)
+        else:
+            outcome = message["result"]
+        self._replies.pop(message["id"]).set_result(outcome)
+
+    def _deliver_notification(self, message: dict[str, Any]) -> None:
+        """Progress is dropped, since a transfer counts its own. So is what only a newer server sends."""
+        shape = _SHAPES.get(message["method"])
+        if shape is None or shape in _PROGRESS:
+            return
+        params = message["params"]
+        if shape in _RECEIPTS:
+            self._deliver_to_transfer(params["upload_id"], shape.model_validate(params))
+        elif self._listeners:
+            self._announce(shape.model_validate(params))
+
+    def _deliver_to_transfer(self, transfer_id: str | None, arrival: object) -> None:
+        if transfer_id in self._transfers:
+            self._transfers[transfer_id].items.put_nowait(arrival)
 
     def _announce(self, event: Notification) -> None:
         for inbox in list(self._listeners):
