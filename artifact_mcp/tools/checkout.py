@@ -5,7 +5,7 @@ from __future__ import annotations
 from pydantic import Field
 
 from artifact_mcp.content.names import well_formed
-from artifact_mcp.model import iso_time
+from artifact_mcp.model import Artifact, iso_time
 from artifact_mcp.store.transfers.links import TRANSFER_SECONDS
 from artifact_mcp.tools.server.arguments import MEMBER, ArtifactArguments
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
@@ -17,7 +17,7 @@ class CheckoutArguments(ArtifactArguments):
     to_dir: str | None = Field(None, description="A project folder. Default: a temporary one.")
 
 
-class CheckedOut(Reply):
+class CheckoutReply(Reply):
     artifact_id: str
     version_id: str
     size_bytes: int
@@ -28,26 +28,31 @@ class CheckedOut(Reply):
 
 
 def checkout(call: Call, given: CheckoutArguments) -> Answer:
-    store, caller = call.store, call.caller
     if call.remote_url and given.to_dir is None:
-        artifact = store.artifacts.get(caller, given.artifact_id, given.version_id)
-        if given.member:
-            artifact, _ = store.reader.member(caller, artifact.id, given.member, artifact.version.id)
-        link = store.links.download(
-            caller, artifact.id, artifact.version.id, seconds=TRANSFER_SECONDS, member=given.member
-        )
-        where = {"download_url": call.remote_url + link.path, "expires_at": iso_time(link.expires_at)}
-    else:
-        artifact, path = store.checkout.copy(
-            caller, given.artifact_id, given.version_id, to_dir=given.to_dir, member=given.member
-        )
-        where = {"path": well_formed(str(path))}
-    version = artifact.version
-    return Answer(
-        CheckedOut(
-            artifact_id=artifact.id, version_id=version.id, size_bytes=version.size, sha256=version.sha256, **where
-        )
+        return _download_link(call, given, call.remote_url)
+    artifact, path = call.store.checkout.copy(
+        call.caller, given.artifact_id, given.version_id, to_dir=given.to_dir, member=given.member
     )
+    return _answer(artifact, path=well_formed(str(path)))
+
+
+def _download_link(call: Call, given: CheckoutArguments, server_url: str) -> Answer:
+    """A caller on another machine cannot open a copy on this one."""
+    artifact = call.store.artifacts.get(call.caller, given.artifact_id, given.version_id)
+    if given.member:
+        artifact, _ = call.store.reader.member(call.caller, artifact.id, given.member, artifact.version.id)
+    link = call.store.links.download(
+        call.caller, artifact.id, artifact.version.id, seconds=TRANSFER_SECONDS, member=given.member
+    )
+    return _answer(artifact, download_url=server_url + link.path, expires_at=iso_time(link.expires_at))
+
+
+def _answer(artifact: Artifact, **location: str) -> Answer:
+    version = artifact.version
+    reply = CheckoutReply(
+        artifact_id=artifact.id, version_id=version.id, size_bytes=version.size, sha256=version.sha256, **location
+    )
+    return Answer(reply)
 
 
 CHECKOUT = Tool(
@@ -58,5 +63,5 @@ CHECKOUT = Tool(
     arguments=CheckoutArguments,
     handler=checkout,
     may_wait=True,
-    output=CheckedOut,
+    output=CheckoutReply,
 )

@@ -13,15 +13,17 @@ class DeleteArguments(ArtifactArguments):
     restore: bool = Field(False, description="true brings a deleted artifact back.")
 
 
-class Deleted(Reply):
+class DeleteReply(Reply):
     artifact_id: str
     status: Status
 
 
 def delete(call: Call, given: DeleteArguments) -> Answer:
-    lifecycle = call.store.lifecycle
-    artifact = (lifecycle.restore if given.restore else lifecycle.delete)(call.caller, given.artifact_id)
-    return Answer(Deleted(artifact_id=artifact.id, status=artifact.status))
+    if given.restore:
+        artifact = call.store.lifecycle.restore(call.caller, given.artifact_id)
+    else:
+        artifact = call.store.lifecycle.delete(call.caller, given.artifact_id)
+    return Answer(DeleteReply(artifact_id=artifact.id, status=artifact.status))
 
 
 DELETE = Tool(
@@ -30,7 +32,7 @@ DELETE = Tool(
     description="Delete an artifact with all its versions. It can be restored for a while (30 days by default).",
     arguments=DeleteArguments,
     handler=delete,
-    output=Deleted,
+    output=DeleteReply,
     destructive=True,
     idempotent=True,
 )

@@ -11,6 +11,7 @@ from pydantic.alias_generators import to_camel
 
 from artifact_mcp.content.changes import Replacement
 from artifact_mcp.errors import invalid
+from artifact_mcp.tools.fitting import CUT_MARK, fitted_answer
 from artifact_mcp.tools.server.arguments import AnyText, ArtifactArguments
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
@@ -26,17 +27,25 @@ class Edit(BaseModel):
 
 
 def _as_edits(value: Any) -> Any:
+    """Take one edit for a list of one, and JSON text for what it encodes. Anything else is left for validation."""
     if isinstance(value, str):
         with suppress(ValueError, RecursionError):
             value = json.loads(value)
-    if not isinstance(items := [value] if isinstance(value, dict) else value, list):
-        return value
-    return [
-        {_OTHER_SPELLINGS.get(to_camel(key), to_camel(key)): given for key, given in each.items()}
-        if isinstance(each, dict)
-        else each
-        for each in items
-    ]
+    if isinstance(value, dict):
+        value = [value]
+    if isinstance(value, list):
+        return [_in_own_spelling(edit) for edit in value]
+    return value
+
+
+def _in_own_spelling(edit: Any) -> Any:
+    if not isinstance(edit, dict):
+        return edit
+    respelled = {}
+    for key, value in edit.items():
+        name = to_camel(key)
+        respelled[_OTHER_SPELLINGS.get(name, name)] = value
+    return respelled
 
 
 class EditArguments(ArtifactArguments):
@@ -52,7 +61,7 @@ class EditArguments(ArtifactArguments):
     expected_version_id: str | None = Field(None, description="Fail unless it is current.")
 
 
-class Edited(Reply):
+class EditReply(Reply):
     artifact_id: str
     version_id: str
     display_name: str
@@ -70,7 +79,7 @@ def edit(call: Call, given: EditArguments) -> Answer:
     edited = call.store.editor.edit(
         call.caller,
         given.artifact_id,
-        [Replacement(each.old_text, each.new_text, each.replace_all) for each in given.edits],
+        [Replacement(change.old_text, change.new_text, change.replace_all) for change in given.edits],
         append=given.append,
         revert_to=given.revert_to,
         name=given.display_name,
@@ -78,9 +87,17 @@ def edit(call: Call, given: EditArguments) -> Answer:
         expected_version_id=given.expected_version_id,
     )
     artifact = edited.artifact
-    is_same = (given.edits or given.revert_to) and not edited.is_new_version
-    return Answer(
-        Edited(
+    notice: str | None = edited.notice
+    meant_to_change_bytes = bool(given.edits or given.revert_to)
+    if meant_to_change_bytes and not edited.is_new_version:
+        notice = "The bytes are as they were, so no version was made."
+    diff_lines = edited.diff.split("\n")
+
+    def with_diff_lines(count: int) -> Answer:
+        shown = diff_lines[:count]
+        if count < len(diff_lines):
+            shown.append(CUT_MARK)
+        reply = EditReply(
             artifact_id=artifact.id,
             version_id=artifact.version.id,
             display_name=artifact.name,
@@ -88,10 +105,12 @@ def edit(call: Call, given: EditArguments) -> Answer:
             sha256=artifact.version.sha256,
             url=call.url(artifact),
             open_command=call.open_command(artifact.id),
-            diff=edited.diff,
-            notice="The bytes are as they were, so no version was made." if is_same else edited.notice,
+            diff="\n".join(shown),
+            notice=notice,
         )
-    )
+        return Answer(reply)
+
+    return fitted_answer(call, with_diff_lines, least=0, most=len(diff_lines))
 
 
 EDIT = Tool(
@@ -103,5 +122,5 @@ EDIT = Tool(
     handler=edit,
     may_wait=True,
     has_card=True,
-    output=Edited,
+    output=EditReply,
 )

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
 from typing import Annotated
 
 from pydantic import Field
 
 from artifact_mcp.store.artifacts.exact_bytes import Encoding, Fetched
+from artifact_mcp.tools.fitting import fullest_answer
 from artifact_mcp.tools.server.arguments import AnyCase, Arguments
 from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
 
-_PAGING_FIELDS_BYTES = 24  # `nextOffset` may yet turn from null into a number
+_BASE64_GROUP_BYTES = 3
+"""Pages of base64 end on a whole group, so that they can be joined before they are decoded."""
 
 
 class GetArguments(Arguments):
@@ -41,12 +45,19 @@ class Got(Reply):
 
 
 def get(call: Call, given: GetArguments) -> Answer:
-    # Only programs call a name that is not listed, and they want the whole content.
-    is_paged = call.listed or not call.dotted
-    max_bytes = given.max_bytes
-    if is_paged:
-        max_bytes = call.page_bytes if max_bytes is None else min(max_bytes, call.page_bytes)
-    fetched = call.store.fetcher.fetch(
+    # Only programs call a dotted name that is not listed, and they want the whole content.
+    if call.dotted and not call.listed:
+        return _answer(_fetch(call, given, given.max_bytes))
+    max_bytes = call.page_bytes
+    if given.max_bytes is not None:
+        max_bytes = min(given.max_bytes, max_bytes)
+    fetched = _fetch(call, given, max_bytes)
+    # If the header alone fills a reply, a shorter page would gain nothing.
+    return _fullest_page(call, fetched) or _answer(fetched)
+
+
+def _fetch(call: Call, given: GetArguments, max_bytes: int | None) -> Fetched:
+    return call.store.fetcher.fetch(
         call.caller,
         given.artifact_key,
         given.version_id,
@@ -54,16 +65,26 @@ def get(call: Call, given: GetArguments) -> Answer:
         offset=given.offset,
         max_bytes=max_bytes,
     )
-    reply = _reply(fetched, fetched.content)
-    if is_paged and call.size(reply) > call.page_bytes:
-        fetched = fetched.within(call.page_bytes - call.size(_reply(fetched, "")) - _PAGING_FIELDS_BYTES)
-        reply = _reply(fetched, fetched.content)
-    return Answer(reply)
 
 
-def _reply(fetched: Fetched, content: str) -> Got:
+def _fullest_page(call: Call, fetched: Fetched) -> Answer | None:
+    if fetched.encoding == "utf-8":
+        text = fetched.content
+
+        def with_characters(count: int) -> Answer:
+            return _answer(replace(fetched, data=text[:count].encode()))
+
+        return fullest_answer(call, with_characters, most=len(text))
+
+    def with_groups(count: int) -> Answer:
+        return _answer(replace(fetched, data=fetched.data[: count * _BASE64_GROUP_BYTES]))
+
+    return fullest_answer(call, with_groups, most=math.ceil(len(fetched.data) / _BASE64_GROUP_BYTES))
+
+
+def _answer(fetched: Fetched) -> Answer:
     artifact = fetched.artifact
-    return Got(
+    reply = Got(
         artifact_key=artifact.key,
         artifact_id=artifact.id,
         version_id=artifact.version.id,
@@ -77,8 +98,9 @@ def _reply(fetched: Fetched, content: str) -> Got:
         next_offset=fetched.next_offset,
         notice=fetched.notice,
         encoding=fetched.encoding,
-        content=content,
+        content=fetched.content,
     )
+    return Answer(reply)
 
 
 GET = Tool(

@@ -7,14 +7,13 @@ from typing import Any, get_args
 from pydantic import Field
 
 from artifact_mcp.errors import invalid
-from artifact_mcp.model import Draft, iso_time
+from artifact_mcp.model import Artifact, Draft, iso_time
 from artifact_mcp.store.local_files.sync import Outcome
+from artifact_mcp.tools.fitting import fitted_answer
 from artifact_mcp.tools.server.arguments import Arguments, WriteOptions
-from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
+from artifact_mcp.tools.tool import Answer, Call, Reply, Tool, one_notice
 
 _KIND = "image, document, data, archive, code, log or other."
-_COUNTS_BYTES = 200
-"""Room in the reply to a folder's sync for all but its notice."""
 
 
 class PrepareArguments(Arguments):
@@ -24,7 +23,7 @@ class PrepareArguments(Arguments):
     description: str | None = Field(None, description="What it is; searchable.")
 
 
-class Prepared(Reply):
+class PrepareReply(Reply):
     output_path: str
     output_dir: str
     expires_at: str
@@ -35,15 +34,15 @@ class Prepared(Reply):
 def prepare(call: Call, given: PrepareArguments) -> Answer:
     draft = Draft(name=given.display_name, kind=given.kind, mime_type=given.mime_type, description=given.description)
     reservation = call.store.staging.prepare(call.caller, draft)
-    return Answer(
-        Prepared(
-            output_path=str(reservation.path),
-            output_dir=str(reservation.path.parent),
-            expires_at=iso_time(reservation.expires_at),
-            display_name=reservation.name,
-            upload_url=call.remote_url and call.remote_url + call.store.links.upload(call.caller, reservation).path,
-        )
+    reply = PrepareReply(
+        output_path=str(reservation.path),
+        output_dir=str(reservation.path.parent),
+        expires_at=iso_time(reservation.expires_at),
+        display_name=reservation.name,
     )
+    if call.remote_url:
+        reply.upload_url = call.remote_url + call.store.links.upload(call.caller, reservation).path
+    return Answer(reply)
 
 
 class RegisterArguments(WriteOptions):
@@ -56,8 +55,8 @@ class RegisterArguments(WriteOptions):
     sync: bool = Field(False, description="Keep one artifact per file, versioned as it changes. path may be a folder.")
 
 
-class Registered(Reply):
-    """Of one file; or the counts, of a folder."""
+class RegisterReply(Reply):
+    """It describes the artifact if one file was named, and has the counts if files were synced."""
 
     artifact_id: str | None = None
     version_id: str | None = None
@@ -80,38 +79,47 @@ def register(call: Call, given: RegisterArguments) -> Answer:
     draft = given.draft(
         name=given.display_name, kind=given.kind, mime_type=given.mime_type, description=given.description
     )
-    notices: list[str] = []
-    fields: dict[str, Any] = {}
     if given.sync:
-        if given.prepared_output_path:
-            raise invalid("sync follows a file in the project, so it takes no preparedOutputPath.")
-        synced = call.store.sync.run(call.caller, given.path, draft, progress=call.progress)
-        artifact = synced.artifact
-        notices.append(synced.notice_within(call.store.settings.page_bytes - _COUNTS_BYTES))
-        fields = {outcome: synced.counts[outcome] for outcome in get_args(Outcome)}
-    else:
-        artifact = call.store.registration.register(
-            call.caller,
-            given.path,
-            draft,
-            prepared_path=given.prepared_output_path,
-            progress=call.progress,
-            warn=notices.append,
-        )
-    if artifact:
-        fields |= {
-            "artifact_id": artifact.id,
-            "version_id": artifact.version.id,
-            "display_name": artifact.name,
-            "kind": artifact.kind,
-            "mime_type": artifact.version.mime_type,
-            "size_bytes": artifact.version.size,
-            "sha256": artifact.version.sha256,
-            "artifact_key": artifact.key,
-            "url": call.url(artifact),
-            "open_command": call.open_command(artifact.id),
-        }
-    return Answer(Registered(notice=" ".join(notices) or None, **fields))
+        return _sync(call, given, draft)
+    warnings: list[str] = []
+    artifact = call.store.registration.register(
+        call.caller,
+        given.path,
+        draft,
+        prepared_path=given.prepared_output_path,
+        progress=call.progress,
+        warn=warnings.append,
+    )
+    return Answer(RegisterReply(notice=one_notice(warnings), **_artifact_fields(call, artifact)))
+
+
+def _sync(call: Call, given: RegisterArguments, draft: Draft) -> Answer:
+    if given.prepared_output_path:
+        raise invalid("sync follows a file in the project, so it takes no preparedOutputPath.")
+    synced = call.store.sync.run(call.caller, given.path, draft, progress=call.progress)
+    fields: dict[str, Any] = {outcome: synced.counts[outcome] for outcome in get_args(Outcome)}
+    if synced.artifact:
+        fields |= _artifact_fields(call, synced.artifact)
+
+    def with_notice_within(max_bytes: int) -> Answer:
+        return Answer(RegisterReply(notice=synced.notice_within(max_bytes) or None, **fields))
+
+    return fitted_answer(call, with_notice_within, most=call.page_bytes)
+
+
+def _artifact_fields(call: Call, artifact: Artifact) -> dict[str, Any]:
+    return {
+        "artifact_id": artifact.id,
+        "version_id": artifact.version.id,
+        "display_name": artifact.name,
+        "kind": artifact.kind,
+        "mime_type": artifact.version.mime_type,
+        "size_bytes": artifact.version.size,
+        "sha256": artifact.version.sha256,
+        "artifact_key": artifact.key,
+        "url": call.url(artifact),
+        "open_command": call.open_command(artifact.id),
+    }
 
 
 PREPARE = Tool(
@@ -122,7 +130,7 @@ PREPARE = Tool(
     "Nothing is saved until then; never show this path to the user.",
     arguments=PrepareArguments,
     handler=prepare,
-    output=Prepared,
+    output=PrepareReply,
 )
 
 REGISTER = Tool(
@@ -136,5 +144,5 @@ REGISTER = Tool(
     has_card=True,
     always_loaded=True,
     may_wait=True,
-    output=Registered,
+    output=RegisterReply,
 )

@@ -27,10 +27,12 @@ class PutArguments(WriteOptions):
     @classmethod
     def _objects_are_json(cls, given: dict[str, Any]) -> dict[str, Any]:
         is_untyped = not given.keys() & {"kind", "filename", "contentType", "artifactId"}
-        return given | {"kind": "json"} if is_untyped and isinstance(given.get("content"), dict | list) else given
+        if is_untyped and isinstance(given.get("content"), dict | list):
+            return given | {"kind": "json"}
+        return given
 
 
-class Put(Reply):
+class PutReply(Reply):
     artifact_key: str
     url: str
     size: int
@@ -44,20 +46,23 @@ class Put(Reply):
 
 
 def put(call: Call, given: PutArguments) -> Answer:
-    content, declared = decode_base64(given.content) if given.encoding == "base64" else (given.content, None)
+    content: str | bytes = given.content
+    type_in_data_url = None
+    if given.encoding == "base64":
+        content, type_in_data_url = decode_base64(given.content)
     if not content:
         raise invalid("content is required, and must not be empty.")
     draft = given.draft(
         name=given.filename,
         kind=given.kind,
-        mime_type=given.content_type or declared,
+        mime_type=given.content_type or type_in_data_url,
         namespace=given.namespace,
         description=given.description,
         folder=call.store.roots.project(call.caller),
     )
     artifact = call.store.ingest.put(call.caller, content, draft)
     return Answer(
-        Put(
+        PutReply(
             artifact_key=artifact.key,
             url=call.url(artifact),
             open_command=call.open_command(artifact.id),
@@ -82,5 +87,5 @@ PUT = Tool(
     handler=put,
     has_card=True,
     always_loaded=True,
-    output=Put,
+    output=PutReply,
 )

@@ -25,18 +25,24 @@ def query(call: Call, given: QueryArguments) -> Answer:
     given.check_file()
     result = call.store.tables.query(
         call.caller,
-        InRoot(given.path) if given.path else given.artifact_id or "",
+        _first_file(given),
         given.sql,
         sheet=given.sheet,
         member=given.member,
-        others=list(map(id_or_path, given.with_)),
+        others=[id_or_path(reference) for reference in given.with_],
         max_bytes=call.page_bytes,
     )
     if result.pending:
         return Answer(query_replies.Queried(status="pending", notice=" ".join(result.notices)))
     if given.sql is None:
-        return Answer(query_replies.description(call, result))
-    return Answer(query_replies.selection(call, result))
+        return query_replies.description(call, result)
+    return query_replies.selection(call, result)
+
+
+def _first_file(given: QueryArguments) -> InRoot | str:
+    if given.path:
+        return InRoot(given.path)
+    return given.artifact_id or ""
 
 
 QUERY = Tool(

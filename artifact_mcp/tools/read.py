@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate
+from functools import partial
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
-from pydantic_core import to_json
 
 from artifact_mcp.content.names import well_formed
 from artifact_mcp.errors import invalid
@@ -17,18 +15,25 @@ from artifact_mcp.extract import selectors
 from artifact_mcp.extract.registry import can_query
 from artifact_mcp.model import ProjectionKind
 from artifact_mcp.store.reading.reader import Reading, ReadOptions
+from artifact_mcp.tools.fitting import fitted_answer, fullest, json_size
 from artifact_mcp.tools.server.arguments import MEMBER, NO_EXACT_MATCH, AnyCase, AnyText, FileArguments
-from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
+from artifact_mcp.tools.tool import Answer, Call, Reply, Tool, one_notice
 
 _USUAL_HEADER_BYTES = 500
-_PAGING_FIELDS_BYTES = 24  # `nextOffset` may yet turn from null into a number
-_NAMES_SHARE = 5  # The names of columns get one such part of a reply at most, and so do those of sheets.
+"""The store is asked for this much less than a reply holds, so that most pages fit as they come."""
+_NAMES_SHARE = 5
+"""The names of columns get at most a fifth of a reply, and so do those of sheets."""
 _MAX_SHEET_NAMES = 40
+_MAX_CHARACTER_BYTES = 4
+"""The store gives at least one character, so asking it for fewer bytes than this may not shorten a page."""
 _LONG_TABLE = "To sum, count, filter or sort its rows, use artifact_query rather than read them all."
 
 
 def _as_selection(value: Any) -> Any:
-    return (",".join(map(str, value)) or None) if isinstance(value, list) else value
+    """Take a list of numbers for the text that has them between commas."""
+    if isinstance(value, list):
+        return ",".join(map(str, value)) or None
+    return value
 
 
 class ReadArguments(FileArguments):
@@ -53,7 +58,9 @@ class ReadArguments(FileArguments):
     version_id: str | None = Field(None, description="Default: current.")
 
 
-class Match(Reply):
+class PhraseMatch(Reply):
+    prose = ("snippet",)
+
     offset: int
     page: int | None
     sheet: str | None
@@ -88,7 +95,7 @@ class Read(Reply):
     charset: str | None
     width: int | None
     height: int | None
-    matches: list[Match] | None
+    matches: list[PhraseMatch] | None
     notice: str | None
 
 
@@ -97,19 +104,22 @@ def read(call: Call, given: ReadArguments) -> Answer:
     if given.path and given.version_id:
         raise invalid("versionId is for an artifact: a file on disk has no versions.")
 
-    def fetch(options: ReadOptions) -> Reading:
-        if given.path:
-            reading = call.store.files.read(call.caller, given.path, options)
-        else:
-            reading = call.store.reader.read(call.caller, given.artifact_id or "", options)
-        return _with_names_cut(reading, call.page_bytes // _NAMES_SHARE)
+    options = _options(given, max_bytes=call.page_bytes - _USUAL_HEADER_BYTES)
+    reading = _fetch(call, given, options)
+    if reading.text:
+        return _fitted_page(call, given, options, reading)
+    match_count = len(reading.matches or ())
+    return fitted_answer(call, partial(_with_first_matches, reading, given.path), most=match_count)
 
-    room = call.page_bytes - _USUAL_HEADER_BYTES
-    options = ReadOptions(
+
+def _options(given: ReadArguments, *, max_bytes: int) -> ReadOptions:
+    if given.max_bytes is not None:
+        max_bytes = min(given.max_bytes, max_bytes)
+    return ReadOptions(
         version_id=given.version_id,
         projection_kind=given.projection_kind,
         offset=given.offset,
-        max_bytes=room if given.max_bytes is None else min(given.max_bytes, room),
+        max_bytes=max_bytes,
         pages=given.pages,
         sheet=given.sheet,
         member=given.member,
@@ -119,30 +129,68 @@ def read(call: Call, given: ReadArguments) -> Answer:
         region=given.region,
         charset=given.charset,
     )
-    reading = fetch(options)
-    header = _header(reading, given.path)
-    while (excess := call.size(header) + header.len - call.page_bytes) > 0:
-        if reading.matches and len(reading.matches) > 1:
-            reading = replace(reading, matches=reading.matches[:-1], next_offset=reading.matches[-1].offset)
-        elif header.len > excess + _PAGING_FIELDS_BYTES + 4:
-            shorter = replace(
-                options, max_bytes=header.len - excess - _PAGING_FIELDS_BYTES, version_id=header.version_id
-            )
-            reading = fetch(shorter)
-        else:
-            break
-        header = _header(reading, given.path)
-    return Answer(header, reading.text, reading.images)
+
+
+def _fetch(call: Call, given: ReadArguments, options: ReadOptions) -> Reading:
+    if given.path:
+        reading = call.store.files.read(call.caller, given.path, options)
+    else:
+        reading = call.store.reader.read(call.caller, given.artifact_id or "", options)
+    return _with_names_cut(reading, call.page_bytes // _NAMES_SHARE)
+
+
+def _fitted_page(call: Call, given: ReadArguments, options: ReadOptions, reading: Reading) -> Answer:
+    """Answer with the page, or with a shorter one if its header is longer than usual.
+
+    The shorter page is fetched anew, because the store ends it on a row and chooses its pictures and notices.
+    """
+    while True:
+        answer = _answer(reading, given.path)
+        if call.size(answer) <= call.page_bytes:
+            return answer
+        room = _room_for_text(call, reading, given.path)
+        if room is None:  # The header alone fills a reply, so a shorter page would gain nothing.
+            return answer
+        version_id = None
+        if not given.path:  # A version that is saved meanwhile must not take this one's place.
+            version_id = reading.artifact.version.id
+        reading = _fetch(call, given, replace(options, max_bytes=room, version_id=version_id))
+
+
+def _room_for_text(call: Call, reading: Reading, path: str | None) -> int | None:
+    """Return how many bytes of a page fit beside its header, whose own size depends on that number."""
+    header = _header(replace(reading, next_offset=reading.offset), path)  # A page that is cut has a next one.
+    if header.len <= _MAX_CHARACTER_BYTES:
+        return None
+
+    def header_for(length: int) -> Read:
+        return header.model_copy(update={"len": length, "next_offset": reading.offset + length})
+
+    def size_with_text(candidate: Read) -> int:
+        return call.size(Answer(candidate)) + candidate.len
+
+    fitting = fullest(
+        header_for, least=_MAX_CHARACTER_BYTES, most=header.len - 1, size_of=size_with_text, max_bytes=call.page_bytes
+    )
+    return fitting.len if fitting else None
+
+
+def _with_first_matches(reading: Reading, path: str | None, count: int) -> Answer:
+    if reading.matches and count < len(reading.matches):
+        reading = replace(reading, matches=reading.matches[:count], next_offset=reading.matches[count].offset)
+    return _answer(reading, path)
 
 
 def _with_names_cut(reading: Reading, max_bytes: int) -> Reading:
     """The names of columns and of sheets must leave the text its room."""
-    columns = _first_within(reading.columns, max_bytes)
-    sheets = _first_within(reading.sheets[:_MAX_SHEET_NAMES], max_bytes)
+    if not reading.columns and not reading.sheets:
+        return reading
+    columns = _first_names(reading.columns, max_bytes)
+    sheets = _first_names(reading.sheets[:_MAX_SHEET_NAMES], max_bytes)
     notices = list(reading.notices)
     if reading.has_more_columns or len(columns) < len(reading.columns):
         notices.append(f"`columns` names only the first {len(columns)}.")
-    if len(sheets) < len(reading.sheets) and not reading.offset:
+    if len(sheets) < len(reading.sheets) and reading.offset == 0:
         notices.append(f"`sheets` names only the first {len(sheets)} of {len(reading.sheets):,}.")
     return replace(
         reading,
@@ -153,31 +201,26 @@ def _with_names_cut(reading: Reading, max_bytes: int) -> Reading:
     )
 
 
-def _first_within(names: Sequence[str], max_bytes: int) -> Sequence[str]:
-    sizes = list(accumulate(len(to_json(name)) + len(",") for name in names))
-    return names[: bisect_right(sizes, max_bytes)]
+def _first_names(names: Sequence[str], max_bytes: int) -> Sequence[str]:
+    def size_with_commas(shown: Sequence[str]) -> int:
+        return sum(json_size(name) + len(",") for name in shown)
+
+    def first(count: int) -> Sequence[str]:
+        return names[:count]
+
+    return fullest(first, least=1, most=len(names), size_of=size_with_commas, max_bytes=max_bytes) or ()
+
+
+def _answer(reading: Reading, path: str | None) -> Answer:
+    return Answer(_header(reading, path), reading.text, reading.images)
 
 
 def _header(reading: Reading, path: str | None) -> Read:
     artifact = reading.artifact
-    matches = None
-    if reading.matches is not None:
-        matches = [
-            Match(offset=each.offset, snippet=each.snippet, **selectors(each.section)) for each in reading.matches
-        ]
-    is_fruitless = matches == [] and not reading.offset and reading.next_offset is None
-    is_long_table = (
-        reading.next_offset and not reading.offset and matches is None and can_query(artifact.version.mime_type)
-    )
-    hints = [NO_EXACT_MATCH] * is_fruitless + [_LONG_TABLE] * bool(is_long_table)
     return Read(
-        artifact_id=None if path else artifact.id,
-        version_id=None if path else artifact.version.id,
-        path=path and well_formed(path),
+        **_identity(reading, path),
         display_name=artifact.name,
         member=reading.member,
-        columns=list(reading.columns) or None,
-        column_letters=list(reading.column_letters) or None,
         kind=artifact.kind,
         mime_type=artifact.version.mime_type,
         projection_kind=reading.projection_kind,
@@ -190,14 +233,58 @@ def _header(reading: Reading, path: str | None) -> Read:
         next_offset=reading.next_offset,
         next_pages=reading.next_pages,
         page_count=reading.page_count,
-        image_pages=[image.page for image in reading.images] if reading.images and reading.page_count else None,
-        sheets=list(reading.sheets) if reading.sheets and not reading.offset else None,
+        image_pages=_image_pages(reading),
+        sheets=_sheet_names(reading),
+        columns=list(reading.columns) or None,
+        column_letters=list(reading.column_letters) or None,
         charset=reading.charset,
         width=reading.width,
         height=reading.height,
-        matches=matches,
-        notice=" ".join([*reading.notices, *hints]) or None,
+        matches=_phrase_matches(reading),
+        notice=one_notice([*reading.notices, _hint(reading)]),
     )
+
+
+def _identity(reading: Reading, path: str | None) -> dict[str, Any]:
+    """A file that is read by its path is not saved, so it has no ids."""
+    if path:
+        return {"artifact_id": None, "version_id": None, "path": well_formed(path)}
+    return {"artifact_id": reading.artifact.id, "version_id": reading.artifact.version.id, "path": None}
+
+
+def _image_pages(reading: Reading) -> list[int] | None:
+    """Pictures are numbered only in a file that has pages."""
+    if not reading.images or not reading.page_count:
+        return None
+    return [image.page for image in reading.images]
+
+
+def _sheet_names(reading: Reading) -> list[str] | None:
+    """Only the first page names the sheets."""
+    if not reading.sheets or reading.offset > 0:
+        return None
+    return list(reading.sheets)
+
+
+def _phrase_matches(reading: Reading) -> list[PhraseMatch] | None:
+    if reading.matches is None:
+        return None
+    return [
+        PhraseMatch(offset=match.offset, snippet=match.snippet, **selectors(match.section)) for match in reading.matches
+    ]
+
+
+def _hint(reading: Reading) -> str | None:
+    """On the first page, point to another tool if that would serve the model better."""
+    if reading.offset > 0:
+        return None
+    has_more = reading.next_offset is not None
+    if reading.matches is None:
+        if has_more and can_query(reading.artifact.version.mime_type):
+            return _LONG_TABLE
+    elif not reading.matches and not has_more:
+        return NO_EXACT_MATCH
+    return None
 
 
 READ = Tool(

@@ -7,9 +7,10 @@ from typing import Annotated
 from pydantic import Field
 
 from artifact_mcp.extract import selectors
+from artifact_mcp.tools.fitting import fitted_answer
 from artifact_mcp.tools.listing import ScopeName, filter_of
 from artifact_mcp.tools.server.arguments import AnyText, FileArguments
-from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
+from artifact_mcp.tools.tool import Answer, Call, Reply, Tool, one_notice
 
 _MAX_COLUMNS = 16
 
@@ -26,7 +27,9 @@ class SearchArguments(FileArguments):
     limit: int = Field(8, description="Default 8.")
 
 
-class Found(Reply):
+class SearchHit(Reply):
+    prose = ("heading", "columns", "text")
+
     artifact_id: str | None = None
     filename: str
     member: str | None = None
@@ -38,8 +41,8 @@ class Found(Reply):
     text: str
 
 
-class Searched(Reply):
-    hits: list[Found]
+class SearchReply(Reply):
+    hits: list[SearchHit]
     backlog: int
     notice: str | None = None
 
@@ -54,7 +57,7 @@ def search(call: Call, given: SearchArguments) -> Answer:
         where = filter_of(call, given.scope, given.kind, given.namespace)
         found = call.store.search.passages(call.caller, given.query, where, limit=given.limit)
     hits = [
-        Found(
+        SearchHit(
             artifact_id=None if given.path else hit.artifact.id,
             filename=hit.artifact.name,
             heading=hit.heading,
@@ -65,15 +68,15 @@ def search(call: Call, given: SearchArguments) -> Answer:
         )
         for hit in found.hits
     ]
-    count = len(hits)
-    while True:
-        notices = found.notices + [f"Only the best {count} fit in one reply."] * (count < len(hits))
-        reply = Searched(
-            hits=hits[:count], backlog=found.backlog + found.unrecognized, notice=" ".join(notices) or None
-        )
-        if count <= 1 or call.size(reply) <= call.page_bytes:
-            return Answer(reply)
-        count -= 1
+
+    def with_hits(count: int) -> Answer:
+        notices: list[str] = list(found.notices)
+        if count < len(hits):
+            notices.append(f"Only the best {count} fit in one reply.")
+        backlog = found.backlog + found.unrecognized
+        return Answer(SearchReply(hits=hits[:count], backlog=backlog, notice=one_notice(notices)))
+
+    return fitted_answer(call, with_hits, most=len(hits))
 
 
 SEARCH = Tool(
@@ -86,6 +89,6 @@ SEARCH = Tool(
     handler=search,
     always_loaded=True,
     may_wait=True,
-    output=Searched,
+    output=SearchReply,
     read_only=True,
 )

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import bisect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
@@ -21,36 +20,43 @@ from artifact_mcp.tools.server.arguments import Arguments
 from artifact_mcp.tools.server.schema import flat_schema
 
 _A = TypeVar("_A", bound=Arguments)
-_TWINS = {"artifactKey": "artifact_key", "contentType": "content_type", "createdAt": "created_at"}
+_SNAKE_CASE_TWINS = {"artifactKey": "artifact_key", "contentType": "content_type", "createdAt": "created_at"}
 
 
 class Reply(BaseModel):
+    """The JSON header of an answer, or an entry in one of its lists."""
+
     model_config = ConfigDict(alias_generator=to_camel, validate_by_name=True, defer_build=True)
 
     kept_when_null: ClassVar[Sequence[str]] = ()
     """Other fields are left out when they have no value, since a flat schema cannot say "or null"."""
+    prose: ClassVar[Sequence[str]] = ("notice",)
+    """These fields are only read, never passed back, so they may be shortened when nothing else makes a reply fit."""
 
 
 @dataclass(frozen=True, slots=True)
 class Answer:
-    """The JSON header, then any raw text and pictures."""
+    """A tool answers with a JSON header, and then any raw text and pictures."""
 
     reply: Reply
     text: str | None = None
     images: Sequence[Picture] = ()
     for_view: dict[str, Any] | None = None
-    """Sent as `_meta`, which hosts keep from the model."""
+    """This is sent as `_meta`, which hosts keep from the model."""
 
 
 @dataclass(frozen=True)
 class Call:
+    """A handler gets the store and its caller from here, and learns how the reply will be sent."""
+
     store: Store
     caller: Caller
     remote_url: str | None = None
-    """The server's address, if the caller reached it over HTTP and so cannot use its paths."""
+    """This is the server's address, if the caller reached it over HTTP and so cannot use its paths."""
     dotted: bool = False
-    """Called by the dotted name, which adds snake_case twins to the reply."""
+    """The tool was called by its dotted name, which adds snake_case twins to the reply."""
     listed: bool = True
+    """The tool was called by the name that `tools/list` gives it."""
     progress: Progress | None = None
 
     @property
@@ -61,36 +67,40 @@ class Call:
         return self.store.links.url(artifact, self._viewer)
 
     def open_command(self, artifact_id: str) -> str | None:
-        """For a person, where `url` is an address that nothing opens."""
-        return None if self._viewer else f"{command_line(self.store.settings, 'open')} {artifact_id}"
+        """Return a command that shows a person the artifact, unless a viewer runs and its `url` does that."""
+        if self._viewer:
+            return None
+        return f"{command_line(self.store.settings, 'open')} {artifact_id}"
 
     def fields(self, reply: Reply) -> dict[str, Any]:
+        """Return the reply's fields as they are sent."""
         fields = reply.model_dump(by_alias=True, exclude_none=True)
-        fields |= {name: None for name in reply.kept_when_null if name not in fields}
+        for name in reply.kept_when_null:
+            fields.setdefault(name, None)
         if self.dotted:
-            for each in (fields, *fields.get("artifacts", ()), *fields.get("versions", ())):
-                each |= {twin: each[name] for name, twin in _TWINS.items() if name in each}
+            for record in (fields, *fields.get("artifacts", ()), *fields.get("versions", ())):
+                _add_snake_case_twins(record)
         return fields
 
-    def size(self, reply: Reply) -> int:
-        return len(encode(self.fields(reply)).encode())
+    def size(self, answer: Answer) -> int:
+        """Count the bytes that `page_bytes` limits: those of the header and the text, but not of pictures."""
+        header = to_json(self.fields(answer.reply))
+        text = (answer.text or "").encode()
+        return len(header) + len(text)
 
     @cached_property
     def _viewer(self) -> str | None:
         return self.remote_url or self.store.links.server()
 
 
+def _add_snake_case_twins(record: dict[str, Any]) -> None:
+    for name, twin in _SNAKE_CASE_TWINS.items():
+        if name in record:
+            record[twin] = record[name]
+
+
 def encode(fields: dict[str, Any]) -> str:
     return to_json(fields).decode()
-
-
-def shortened(text: str, max_bytes: int) -> str:
-    """Cut a text, and mark the cut, so that as a JSON string it takes at most this many bytes."""
-    if len(to_json(text)) <= max_bytes:
-        return text
-    lengths = range(1, min(len(text), max_bytes))
-    kept = bisect.bisect_right(lengths, max_bytes, key=lambda length: len(to_json(text[:length] + "…")))
-    return text[:kept] + "…"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,18 +111,20 @@ class Tool(Generic[_A]):
     arguments: type[_A]
     handler: Callable[[Call, _A], Answer]
     output: type[Reply] | None
-    """None for the tools that return content: given `structuredContent`, some clients drop text and images."""
+    """Tools that return content have none: given `structuredContent`, some clients drop text and images."""
     read_only: bool = False
     destructive: bool = False
     idempotent: bool = False
     may_wait: bool = False
-    """On a parser, a long copy or another edit. Such a call stops when it is cancelled."""
+    """Any call may wait for a parser, a long copy or another edit. Such a call stops when it is cancelled."""
+    may_wait_with: Sequence[str] = ()
+    """A call may wait only if it gives one of these arguments."""
     always_loaded: bool = False
     """Claude Code shows it to the model from the start, not after a search for tools."""
     has_card: bool = False
     """A host that shows views opens ours on its result."""
     goes_with: Sequence[str] = ()
-    """For a tool of that view: it is offered only where one of these is."""
+    """A tool of that view is offered only where one of these tools is."""
     only_for_view: bool = False
 
     @property
@@ -120,22 +132,39 @@ class Tool(Generic[_A]):
         return self.name.replace(".", "_")
 
     def listed_name(self, style: str) -> str:
-        return self.name if style == "dotted" else self.portable_name
+        if style == "dotted":
+            return self.name
+        return self.portable_name
+
+    def call_may_wait(self, arguments: Mapping[str, Any]) -> bool:
+        return self.may_wait or any(arguments.get(name) for name in self.may_wait_with)
 
     def spec(self) -> dict[str, Any]:
-        """Its entry in `tools/list`, under its portable name."""
-        hints = {"readOnlyHint": self.read_only, "openWorldHint": False}
-        if not self.read_only:
-            hints |= {"destructiveHint": self.destructive} | ({"idempotentHint": True} if self.idempotent else {})
+        """Return the tool's entry in `tools/list`, under its portable name."""
         spec = {
             "name": self.portable_name,
             "title": self.title,
             "description": self.description,
             "inputSchema": flat_schema(self.arguments),
-            "annotations": hints,
+            "annotations": self._hints(),
         }
         if self.output:  # Nothing is required, since Gemini CLI holds an error to this schema too.
             spec["outputSchema"] = {"type": "object", "properties": flat_schema(self.output)["properties"]}
-        if self.always_loaded:
+        if self.only_for_view:
+            spec["_meta"] = {"ui": {"visibility": ["app"]}}
+        elif self.always_loaded:
             spec["_meta"] = {"anthropic/alwaysLoad": True}
-        return spec | ({"_meta": {"ui": {"visibility": ["app"]}}} if self.only_for_view else {})
+        return spec
+
+    def _hints(self) -> dict[str, bool]:
+        hints = {"readOnlyHint": self.read_only, "openWorldHint": False}
+        if not self.read_only:
+            hints["destructiveHint"] = self.destructive
+            if self.idempotent:
+                hints["idempotentHint"] = True
+        return hints
+
+
+def one_notice(notices: Sequence[str | None]) -> str | None:
+    """Join notices into a reply's `notice`, which is left out if there is nothing to say."""
+    return " ".join(notice for notice in notices if notice) or None

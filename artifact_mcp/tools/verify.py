@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Any
 
 from pydantic import Field
 
-from artifact_mcp.store.local_files.end_of_turn import instruction
+from artifact_mcp.store.local_files.end_of_turn import Verification, instruction
+from artifact_mcp.tools.fitting import fitted_answer
 from artifact_mcp.tools.server.arguments import AnyText, Arguments, References
-from artifact_mcp.tools.tool import Answer, Call, Reply, Tool
+from artifact_mcp.tools.tool import Answer, Call, Reply, Tool, one_notice
 
 _MAX_ECHO_CHARS = 200
 
@@ -18,20 +21,20 @@ class VerifyArguments(Arguments):
     answer: Annotated[str, AnyText] = Field("", description="Your draft final message.")
 
 
-class Found(Reply):
+class VerifiedArtifact(Reply):
     artifact_id: str
     artifact_key: str
 
 
-class Missing(Reply):
+class MissingArtifact(Reply):
     ref: str
     reason: str
 
 
-class Verified(Reply):
+class VerifyReply(Reply):
     ok: bool
-    verified: list[Found]
-    missing: list[Missing]
+    verified: list[VerifiedArtifact]
+    missing: list[MissingArtifact]
     unregistered: list[str]
     leaked_paths: list[str]
     notice: str | None = None
@@ -39,20 +42,60 @@ class Verified(Reply):
 
 def verify(call: Call, given: VerifyArguments) -> Answer:
     result = call.store.turns.verify(call.caller, given.expected, given.answer)
-    notices = [instruction(result.unregistered, result.leaked_paths)] + [
-        f"The copy {path} has changed. To keep that, register it with artifactId {artifact_id}."
-        for path, artifact_id in result.changed_copies
-    ]
-    return Answer(
-        Verified(
+    total = sum(len(findings) for findings in _findings(result).values())
+
+    def with_findings(count: int) -> Answer:
+        shown = _first_findings(result, count)
+        notices = _instructions(shown)
+        if count < total:
+            notices.append(_left_out_notice(result, shown))
+        reply = VerifyReply(
             ok=result.ok,
-            verified=[Found(artifact_id=each.id, artifact_key=each.key) for each in result.verified],
-            missing=[Missing(ref=reference[:_MAX_ECHO_CHARS], reason=reason) for reference, reason in result.missing],
-            unregistered=list(result.unregistered),
-            leaked_paths=list(result.leaked_paths),
-            notice=" ".join(notices).strip() or None,
+            verified=[VerifiedArtifact(artifact_id=found.id, artifact_key=found.key) for found in shown.verified],
+            missing=[MissingArtifact(ref=ref[:_MAX_ECHO_CHARS], reason=reason) for ref, reason in shown.missing],
+            unregistered=list(shown.unregistered),
+            leaked_paths=list(shown.leaked_paths),
+            notice=one_notice(notices),
         )
-    )
+        return Answer(reply)
+
+    return fitted_answer(call, with_findings, least=0, most=total)
+
+
+def _findings(result: Verification) -> dict[str, Sequence[Any]]:
+    """Return the lists by name, in the order in which they get room. Unregistered files are reported only once."""
+    return {
+        "unregistered": result.unregistered,
+        "missing": result.missing,
+        "leaked_paths": result.leaked_paths,
+        "changed_copies": result.changed_copies,
+        "verified": result.verified,
+    }
+
+
+def _first_findings(result: Verification, count: int) -> Verification:
+    shown: dict[str, Any] = {}
+    for name, findings in _findings(result).items():
+        shown[name] = findings[:count]
+        count -= len(shown[name])
+    return replace(result, **shown)
+
+
+def _instructions(result: Verification) -> list[str]:
+    notices: list[str] = [instruction(result.unregistered, result.leaked_paths)]
+    for path, artifact_id in result.changed_copies:
+        notices.append(f"The copy {path} has changed. To keep that, register it with artifactId {artifact_id}.")
+    return notices
+
+
+def _left_out_notice(result: Verification, shown: Verification) -> str:
+    shown_findings = _findings(shown)
+    counts = []
+    for name, findings in _findings(result).items():
+        left_out = len(findings) - len(shown_findings[name])
+        if left_out:
+            counts.append(f"{left_out} {name.replace('_', ' ')}")
+    return f"Not all fit in one reply. Left out: {', '.join(counts)}."
 
 
 VERIFY = Tool(
@@ -62,6 +105,6 @@ VERIFY = Tool(
     "was left unregistered, and that your answer shows no temporary path.",
     arguments=VerifyArguments,
     handler=verify,
-    output=Verified,
+    output=VerifyReply,
     read_only=True,
 )

@@ -36,7 +36,7 @@ def cancellation(request_id):
 
 
 def lines(*messages):
-    return "".join(json.dumps(each) + "\n" for each in messages).encode()
+    return "".join(json.dumps(message) + "\n" for message in messages).encode()
 
 
 def patched(code):

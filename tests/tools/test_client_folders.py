@@ -67,7 +67,7 @@ def next_result(mcp):
 
 
 def answer(mcp, question_id, *folders):
-    roots = [{"uri": each.as_uri()} for each in folders]
+    roots = [{"uri": folder.as_uri()} for folder in folders]
     mcp.write(json.dumps({"jsonrpc": "2.0", "id": question_id, "result": {"roots": roots}}))
 
 

@@ -27,7 +27,7 @@ def test_a_server_started_in_the_home_folder_takes_the_clients_roots(start_mcp, 
     user, one, two = folders
     mcp = start_mcp(revision=revision, cwd=user, capabilities={"roots": {"listChanged": True}}, ROOTS="")
     too_wide = [user, user / ".ssh", user / "${workspaceFolder}", home / "staging"]
-    mcp.roots = [*(each.as_uri() for each in too_wide), "file://elsewhere/share", one.as_uri()]
+    mcp.roots = [*(folder.as_uri() for folder in too_wide), "file://elsewhere/share", one.as_uri()]
 
     assert mcp.call("artifact_read", path="a.txt").text == "one"
     assert mcp.call("artifact_register", path=str(one / "a.txt"))["displayName"] == "a.txt"
@@ -57,7 +57,7 @@ def test_a_variable_that_was_not_filled_in_is_no_root(start_mcp, folders, monkey
     monkeypatch.setenv("CLAUDE_PROJECT_DIR", "${workspaceFolder}")
     by_default = start_mcp("stdio", "${user_config.folders}", cwd=one, ROOTS="")
     by_variable = start_mcp(cwd=one, ROOTS=os.pathsep.join(["${workspaceFolder}", "${env:NAME}", str(two)]))
-    assert [each.call("artifact_read", path="a.txt").text for each in (by_default, by_variable)] == ["one", "two é"]
+    assert [server.call("artifact_read", path="a.txt").text for server in (by_default, by_variable)] == ["one", "two é"]
 
 
 def test_zeros_and_sister_spellings(start_mcp, project):

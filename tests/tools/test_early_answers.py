@@ -48,7 +48,7 @@ def start(env, tmp_path):
 )
 def test_they_equal_the_sdks_and_come_before_it_loads(start, tmp_path, revision, arguments, capabilities):
     early, sdk = (
-        start(each, *arguments, revision=revision, capabilities=capabilities) for each in (HELD_BACK, WITHOUT)
+        start(command, *arguments, revision=revision, capabilities=capabilities) for command in (HELD_BACK, WITHOUT)
     )
     assert early.greet() == sdk.greet()
     assert early.request("tools/list") == sdk.request("tools/list")

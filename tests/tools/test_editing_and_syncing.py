@@ -31,9 +31,9 @@ def test_a_description_is_cleared_only_on_purpose(mcp):
     saved = mcp.call("artifact_put", content="a", description="about a dugong")["artifactId"]
 
     def is_described():
-        return saved in [each["artifactId"] for each in mcp.call("artifact_list", query="dugong")["artifacts"]]
+        return saved in [entry["artifactId"] for entry in mcp.call("artifact_list", query="dugong")["artifacts"]]
 
-    (tool,) = [each for each in mcp.tools() if each["name"] == "artifact_edit"]
+    (tool,) = [spec for spec in mcp.tools() if spec["name"] == "artifact_edit"]
     blanks = {"string": "", "array": [], "boolean": False}
     left_out = {name: blanks[schema["type"]] for name, schema in tool["inputSchema"]["properties"].items()}
     mcp.call("artifact_edit", **left_out | {"artifactId": saved, "append": "b"})

@@ -31,19 +31,19 @@ def piped(env, messages, command=COMMAND, cwd=None):
         command, input=lines(*messages), env=environment(env), cwd=cwd, capture_output=True, timeout=60
     )
     assert done.returncode == 0, done.stderr
-    return [each for each in map(json.loads, done.stdout.splitlines()) if "method" not in each]
+    return [message for message in map(json.loads, done.stdout.splitlines()) if "method" not in message]
 
 
 def puts(ids, revision=HANDSHAKE):
-    return [tool_call(each, "artifact_put", revision, content=f"text {at}") for at, each in enumerate(ids)]
+    return [tool_call(request_id, "artifact_put", revision, content=f"text {at}") for at, request_id in enumerate(ids)]
 
 
 @pytest.mark.parametrize(("revision", "count"), [(HANDSHAKE, 10), (MODERN, 100)])
 def test_every_piped_put_is_answered(env, store, admin, revision, count):
     replies = piped(env, [hello(0, revision), *puts(range(1, count + 1), revision)])
 
-    assert sorted(each["id"] for each in replies) == list(range(count + 1))
-    saved = {each["id"]: Result(each["result"])["artifactId"] for each in replies if each["id"]}
+    assert sorted(reply["id"] for reply in replies) == list(range(count + 1))
+    saved = {reply["id"]: Result(reply["result"])["artifactId"] for reply in replies if reply["id"]}
     for request_id, artifact_id in saved.items():
         assert store.fetcher.fetch(admin, artifact_id).content == f"text {request_id - 1}"
 
@@ -60,23 +60,23 @@ def test_repeated_ids_failures_and_slow_calls_are_answered_too(env, store, admin
     ]
     replies = piped(env, messages)
 
-    results = {each["id"]: each["result"] for each in replies if "result" in each}
+    results = {reply["id"]: reply["result"] for reply in replies if "result" in reply}
     assert Result(results["slow"])["rows"] == [[42]]
-    assert ["result" in each for each in replies if each["id"] == 1] == [True] * 3
-    assert {each["id"] for each in replies if "error" in each} == {"unknown", "listen", "malformed"}
+    assert ["result" in reply for reply in replies if reply["id"] == 1] == [True] * 3
+    assert {reply["id"] for reply in replies if "error" in reply} == {"unknown", "listen", "malformed"}
 
 
 @pytest.mark.parametrize("revision", [HANDSHAKE, MODERN])
 def test_a_cancelled_request_is_not_waited_for(env, revision):
     messages = [hello(0, revision), tool_call(1, "artifact_list", revision), *puts([2], revision), cancellation(1)]
     replies = piped(env, messages, ENDLESS_LIST)
-    assert [(each["id"], "result" in each) for each in replies] == [(0, True), (2, True)]
+    assert [(reply["id"], "result" in reply) for reply in replies] == [(0, True), (2, True)]
 
 
 def test_a_question_that_the_client_can_no_longer_answer_is_given_up(env, project):
     messages = [hello(0, capabilities={"roots": {}}), *puts([1, 2])]
     replies = piped(env | {"ARTIFACT_MCP_ROOTS": ""}, messages, ENDLESS_PATIENCE, cwd=project)
-    assert sorted(each["id"] for each in replies if "result" in each) == [0, 1, 2]
+    assert sorted(reply["id"] for reply in replies if "result" in reply) == [0, 1, 2]
 
 
 @pytest.fixture

@@ -13,7 +13,9 @@ from tests.platforms import is_private, needs_links, posix_only
 
 
 def test_json_as_text_keeps_its_bytes_and_an_object_is_stored_as_json(mcp):
-    text, value = (mcp.call("artifact_put", content=each)["artifactKey"] for each in ('{"a":   1}', {"a": ["é", 1]}))
+    text, value = (
+        mcp.call("artifact_put", content=content)["artifactKey"] for content in ('{"a":   1}', {"a": ["é", 1]})
+    )
     assert mcp.call("artifact_get", artifactKey=text)["content"] == '{"a":   1}'
     got = mcp.call("artifact_get", artifactKey=value)
     assert (json.loads(got["content"]), got["contentType"]) == ({"a": ["é", 1]}, "application/json")
@@ -33,7 +35,7 @@ def test_a_name_is_found_however_its_spaces_and_accents_are_typed(mcp, project, 
     (project / on_disk).write_text("x")
     for path in (typed, str(project / typed)):
         saved = mcp.call("artifact_register", path=path, displayName=on_disk)
-    assert [each["filename"] for each in mcp.call("artifact_list", filename=typed.upper())["artifacts"]] == [
+    assert [entry["filename"] for entry in mcp.call("artifact_list", filename=typed.upper())["artifacts"]] == [
         on_disk
     ] * 2
     assert mcp.call("artifact_read", artifactId=saved["artifactKey"].replace(on_disk, typed)).text == "x"
@@ -61,7 +63,7 @@ def test_names_never_overwrite_or_contain_each_other(mcp):
         mcp.call("artifact_put", content=f"{n}", filename=name) for n, name in enumerate(["p", "p", "p/versions/x"])
     )
     assert mcp.call("artifact_delete", artifactId=first["artifactId"])["status"] == "deleted"
-    assert [mcp.call("artifact_get", artifactKey=each["artifactKey"])["content"] for each in (second, inner)] == [
+    assert [mcp.call("artifact_get", artifactKey=saved["artifactKey"])["content"] for saved in (second, inner)] == [
         "1",
         "2",
     ]
@@ -79,7 +81,7 @@ def test_two_processes_each_add_twenty_versions(start_mcp):
 
     with ThreadPoolExecutor() as pool:
         added = {version for versions in pool.map(add, servers) for version in versions}
-    listed = [each["versionId"] for each in servers[1].call("artifact_list", artifactId=artifact)["versions"]]
+    listed = [version["versionId"] for version in servers[1].call("artifact_list", artifactId=artifact)["versions"]]
     assert (len(listed), set(listed[:-1])) == (41, added)
 
 

@@ -234,7 +234,7 @@ class TestPaging:
             pages = [mcp.call("artifact_list", **arguments)]
             while pages[-1]["truncated"]:
                 pages.append(mcp.call("artifact_list", cursor=pages[-1]["nextCursor"], **arguments))
-            seen = [each.get("versionId") or each["artifactId"] for page in pages for each in page[field]]
+            seen = [entry.get("versionId") or entry["artifactId"] for page in pages for entry in page[field]]
             assert (len(seen), len(set(seen))) == (20, 20)
             assert max(page.text_bytes for page in pages) <= 2000
         pages = mcp.pages("artifact_read", artifactId=ids[0], find="needle")
@@ -251,7 +251,7 @@ def test_artifacts_are_resources(start_mcp, store, admin, revision, not_found):
     ]
     first = mcp.request("resources/list")["result"]
     second = mcp.request("resources/list", {"cursor": first["nextCursor"]})["result"]
-    assert [each["uri"] for each in first["resources"] + second["resources"]] == uris[::-1]
+    assert [resource["uri"] for resource in first["resources"] + second["resources"]] == uris[::-1]
     note, image, long, blob = (mcp.request("resources/read", {"uri": uri})["result"]["contents"] for uri in uris[:4])
     assert (note[0]["text"], base64.b64decode(image[0]["blob"])) == ("note", picture)
     for contents in (long, blob):
@@ -269,7 +269,7 @@ def test_a_long_register_reports_progress_and_blocks_nothing(start_mcp, project)
     assert mcp.receive()["method"] == "notifications/progress"
     assert mcp.call("artifact_list")["count"] == 0
     assert Result(mcp.wait(register)["result"])["sizeBytes"] == 256 * 2**20
-    done = [each["params"]["progress"] for each in mcp.notifications]
+    done = [message["params"]["progress"] for message in mcp.notifications]
     assert (done == sorted(set(done)), done[-1]) == (True, 256 * 2**20)
 
 
@@ -292,7 +292,7 @@ def test_eight_servers_that_start_together_on_an_empty_home_lose_nothing(start_m
     assert [server.log() for server in servers] == [""] * 8
     store = open_store()
     assert len(saved) == 160
-    assert {each: store.fetcher.fetch(store.local_caller(), each).content for each in saved} == saved
+    assert {saved_id: store.fetcher.fetch(store.local_caller(), saved_id).content for saved_id in saved} == saved
 
 
 def test_a_newer_catalog_is_refused_untouched(start_mcp, env, home):

@@ -19,9 +19,11 @@ _ADDED_BY_CLIENTS = frozenset({"wait_for_previous"})
 _UNSET_BY_ZERO = frozenset({"ttlSeconds", "limit", "maxBytes"})
 # A tool that has one name of a pair takes the other for it.
 _SISTERS = (("filename", "displayName"), ("contentType", "mimeType"), ("artifactKey", "artifactId"))
+_MAX_EXPLAINED_ERRORS = 5
 
 
 def _as_list(value: Any) -> Any:
+    """Take a JSON array in a text, ids between commas, or a single reference for a list."""
     if not isinstance(value, str):
         return value
     if value.lstrip().startswith("["):
@@ -30,17 +32,24 @@ def _as_list(value: Any) -> Any:
         except (ValueError, RecursionError):
             raise ValueError("it looks like a JSON array, but is not one") from None
     parts = [part.strip() for part in value.split(",")]
-    return parts if all(part.startswith("art_") for part in parts) else [value]  # a key may hold a comma
+    if all(part.startswith("art_") for part in parts):
+        return parts
+    return [value]  # A key may hold a comma.
 
 
 def _as_text(value: Any) -> Any:
     """Some clients parse an argument that looks like JSON before they send it."""
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    if isinstance(value, str):
+        return value
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _as_word(value: Any) -> Any:
-    word = value.strip().lower() if isinstance(value, str) else value
-    return {"utf8": "utf-8", "auto": None}.get(word, word) if isinstance(word, str) else word
+    """Take one of a fixed set of words in any case. "auto" means that the argument is left out."""
+    if not isinstance(value, str):
+        return value
+    word = value.strip().lower()
+    return {"utf8": "utf-8", "auto": None}.get(word, word)
 
 
 References = Annotated[list[str], BeforeValidator(_as_list)]
@@ -54,7 +63,7 @@ class Arguments(BaseModel):
     )
 
     synonyms: ClassVar[Mapping[str, str]] = {}
-    """Other names that a model is likely to use, and that can mean only one thing."""
+    """A model is likely to use these other names, and each can mean only one argument."""
 
     @classmethod
     def parse(cls, raw: Mapping[str, Any]) -> Self:
@@ -65,15 +74,17 @@ class Arguments(BaseModel):
                 continue
             name = names.get(key) or names.get(to_camel(key))
             if name is None:
-                raise invalid(_unknown(key, sorted(set(names.values()))))
-            if value is None or value == "" or (name in _UNSET_BY_ZERO and value in (0, "0")):
+                raise invalid(_unknown_argument_message(key, sorted(set(names.values()))))
+            if _means_left_out(name, value):
                 continue
-            if given.setdefault(name, value) != value:
+            first_value = given.setdefault(name, value)
+            if first_value != value:
                 raise invalid(f"{name} is given twice, with different values. Give it once.")
         try:
             return cls.model_validate(given)
         except ValidationError as error:
-            raise invalid(" ".join(map(_explained, error.errors()[:5]))) from None
+            problems = error.errors()[:_MAX_EXPLAINED_ERRORS]
+            raise invalid(" ".join(_explained(problem) for problem in problems)) from None
 
 
 class WriteOptions(Arguments):
@@ -97,7 +108,7 @@ class ArtifactArguments(Arguments):
 
 
 class FileArguments(Arguments):
-    """For a tool that takes an artifact or a file."""
+    """A tool with these arguments works on either an artifact or a file on disk."""
 
     synonyms = {"filePath": "path"}
     listed_first: ClassVar = ("artifact_id", "path")
@@ -112,20 +123,38 @@ class FileArguments(Arguments):
             raise invalid("artifactId is required, and must not be empty; or give the `path` of a file on disk.")
 
 
+def _means_left_out(name: str, value: Any) -> bool:
+    if value is None or value == "":
+        return True
+    return name in _UNSET_BY_ZERO and value in (0, "0")
+
+
 @cache
 def _spellings(model: type[Arguments]) -> dict[str, str]:
-    """The argument that each accepted name stands for."""
-    aliases = {name: field.alias or name for name, field in model.model_fields.items()}
-    own = {spelling: alias for name, alias in aliases.items() for spelling in (name, alias)}
-    sisters = {other: name for pair in _SISTERS for name, other in (pair, pair[::-1]) if name in own}
+    """Map each accepted name to the argument that it stands for. An argument's own names win over all others."""
+    own = {}
+    for name, field in model.model_fields.items():
+        argument = field.alias or name
+        own[name] = argument
+        own[argument] = argument
+    sisters = {}
+    for first, second in _SISTERS:
+        if first in own:
+            sisters[second] = first
+        if second in own:
+            sisters[first] = second
     return {**sisters, **model.synonyms, **own}
 
 
-def _unknown(key: str, names: list[str]) -> str:
-    by_lower = {name.lower(): name for name in names}
-    nearest = difflib.get_close_matches(key[:100].lower().replace("_", ""), by_lower, n=1, cutoff=0.5)
-    hint = f" Did you mean {by_lower[nearest[0]]}?" if nearest else ""
-    return f"There is no argument {quoted(key, 60)}.{hint} The arguments are: {', '.join(names)}."
+def _unknown_argument_message(key: str, names: list[str]) -> str:
+    by_lower_case = {name.lower(): name for name in names}
+    plain_key = key[:100].lower().replace("_", "")
+    nearest = difflib.get_close_matches(plain_key, by_lower_case, n=1, cutoff=0.5)
+    sentences = [f"There is no argument {quoted(key, 60)}."]
+    if nearest:
+        sentences.append(f"Did you mean {by_lower_case[nearest[0]]}?")
+    sentences.append(f"The arguments are: {', '.join(names)}.")
+    return " ".join(sentences)
 
 
 def _explained(error: Any) -> str:

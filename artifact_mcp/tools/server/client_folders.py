@@ -19,7 +19,7 @@ from artifact_mcp.errors import ArtifactError, Reason
 
 logger = logging.getLogger(__name__)
 
-_KEY = "roots"
+_QUESTION_KEY = "roots"
 # A client that is still starting needs a while. A call goes on without its folders after this long.
 _WAIT_SECONDS = 5
 # A client that never answers is asked at every call, which must not make all its calls slow.
@@ -27,7 +27,7 @@ _WAIT_AGAIN_SECONDS = 0.5
 # An answer counts for this long after its question. The limit keeps unanswered questions from piling up.
 _LISTEN_SECONDS = 600
 _MAX_FOLDERS = 200
-_MAY_BE_IN_ANOTHER = (Reason.OUTSIDE_ALLOWED_ROOTS, Reason.FILE_NOT_FOUND)
+_REASONS_THAT_A_FOLDER_MAY_LIFT = (Reason.OUTSIDE_ALLOWED_ROOTS, Reason.FILE_NOT_FOUND)
 Context = ServerRequestContext[Any, Any]
 
 
@@ -36,31 +36,35 @@ class ClientFolders:
 
     def __init__(self, background: anyio.abc.TaskGroup) -> None:
         self._background = background
-        self._listing = _Listing(background)
+        self._known = _KnownFolders(background)
 
     async def changed(self, *_: object) -> None:
-        """An answer to an earlier question goes to the old listing, so it cannot bring back a closed folder."""
-        self._listing = _Listing(self._background)
+        """A late answer to an earlier question goes to the old object, so it cannot bring back a closed folder."""
+        self._known = _KnownFolders(self._background)
 
     async def of(self, context: Context, request: types.CallToolRequestParams) -> tuple[Path, ...]:
         if context.protocol_version in MODERN_PROTOCOL_VERSIONS:
-            return _folders((request.input_responses or {}).get(_KEY))
+            return _folders((request.input_responses or {}).get(_QUESTION_KEY))
         if not _has_roots(context):
             return ()
-        return await self._listing.folders(context)
+        return await self._known.folders(context)
 
     def question(
         self, context: Context, request: types.CallToolRequestParams, error: ArtifactError
     ) -> types.InputRequiredResult | None:
-        """What to answer in place of a refusal that the client's folders might lift."""
-        is_unasked = context.protocol_version in MODERN_PROTOCOL_VERSIONS and request.request_state != _KEY
-        if is_unasked and not request.input_responses and error.reason in _MAY_BE_IN_ANOTHER and _has_roots(context):
-            return types.InputRequiredResult(input_requests={_KEY: types.ListRootsRequest()}, request_state=_KEY)
-        return None
+        """Return a question to send in place of a refusal that the client's folders might lift."""
+        if context.protocol_version not in MODERN_PROTOCOL_VERSIONS or not _has_roots(context):
+            return None
+        was_asked = request.request_state == _QUESTION_KEY or bool(request.input_responses)
+        if was_asked or error.reason not in _REASONS_THAT_A_FOLDER_MAY_LIFT:
+            return None
+        return types.InputRequiredResult(
+            input_requests={_QUESTION_KEY: types.ListRootsRequest()}, request_state=_QUESTION_KEY
+        )
 
 
-class _Listing:
-    """The client's folders until it says that they changed. It is asked until it answers, however late that is."""
+class _KnownFolders:
+    """These hold until the client says that they changed. It is asked until it answers, however late that is."""
 
     def __init__(self, background: anyio.abc.TaskGroup) -> None:
         self._background = background
@@ -123,13 +127,13 @@ def drop_unusable_roots(message: types.JSONRPCMessage) -> None:
 
 
 def _possible_answer(message: types.JSONRPCMessage) -> object:
-    """The part of a message in which a client of either era would list its roots."""
+    """Return the part of a message in which a client of either era would list its roots."""
     if isinstance(message, types.JSONRPCResponse):
         return message.result
     if isinstance(message, types.JSONRPCRequest):
         responses = (message.params or {}).get("inputResponses")
         if isinstance(responses, dict):
-            return responses.get(_KEY)
+            return responses.get(_QUESTION_KEY)
     return None
 
 
@@ -150,4 +154,4 @@ def _folders(answer: object) -> tuple[Path, ...]:
     for root in answer.roots:
         with suppress(ArtifactError):  # It is on another machine.
             found.append(path_from_url(str(root.uri)))
-    return tuple(each for each in found if "\0" not in str(each))
+    return tuple(folder for folder in found if "\0" not in str(folder))

@@ -19,15 +19,15 @@ from artifact_mcp.system.daemon_thread import DaemonThread
 from artifact_mcp.tools.server.client_folders import ClientFolders, drop_unusable_roots
 from artifact_mcp.tools.server.early import EarlyAnswers
 from artifact_mcp.tools.server.mcp_server import Peer, create_server
-from artifact_mcp.tools.server.routing import Router
+from artifact_mcp.tools.server.routing import EraRouter
 from artifact_mcp.tools.server.wire import Wire
 
 # Once stdin has ended, this is about how long work goes on for a client that has closed stdout too.
 _READER_CHECK_SECONDS = 0.25
 
 
-class _Stream:
-    """The lines, as the SDK wants a file."""
+class _LinesAsFile:
+    """The SDK wants a file to read and write, so this gives the lines the methods of one."""
 
     def __init__(self, lines: EarlyAnswers, wire: Wire) -> None:
         self._lines = lines
@@ -37,23 +37,24 @@ class _Stream:
         self._writer_limit = anyio.CapacityLimiter(1)
         self._is_ending = anyio.Event()
 
-    def __aiter__(self) -> _Stream:
+    def __aiter__(self) -> _LinesAsFile:
         return self
 
     async def __anext__(self) -> str:
-        if line := await self._reader.run(self._lines.read):
+        line = await self._reader.run(self._lines.read)
+        if line:
             return line
         self._is_ending.set()
         raise StopAsyncIteration
 
     async def write(self, text: str) -> None:
-        """Writes and flushes a reply in one trip to a thread. The SDK's two are a tenth of a small call's time."""
+        """Write and flush a reply in one trip to a thread. The SDK's two are a tenth of a small call's time."""
         await anyio.to_thread.run_sync(self._lines.send, text, limiter=self._writer_limit)
         if self._wire.write_failure:
             self._is_ending.set()
 
     async def flush(self) -> None:
-        """`write` has done it."""
+        """Do nothing, since `write` has flushed already."""
 
     async def cancel_when_nobody_reads(self, scope: anyio.CancelScope) -> None:
         await self._is_ending.wait()
@@ -73,19 +74,19 @@ async def _serve(store: Store, lines: EarlyAnswers, wire: Wire) -> None:
     settings = store.settings
     place = Place(thread_id=settings.thread or new_id("thr"), turn_id=settings.turn or new_id("trn"))
     peer = Peer(replace(store.local_caller(), kind="agent", place=place))
-    stream = _Stream(lines, wire)
+    stream = _LinesAsFile(lines, wire)
     file = cast("anyio.AsyncFile[str]", stream)
     async with anyio.create_task_group() as background:
         background.start_soon(stream.cancel_when_nobody_reads, background.cancel_scope)
         folders = ClientFolders(background) if settings.roots is None else None
         server = create_server(store, lambda _: peer, folders=folders)
         async with stdio_server(stdin=file, stdout=file) as (incoming, outgoing), incoming, outgoing:
-            await Router(server, outgoing.send).run(_messages(incoming))
+            await EraRouter(server, outgoing.send).run(_messages(incoming))
         background.cancel_scope.cancel()
 
 
 async def _messages(incoming: AsyncIterable[SessionMessage | Exception]) -> AsyncIterator[types.JSONRPCMessage]:
-    async for item in incoming:
-        if isinstance(item, SessionMessage):  # The SDK has already answered a malformed line, if it could.
-            drop_unusable_roots(item.message)
-            yield item.message
+    async for received in incoming:
+        if isinstance(received, SessionMessage):  # The SDK has already answered a malformed line, if it could.
+            drop_unusable_roots(received.message)
+            yield received.message

@@ -7,7 +7,7 @@ import time
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import anyio.from_thread
 import anyio.to_thread
@@ -24,9 +24,10 @@ from artifact_mcp.model import Caller
 from artifact_mcp.store import Store
 from artifact_mcp.store.artifacts.ingest import Progress
 from artifact_mcp.system.waiting import WaitingThreads
+from artifact_mcp.tools.fitting import json_size, shortened
 from artifact_mcp.tools.server import offer, registry, resources
 from artifact_mcp.tools.server.client_folders import ClientFolders
-from artifact_mcp.tools.tool import Answer, Call, Tool, encode, shortened
+from artifact_mcp.tools.tool import Answer, Call, Tool, encode
 
 _T = TypeVar("_T")
 Context = ServerRequestContext[Any, Any]
@@ -39,23 +40,32 @@ _META_KEYS = {
     "artifact-mcp/taskId": "task_id",
 }
 _PROGRESS_SECONDS = 0.1
+"""Progress is sent at most this often."""
 _PROGRESS_FROM_BYTES = 4 * 2**20
+"""No progress is sent for a smaller job."""
 _RESOURCE_NOT_FOUND_BEFORE_2026 = -32002
 
 
 @dataclass(frozen=True, slots=True)
 class Peer:
-    """Who sent a request. `caller.place` is its thread and turn unless the request names others."""
+    """A peer is whoever sent a request. `caller.place` is its thread and turn unless the request names others."""
 
     caller: Caller
     remote_url: str | None = None
-    """The server's address as a caller over HTTP should use it."""
+    """A caller over HTTP reaches the server by this address."""
     shows_views: bool = False
-    """Known to the transport, where a request does not say what its client can do."""
+    """The transport sets this where a request does not say what its client can do."""
 
 
 Observer = Callable[[str, str, float], None]
-"""Told each call's tool, its outcome (`ok` or a reason) and its seconds."""
+"""An observer is told each call's tool, its outcome (`ok` or a reason) and its seconds."""
+
+
+class _Audience(NamedTuple):
+    """Peers that agree in these are shown the same tools."""
+
+    may_write: bool
+    shows_views: bool
 
 
 def create_server(
@@ -93,43 +103,59 @@ class _Door:
         self._folders = folders
         self._waiting = WaitingThreads()
         self._style = store.settings.tool_names
-        self._offered = offer.names(store.settings)
-        self._offered += offer.chat_names(self._offered)
+        ordinary_tools = offer.names(store.settings)
+        self._offered = ordinary_tools + offer.chat_names(ordinary_tools)
+        self._tool_lists: dict[_Audience, list[types.Tool]] = {}
 
     async def list_tools(self, context: Context, _: types.PaginatedRequestParams | None) -> types.ListToolsResult:
-        peer, declared = self._identify(context), context.session.client_capabilities
-        with_views = peer.shows_views or offer.shows_views({"extensions": declared and declared.extensions})
-        specs = offer.listing(self._store.settings, may_write=not peer.caller.read_only, with_views=with_views)
-        return types.ListToolsResult(tools=list(map(types.Tool.model_validate, specs)))
+        peer = self._identify(context)
+        audience = _Audience(
+            may_write=not peer.caller.read_only, shows_views=peer.shows_views or _declares_views(context)
+        )
+        if audience not in self._tool_lists:
+            specs = offer.listing(self._store.settings, may_write=audience.may_write, with_views=audience.shows_views)
+            self._tool_lists[audience] = [types.Tool.model_validate(spec) for spec in specs]
+        return types.ListToolsResult(tools=self._tool_lists[audience])
 
     async def call_tool(
         self, context: Context, request: types.CallToolRequestParams
     ) -> types.CallToolResult | types.InputRequiredResult:
+        tool = _tool_named(request.name)
+        started = time.perf_counter()
         try:
-            tool = registry.BY_NAME.get(request.name) or registry.BY_NAME[offer.own_name(request.name)]
-        except ArtifactError as error:
-            raise MCPError(code=types.INVALID_PARAMS, message=error.message) from None
-        started, outcome = time.perf_counter(), "ok"
-        try:
-            peer = self._identify(context)
-            if self._folders and (open_folders := await self._folders.of(context, request)):
-                peer = replace(peer, caller=replace(peer.caller, open_folders=open_folders))
-            work = partial(self._run, tool, request, context, peer)
-            may_wait = tool.may_wait or bool((request.arguments or {}).get("query"))
-            result = await (
-                self._waiting.run(peer.caller.workspace, work) if may_wait else anyio.to_thread.run_sync(work)
-            )
+            result = await self._run_on_thread(tool, request, context)
+            outcome = "ok"
         except Exception as failure:
-            known = reportable(failure, tool.name)
-            if self._folders and (question := self._folders.question(context, request, known)):
+            error = reportable(failure, tool.name)
+            question = self._question_for_folders(context, request, error)
+            if question:
                 return question
-            fields = {"error": known.form.tool_error, "reason": known.reason.value, "message": ""}
-            fields["message"] = shortened(known.message, self._store.settings.page_bytes - len(encode(fields)))
-            result = types.CallToolResult(content=[types.TextContent(text=encode(fields))], is_error=True)
-            outcome = known.reason.value
+            result = _error_result(error, self._store.settings.page_bytes)
+            outcome = error.reason.value
         if self._observe:
             self._observe(tool.portable_name, outcome, time.perf_counter() - started)
         return result
+
+    def _question_for_folders(
+        self, context: Context, request: types.CallToolRequestParams, error: ArtifactError
+    ) -> types.InputRequiredResult | None:
+        if self._folders is None:
+            return None
+        return self._folders.question(context, request, error)
+
+    async def _run_on_thread(
+        self, tool: Tool[Any], request: types.CallToolRequestParams, context: Context
+    ) -> types.CallToolResult:
+        """A call that may wait takes a thread of its workspace, so that it cannot hold up the quick calls."""
+        peer = self._identify(context)
+        if self._folders:
+            open_folders = await self._folders.of(context, request)
+            if open_folders:
+                peer = replace(peer, caller=replace(peer.caller, open_folders=open_folders))
+        work = partial(self._run, tool, request, context, peer)
+        if tool.call_may_wait(request.arguments or {}):
+            return await self._waiting.run(peer.caller.workspace, work)
+        return await anyio.to_thread.run_sync(work)
 
     def _run(
         self, tool: Tool[Any], request: types.CallToolRequestParams, context: Context, peer: Peer
@@ -151,7 +177,8 @@ class _Door:
     async def list_resources(
         self, context: Context, request: types.PaginatedRequestParams | None
     ) -> types.ListResourcesResult:
-        caller, cursor = self._identify(context).caller, request.cursor if request else None
+        caller = self._identify(context).caller
+        cursor = request.cursor if request else None
         listed = anyio.to_thread.run_sync(resources.list_resources, self._store, caller, cursor)
         return await _protocol_call(context, listed)
 
@@ -162,7 +189,7 @@ class _Door:
         self, context: Context, request: types.ReadResourceRequestParams
     ) -> types.ReadResourceResult:
         caller = self._identify(context).caller
-        if request.uri.startswith(offer.VIEW_URI.rpartition("/")[0] + "/"):  # An older chat names an older view.
+        if request.uri.startswith(offer.VIEW_URI_PREFIX):  # An older chat names an older view.
             return await _protocol_call(context, anyio.to_thread.run_sync(resources.read_view, request.uri))
         # Claude Code is known to pass on words that come before bytes. Programs expect the bytes first.
         client = context.session.client_params
@@ -171,18 +198,36 @@ class _Door:
         return await _protocol_call(context, self._waiting.run(caller.workspace, work), uri=request.uri)
 
 
+def _tool_named(name: str) -> Tool[Any]:
+    """An unknown tool is an error of the protocol, not the failure of a call."""
+    try:
+        return registry.BY_NAME.get(name) or registry.BY_NAME[offer.own_name(name)]
+    except ArtifactError as error:
+        raise MCPError(code=types.INVALID_PARAMS, message=error.message) from None
+
+
+def _declares_views(context: Context) -> bool:
+    capabilities = context.session.client_capabilities
+    return capabilities is not None and offer.shows_views({"extensions": capabilities.extensions})
+
+
 def _placed(caller: Caller, meta: Mapping[str, Any]) -> Caller:
+    """Return the caller in the thread, turn or task that the request's `_meta` names."""
     named: dict[str, Any] = {}
     for key, field in _META_KEYS.items():
-        if (value := meta.get(key)) not in (None, ""):
-            if not isinstance(value, str | int):
-                raise invalid(f"_meta[{key!r}] must be a string.")
-            named[field] = check_id(str(value), key)
-    return replace(caller, place=replace(caller.place, **named)) if named else caller
+        value = meta.get(key)
+        if value in (None, ""):
+            continue
+        if not isinstance(value, str | int):
+            raise invalid(f"_meta[{key!r}] must be a string.")
+        named[field] = check_id(str(value), key)
+    if not named:
+        return caller
+    return replace(caller, place=replace(caller.place, **named))
 
 
 def _reporter(context: Context) -> Progress:
-    """Sends progress from the handler's thread, and stops that thread once the request is cancelled."""
+    """The reporter sends progress from the handler's thread, and stops that thread once the request is cancelled."""
     due = 0.0
 
     def report(done: int, total: int) -> None:
@@ -201,17 +246,34 @@ def _result(fields: dict[str, Any], answer: Answer, *, structured: bool) -> type
         content.append(types.TextContent(text=answer.text))
     for image in answer.images:
         content.append(types.ImageContent(data=base64.b64encode(image.data).decode(), mime_type=image.mime_type))
-    extras = {"structured_content": fields if structured else None, "meta": answer.for_view}
-    given: dict[str, Any] = {name: value for name, value in extras.items() if value is not None}
-    return types.CallToolResult(content=content, **given)
+    result = types.CallToolResult(content=content)
+    if structured:
+        result.structured_content = fields
+    if answer.for_view is not None:
+        result.meta = answer.for_view
+    return result
+
+
+def _error_result(error: ArtifactError, page_bytes: int) -> types.CallToolResult:
+    fields = {"error": error.form.tool_error, "reason": error.reason.value, "message": ""}
+    fields["message"] = shortened(error.message, page_bytes - json_size(fields))
+    return types.CallToolResult(content=[types.TextContent(text=encode(fields))], is_error=True)
 
 
 async def _protocol_call(context: Context, work: Awaitable[_T], **data: str) -> _T:
+    """Only tools can fail in a result. Other requests fail with an error of the protocol."""
     try:
         return await work
     except Exception as failure:
         error = reportable(failure, context.method)
-    code = types.INVALID_PARAMS if error.form.http_status < 500 else types.INTERNAL_ERROR
-    if error.form.http_status == 404 and context.protocol_version not in MODERN_PROTOCOL_VERSIONS:
-        code = _RESOURCE_NOT_FOUND_BEFORE_2026
+    code = _error_code(error, context.protocol_version)
     raise MCPError(code=code, message=error.message, data={"reason": error.reason.value, **data})
+
+
+def _error_code(error: ArtifactError, protocol_version: str) -> int:
+    status = error.form.http_status
+    if status == 404 and protocol_version not in MODERN_PROTOCOL_VERSIONS:
+        return _RESOURCE_NOT_FOUND_BEFORE_2026
+    if status < 500:
+        return types.INVALID_PARAMS
+    return types.INTERNAL_ERROR

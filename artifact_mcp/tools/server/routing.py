@@ -20,7 +20,7 @@ from mcp.shared.message import ServerMessageMetadata, SessionMessage
 Send = Callable[[SessionMessage], Awaitable[None]]
 
 
-class Router:
+class EraRouter:
     def __init__(self, server: Server[Any], send: Send) -> None:
         self._server = server
         self._send = send
@@ -100,8 +100,8 @@ class _SharedOutput:
     def __init__(self, send: Send) -> None:
         self._send = send
 
-    async def send(self, item: SessionMessage, /) -> None:
-        await self._send(item)
+    async def send(self, message: SessionMessage, /) -> None:
+        await self._send(message)
 
     async def aclose(self) -> None:
         pass

@@ -21,17 +21,20 @@ _INVALID_REQUEST = -32600
 
 class Wire:
     def __init__(self, settings: Settings) -> None:
-        self._input, self._output = take_stdin(), take_stdout()
+        self._input = take_stdin()
+        self._output = take_stdout()
         self._output_descriptor = self._output.fileno()
         self._settings = settings
         self._writing = threading.Lock()
         self.write_failure: OSError | None = None
 
     def read(self) -> str:
-        """Empty at the end. A line past the limit is refused here."""
-        while isinstance(line := next_line(self._input, self._settings.max_message_bytes), Overlong):
+        """Return the next line, or an empty text at the end. A line past the limit is refused here."""
+        while True:
+            line = next_line(self._input, self._settings.max_message_bytes)
+            if not isinstance(line, Overlong):
+                return line.decode(errors="replace")
             self._refuse(line)
-        return line.decode(errors="replace")
 
     def send(self, text: str) -> None:
         """Once a write has failed, `write_failure` says why, and nothing more is written."""
@@ -47,7 +50,7 @@ class Wire:
                     self._output.close()
 
     def has_reader(self) -> bool:
-        """Whether a reply could still reach anyone. Windows cannot tell before a write fails."""
+        """Say whether a reply could still reach anyone. Windows cannot tell before a write fails."""
         if self.write_failure:
             return False
         if sys.platform == "win32":
@@ -62,12 +65,18 @@ class Wire:
     def _refuse(self, line: Overlong) -> None:
         from artifact_mcp.content.names import human_size
 
-        # Clients put the id first or last, and one that gets no answer by it waits for good.
-        head = line.head.partition(b'"params"')[0]
-        found = re.search(_ID, head) or re.search(_ID + rb"[^{}]*}\s*\Z", line.tail)
         message = (
             f"The request is too large: it can carry {human_size(self._settings.max_upload_bytes)} of content "
             f"({variable('max_upload_bytes')}). Write the file to disk, and use artifact_register."
         )
         error = {"code": _INVALID_REQUEST, "message": message, "data": {"reason": Reason.FILE_TOO_LARGE}}
-        self.reply(found and json.loads(found[1]), error=error)
+        self.reply(_request_id(line), error=error)
+
+
+def _request_id(line: Overlong) -> object:
+    """Find the id at either end of the line, where clients put it. One that gets no answer by its id waits for good."""
+    before_params = line.head.partition(b'"params"')[0]
+    found = re.search(_ID, before_params) or re.search(_ID + rb"[^{}]*}\s*\Z", line.tail)
+    if found is None:
+        return None
+    return json.loads(found[1])
