@@ -85,7 +85,8 @@ def test_pages_and_frames(files, format):
     first, second = (Image.new("RGB", (32, 32), colour) for colour in (RED, BLUE))
     result = files.pictures("", saved(first, format, save_all=True, append_images=[second]), [2, 1])
     assert result.page_count == 2
-    assert [opened(each).convert("RGB").getpixel((5, 5)) for each in result.images] == [near(BLUE), near(RED)]
+    colours = [opened(picture).convert("RGB").getpixel((5, 5)) for picture in result.images]
+    assert colours == [near(BLUE), near(RED)]
 
 
 def test_a_large_noisy_picture_fits_the_budget(files):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.blocks import Heading
@@ -13,9 +14,9 @@ from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.mail import eml
 
-# With its time, since some programs do not escape a line of the body that begins with "From ".
+# A separator must have its time, since some programs do not escape a line of the body that begins with "From ".
 _SEPARATOR = re.compile(rb"(?:\xef\xbb\xbf)?From (?:\S*\s.*\d:\d\d.*|-?\s*)$")
-_ESCAPED = re.compile(rb">+From ")
+_ESCAPED_FROM = re.compile(rb">+From ")
 
 
 def extract(job: Job, out: Output) -> None:
@@ -24,21 +25,31 @@ def extract(job: Job, out: Output) -> None:
         message = eml.parse(data)
         out.blocks([Heading(1, f"{number}. {eml.header(message, 'Subject')}")])
         out.blocks(eml.Reader(job.source.charset, out, f"{number}/").message(message))
-    if not number:
+    if number == 0:
         raise failures.mislabelled("mailbox")
     out.facts["messageCount"] = number
 
 
 def _messages(job: Job) -> Iterator[bytes]:
-    lines: list[bytes] = []
+    """Yield the bytes of each message that is not blank."""
     with Path(job.source.path).open("rb") as file:
-        for line in file:
-            if _SEPARATOR.match(line):
-                yield from filter(bytes.strip, [b"".join(lines)])
-                lines = []
-            else:
-                lines.append(line[1:] if _ESCAPED.match(line) else line)
-    yield from filter(bytes.strip, [b"".join(lines)])
+        for lines in _between_separators(file):
+            message = b"".join(lines)
+            if message.strip():
+                yield message
+
+
+def _between_separators(file: BinaryIO) -> Iterator[list[bytes]]:
+    lines: list[bytes] = []
+    for line in file:
+        if _SEPARATOR.match(line):
+            yield lines
+            lines = []
+        elif _ESCAPED_FROM.match(line):
+            lines.append(line.removeprefix(b">"))
+        else:
+            lines.append(line)
+    yield lines
 
 
 READER = FormatReader(extract=extract)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from artifact_mcp.content import mime_types as types
 from artifact_mcp.extract.blocks import Aside
@@ -12,57 +13,82 @@ from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.package import Element, Package, open_package
 
-_EXPORTS = {
-    types.PAGES: ("Pages", "Word or PDF"),
-    types.NUMBERS: ("Numbers", "Excel or CSV"),
-    types.KEYNOTE: ("Keynote", "PowerPoint or PDF"),
-    types.VSD: ("Visio", "PDF"),
-    types.VSDX: ("Visio", "PDF"),
-    types.XPS: ("XPS", "PDF"),
-    types.OXPS: ("XPS", "PDF"),
+
+class _ForeignFormat(NamedTuple):
+    program: str
+    exports: str
+    """These are the formats that the program can export and we can read."""
+
+
+_FORMATS = {
+    types.PAGES: _ForeignFormat("Pages", "Word or PDF"),
+    types.NUMBERS: _ForeignFormat("Numbers", "Excel or CSV"),
+    types.KEYNOTE: _ForeignFormat("Keynote", "PowerPoint or PDF"),
+    types.VSD: _ForeignFormat("Visio", "PDF"),
+    types.VSDX: _ForeignFormat("Visio", "PDF"),
+    types.XPS: _ForeignFormat("XPS", "PDF"),
+    types.OXPS: _ForeignFormat("XPS", "PDF"),
 }
 _PAGE_PARTS = re.compile(r"visio/pages/page\d+\.xml|.*\.fpage")
 _PREVIEWS = ("QuickLook/Preview.pdf", "preview.jpg", "QuickLook/Thumbnail.jpg")
+"""An iWork file may have these previews, of which the first is the best."""
+_SORTED_DIGITS = 9
 
 
 def extract(job: Job, out: Output) -> None:
     mime_type = types.standard(job.source.mime_type)
-    program, exports = _EXPORTS[mime_type]
-    advice = f"export it as {exports}, and store that."
+    program, exports = _FORMATS[mime_type]
+    remedy = f"export it as {exports}, and store that."
     out.blocks([Aside(f"A file of the {program} format.")])
-    if mime_type != types.VSD:
+    page_parts = []
+    is_package = mime_type != types.VSD
+    if is_package:
         with open_package(job, f"{program} file") as package:
-            if parts := sorted(filter(_PAGE_PARTS.fullmatch, package.members), key=_natural_order):
-                _write_pages(package, parts, job, out)
-                out.missing(
-                    f"Only the words of this {program} file are read, not how they are arranged. For that, {advice}"
-                )
-                return
-            out.blocks([package.placeholder(out, "Preview", "", part) for part in _PREVIEWS if part in package][:1])
-    out.missing(f"The text of a {program} file cannot be read. Open it there, {advice}")
+            page_parts = sorted(filter(_PAGE_PARTS.fullmatch, package.members), key=_natural_order)
+            if page_parts:
+                _write_pages(package, page_parts, job, out)
+            else:
+                _write_preview(package, out)
+    if page_parts:
+        out.missing(f"Only the words of this {program} file are read, not how they are arranged. For that, {remedy}")
+    else:
+        out.missing(f"The text of a {program} file cannot be read. Open it there, {remedy}")
+
+
+def _write_preview(package: Package, out: Output) -> None:
+    """Show the best preview. Making a placeholder declares its part as a member, so the others can be read too."""
+    placeholders = [package.placeholder(out, "Preview", "", part) for part in _PREVIEWS if part in package]
+    out.blocks(placeholders[:1])
 
 
 def _write_pages(package: Package, parts: list[str], job: Job, out: Output) -> None:
     out.page_count = len(parts)
     for number in job.selected(len(parts)):
         with out.section("page", number):
-            out.blocks(_texts(package.xml(parts[number - 1])))
+            page = package.xml(parts[number - 1])
+            out.blocks([*_visio_texts(page), _xps_text(page)])
 
 
-def _texts(page: Element) -> Iterator[str]:
-    yield from ("".join(map(str, each.itertext())).strip() for each in page.iter("{*}Text"))
-    pieces, height = [], None
+def _visio_texts(page: Element) -> Iterator[str]:
+    for shape_text in page.iter("{*}Text"):
+        yield "".join(map(str, shape_text.itertext())).strip()
+
+
+def _xps_text(page: Element) -> str:
+    """Join the runs of glyphs. A run begins a new line if it stands at another height than the one before."""
+    pieces = []
+    previous_height = None
     for run in page.iter("{*}Glyphs"):
-        pieces += [
-            " " if run.get("OriginY") == height else "\n",
-            run.get("UnicodeString", "").removeprefix("{}").strip(),
-        ]
         height = run.get("OriginY")
-    yield "".join(pieces).strip()
+        pieces.append(" " if height == previous_height else "\n")
+        pieces.append(run.get("UnicodeString", "").removeprefix("{}").strip())  # "{}" escapes a brace that follows.
+        previous_height = height
+    return "".join(pieces).strip()
 
 
 def _natural_order(name: str) -> list[str]:
-    return [piece.zfill(9) for piece in re.split(r"(\d+)", name)]
+    """Return a key by which page 2 sorts before page 10."""
+    return [piece.zfill(_SORTED_DIGITS) for piece in re.split(r"(\d+)", name)]
 
 
 READER = FormatReader(extract=extract)

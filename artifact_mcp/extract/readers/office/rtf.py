@@ -1,37 +1,57 @@
-"""Rich Text Format: paragraphs, lists, tables, fields and footnotes, without tracked deletions."""
+"""Rich Text Format: paragraphs, lists, tables, fields and footnotes, without tracked deletions.
+
+A document is text, control words such as `\\par`, and groups in braces. What a word sets lasts to the end of its group.
+"""
 
 from __future__ import annotations
 
-import codecs
-import itertools
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from artifact_mcp.extract import failures
-from artifact_mcp.extract.blocks import Aside, Block, Heading, ListItem, Placeholder, link_list, one_line
+from artifact_mcp.extract.blocks import Aside, Block, Placeholder, link_list, one_line
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.notation import run_together
 from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.reader_protocol import FormatReader
-from artifact_mcp.extract.readers.common.cells import Cell, grid
 from artifact_mcp.extract.readers.common.fields import link_address
 from artifact_mcp.extract.readers.common.numbering import bullet
 from artifact_mcp.extract.readers.common.runs import spelt, styled
 from artifact_mcp.extract.readers.common.textless import TextWatch
-from artifact_mcp.extract.symbols import in_unicode, is_symbol_font
+from artifact_mcp.extract.readers.office.rtf_body import NESTED_CELL_END, PARAGRAPH_ENDS, RtfBody
+from artifact_mcp.extract.readers.office.rtf_fonts import RtfFonts
+from artifact_mcp.extract.symbols import in_unicode
 
-_TOKEN = re.compile(rb"\\([a-zA-Z]{1,32})(-?\d{1,10})? ?|\\'([0-9a-fA-F]{2})|\\(.)|([{}])|([^\\{}\r\n]+)", re.DOTALL)
-_UNSEEN = frozenset(
+_TOKEN = re.compile(
+    rb"""\\([a-zA-Z]{1,32})(-?\d{1,10})?[ ]?  # A token is a control word with its number,
+    | \\'([0-9a-fA-F]{2})  # a byte in hexadecimal,
+    | \\(.)  # a control symbol,
+    | ([{}])  # a brace,
+    | ([^\\{}\r\n]+)  # or plain text.
+    """,
+    re.DOTALL | re.VERBOSE,
+)
+_SYMBOL_FIELD = re.compile(r'\s*SYMBOL\s+(?P<code>\d{2,3})\s+\\f\s+"(?P<font>[^"]+)"')
+_ONLY_FOR_RTF = re.compile(rb"(?s)\\htmlrtf(?!0)1? ?(.*?)\\htmlrtf0 ?")
+_HTML_TAG_WORD = re.compile(rb"\\\*\\htmltag\d* ?")
+_UNESCAPED_BRACE = re.compile(rb"(?<!\\)[{}]")
+
+_UNSEEN_GROUPS = frozenset(
     {"colortbl", "stylesheet", "info", "objdata", "nonshppict", "shprslt", "sp", "xe", "tc", "nonesttables"}
     | {"listtable", "revtbl", "pntxta", "pntxtb", "fontemb"}
 )
-_GATHERED = frozenset({"fonttbl", "pict", "fldinst", "fldrslt", "listtext", "pntext", "ffl", "formfield"})
-"""Groups whose text is looked at as a whole, once they end."""
-_STILL_SEEN = frozenset({"shpinst", "shppict", "cs", "nesttableprops"})
-_SHIFTS = {"super": 1, "sub": -1, "nosupersub": 0}
-_ASIDES = {"footnote": "Footnote", "shptxt": "Text box", "annotation": "Comment"} | {
-    kind + side: kind.title() for kind in ("header", "footer") for side in ("", "l", "r", "f")
+_GATHERED_GROUPS = frozenset({"fonttbl", "pict", "fldinst", "fldrslt", "listtext", "pntext", "ffl", "formfield"})
+"""The text of these groups is looked at as a whole, once they end."""
+_SEEN_OPTIONAL_GROUPS = frozenset({"shpinst", "shppict", "cs", "nesttableprops"})
+"""A group that begins with `\\*` may be skipped by a reader that does not know it. These hold text, so they are not."""
+_ASIDE_LABELS = {
+    "footnote": "Footnote:",
+    "shptxt": "Text box:",
+    "annotation": "Comment:",
+    **dict.fromkeys(("header", "headerl", "headerr", "headerf"), "Header:"),
+    **dict.fromkeys(("footer", "footerl", "footerr", "footerf"), "Footer:"),
 }
 _CHARACTERS = {
     "tab": "\t",
@@ -45,284 +65,315 @@ _CHARACTERS = {
     "rquote": "’",
     "ldblquote": "“",
     "rdblquote": "”",
-    "nestcell": "; ",
+    "nestcell": NESTED_CELL_END,
     "nestrow": "\n",
     "~": "\xa0",
     "_": "-",
-    "\\": "\\",
-    "{": "{",
-    "}": "}",
 }
-_CODE_PAGES = {77: 10000, 128: 932, 129: 949, 134: 936, 136: 950, 161: 1253, 162: 1254, 163: 1258, 177: 1255}
-_CODE_PAGES |= {178: 1256, 186: 1257, 204: 1251, 222: 874, 238: 1250}
-_OF_A_PARAGRAPH = ("intbl", "ilvl", "outlinelevel")
-_SYMBOL_FIELD = re.compile(r'\s*SYMBOL\s+(\d{2,3})\s+\\f\s+"([^"]+)"')
-_UNSET = 25
+_STYLE_WORDS = frozenset({"plain", "deleted", "v", "strike", "striked", "super", "sub", "nosupersub", "up", "dn"})
+_ENCODING_WORDS = frozenset({"u", "uc", "f", "fcharset", "ansicpg"})
+_SHIFTS = {"super": 1, "up": 1, "sub": -1, "dn": -1}
+
+_MIN_SHIFT_HALF_POINTS = 5
+"""Text that `\\up` or `\\dn` moves by less than this is not taken for raised or lowered."""
+_CHECK_BOX = 1
+_TICKED = 1
+_NO_RESULT = 25
+"""A form field with this result shows its default."""
 _MAX_DEPTH = 1000
+_SIGNATURE_WITHIN_BYTES = 16
+_HTML_FLAG_WITHIN_BYTES = 200
 
 
 def extract(job: Job, out: Output) -> None:
     watch = TextWatch()
     data = Path(job.source.path).read_bytes()
-    if b"{\\rtf" not in data[:16]:
+    if b"{\\rtf" not in data[:_SIGNATURE_WITHIN_BYTES]:
         raise failures.mislabelled("RTF document")
     out.blocks(watch(parse(data, out)))
     watch.explain(out, "the document")
 
 
 def parse(data: bytes, out: Output) -> list[Block]:
-    reader = _Reader(out)
-    if not reader.read(data):
+    reader = _RtfReader(out)
+    is_whole = reader.read(data)
+    if not is_whole:
         out.missing("The document is truncated, so its end is missing.")
     return reader.finish()
 
 
-@dataclass
-class _Group:
-    text: list[str]
-    """Where its characters go: the current paragraph, an aside, or what is being gathered."""
-    font: int = 0
-    fallback_length: int = 1
-    unseen: bool = False
-    deleted: bool = False
-    shift: int = 0
-    is_struck: bool = False
-    within: str = ""
-    """The innermost of `_GATHERED`."""
-
-
-class _Reader:
-    def __init__(self, out: Output) -> None:
-        self._out = out
-        self._paragraph: list[str] = []
-        self._groups = [_Group(self._paragraph)]
-        self._blocks: list[Block] = []
-        self._asides: list[list[str]] = []
-        self._links: dict[str, str] = {}
-        self._rows: list[list[Cell]] = []
-        self._cells: list[str] = []
-        self._merged_from_above: list[bool] = [False]
-        self._numbers: dict[str, int] = {}
-        """The last value of each of the control words that describe a paragraph, a form field or a picture."""
-        self._marker = self._instruction = ""
-        self._choices: list[str] = []
-        self._code_page = 1252
-        self._font_code_pages: dict[int, int] = {}
-        self._symbol_fonts: dict[int, str] = {}
-        self._bytes = bytearray()
-        self._to_skip = 0
-        self._is_optional = False
-
-    def read(self, data: bytes) -> bool:
-        """Whether the document came to its end."""
-        position = data.index(b"{")
-        while token := _TOKEN.search(data, position):
-            position = token.end()
-            word, number, escaped_byte, symbol, brace, plain = token.groups()
-            if plain or escaped_byte:
-                content = plain or bytes([int(escaped_byte, 16)])
-                self._bytes += content[self._to_skip :]
-                self._to_skip = max(0, self._to_skip - len(content))
-                continue
-            if symbol in (b"\\", b"{", b"}"):  # These can be the second byte of a character.
-                self._bytes += symbol
-                continue
-            self._flush_bytes()
-            self._to_skip = 0
-            if brace == b"{":
-                if len(self._groups) > _MAX_DEPTH:
-                    raise RecursionError
-                self._groups.append(replace(self._groups[-1]))
-            elif brace:
-                self._close(self._groups.pop())
-                if len(self._groups) == 1:
-                    return True
-            elif word == b"bin":
-                start, position = position, position + max(0, int(number or 0))
-                self._add(data[start:position].hex() if self._groups[-1].within == "pict" else "")
-            else:
-                self._control((word or symbol).decode("latin-1"), int(number) if number else None)
-        self._flush_bytes()
-        return False
-
-    def finish(self) -> list[Block]:
-        self._numbers.clear()
-        self._end_paragraph()
-        texts = ((label, one_line(spelt("".join(pieces)))) for label, *pieces in self._asides)
-        return [*self._blocks, *dict.fromkeys(Aside(*each) for each in texts if each[1]), *link_list(self._links)]
-
-    def _control(self, word: str, number: int | None) -> None:
-        group = self._groups[-1]
-        is_optional, self._is_optional = self._is_optional, word == "*"
-        if word in _ASIDES and not group.unseen:
-            group.text, group.within, group.shift = [f"{_ASIDES[word]}:"], "", 0
-            self._asides.append(group.text)
-        elif word in _GATHERED and not group.unseen:
-            group.within, group.text = word, group.text if word == "fldrslt" else []
-            self._numbers[word] = len(group.text)
-        elif word in _UNSEEN or (is_optional and word not in _STILL_SEEN):
-            group.unseen = True
-        elif word == "plain":
-            group.deleted, group.shift, group.is_struck = False, 0, False
-        elif word in ("deleted", "v"):
-            group.deleted = number != 0
-        elif word in ("strike", "striked"):
-            group.is_struck = number != 0
-        elif word in _SHIFTS:
-            group.shift = 0 if number == 0 else _SHIFTS[word]
-        elif word in ("up", "dn"):
-            group.shift = (1 if word == "up" else -1) * (number is None or number >= 5)
-        elif word in _CHARACTERS:
-            self._add(_CHARACTERS[word])
-        elif number is not None and word in ("u", "uc", "f", "fcharset", "ansicpg"):
-            self._set_encoding(word, number)
-        elif not group.unseen:
-            self._structure(word, number)
-
-    def _close(self, group: _Group) -> None:
-        if group.within == self._groups[-1].within or group.unseen:
-            return
-        text = "".join(group.text[self._numbers.get(group.within, 0) :])
-        match group.within:
-            case "listtext" | "pntext":
-                self._marker = (
-                    marker
-                    if any(map(str.isdigit, marker := text.strip())) or marker[-1:] in (".", ")")
-                    else bullet(marker)
-                )
-            case "fldinst":
-                self._instruction = text
-                if symbol := _SYMBOL_FIELD.match(text):
-                    self._instruction = "SYMBOL"
-                    self._add(in_unicode(chr(int(symbol[1])), symbol[2]))
-                self._add(self._form_value())
-            case "fldrslt":
-                self._links.setdefault(link_address(self._instruction), spelt(text))
-            case "ffl":
-                self._choices.append(text)
-            case "pict" if self._groups[-1].within != "fldinst":
-                self._picture(text)
-
-    def _form_value(self) -> str:
-        """Of the form field whose instruction has just ended, if it was one."""
-        kind, result, default = (self._numbers.pop(word, 0) for word in ("fftype", "ffres", "ffdefres"))
-        choices, self._choices = self._choices, []
-        result = default if result == _UNSET else result
-        return "☐☒"[result == 1] if kind == 1 else "".join(choices[result : result + 1])
-
-    def _picture(self, digits: str) -> None:
-        kinds = [kind for kind in ("png", "jpeg") if self._numbers.pop(f"{kind}blip", None) is not None]
-        name = "".join(
-            self._out.member(f"image.{kind}", lambda: bytes.fromhex(digits), is_searched=False) for kind in kinds[:1]
-        )
-        self._add(f" {run_together([Placeholder('Image', member=name)])} ")
-
-    def _set_encoding(self, word: str, number: int) -> None:
-        group = self._groups[-1]
-        if word == "u":
-            self._add(chr(number % 0x10000))
-            self._to_skip = group.fallback_length
-        elif word == "uc":
-            group.fallback_length = max(0, number)
-        elif word == "f":
-            group.font = number
-        elif word == "ansicpg":
-            self._code_page = number
-        elif number in _CODE_PAGES:
-            self._font_code_pages[group.font] = _CODE_PAGES[number]
-
-    def _structure(self, word: str, number: int | None) -> None:
-        ends_paragraph = word in ("par", "sect", "page", "\n", "\r")
-        if word in ("fftype", "ffres", "ffdefres", "pngblip", "jpegblip"):
-            self._numbers[word] = number or 0
-        elif self._groups[-1].text is not self._paragraph:
-            self._add("\n" if ends_paragraph or word == "cell" else "")
-        elif ends_paragraph:
-            self._end_paragraph()
-        elif word == "pard":
-            for each in _OF_A_PARAGRAPH:
-                self._numbers.pop(each, None)
-        elif word in _OF_A_PARAGRAPH:
-            self._numbers[word] = number or 0
-        elif word == "trowd":
-            self._merged_from_above = [False]
-        elif word == "clvmrg":
-            self._merged_from_above[-1] = True
-        elif word == "cellx":
-            self._merged_from_above.append(False)
-        elif word == "cell":
-            self._cells.append(self._take_text().replace("; \n", "\n").removesuffix(";"))
-        elif word == "row":
-            self._end_row()
-
-    def _end_row(self) -> None:
-        is_merged = itertools.chain(self._merged_from_above, itertools.repeat(False))
-        self._rows.append([None if next(is_merged) and not text else [text] for text in self._cells])
-        self._cells = []
-
-    def _end_paragraph(self) -> None:
-        marker, self._marker = self._marker, ""
-        if "intbl" in self._numbers:
-            start = (
-                max((at + 1 for at, piece in enumerate(self._paragraph) if piece == "\n"), default=0) if marker else 0
-            )
-            self._paragraph[start:start] = [f"{marker} "] * bool(marker)
-            self._paragraph.append("\n")
-            return
-        self._end_row()
-        self._blocks += grid([row for row in self._rows if row])
-        self._rows, text = [], self._take_text()
-        if self._numbers.get("outlinelevel", 9) < 9 and text:
-            self._blocks.append(Heading(self._numbers["outlinelevel"] + 1, f"{marker.strip('-')} {text}"))
-        else:
-            self._blocks.append(ListItem(self._numbers.get("ilvl", 0), marker, text) if marker else text)
-
-    def _take_text(self) -> str:
-        marker, self._marker = self._marker, ""
-        text = spelt("".join(self._paragraph)).strip()
-        self._paragraph.clear()
-        before, line_end, last = text.rpartition("\n")
-        return f"{before}{line_end}{marker} {last}" if marker else text
-
-    def _add(self, text: str) -> None:
-        group = self._groups[-1]
-        if group.unseen or group.deleted or (group.within == "fldrslt" and self._instruction == "SYMBOL"):
-            return
-        if group.within == "fonttbl":
-            if is_symbol_font(name := text.strip(" ;")):
-                self._symbol_fonts[group.font] = name
-        elif group.within in ("pict", "fldinst"):
-            group.text.append(text)
-        else:
-            text = in_unicode(text, self._symbol_fonts.get(group.font, "")).replace("\uf0b7", "•")
-            group.text.append(
-                text if group.within in ("listtext", "pntext") else styled(text, group.shift, group.is_struck)
-            )
-
-    def _flush_bytes(self) -> None:
-        if self._bytes:
-            code_page = self._font_code_pages.get(self._groups[-1].font, self._code_page)
-            try:
-                codec = codecs.lookup("mac-roman" if code_page == 10000 else f"cp{code_page}").name
-            except LookupError:
-                codec = "cp1252"
-            is_symbolic = self._groups[-1].font in self._symbol_fonts
-            self._add(self._bytes.decode("latin-1" if is_symbolic else codec, "surrogateescape"))
-            self._bytes.clear()
-
-
 def wrapped_html(data: bytes, out: Output) -> str:
-    """The HTML that Outlook keeps within an RTF body, or nothing. Its tags are groups that RTF's readers skip."""
-    if b"\\fromhtml1" not in data[:200]:
+    """Return the HTML that Outlook keeps within an RTF body, or nothing. Its tags are groups that readers skip."""
+    if b"\\fromhtml1" not in data[:_HTML_FLAG_WITHIN_BYTES]:
         return ""
-    only_html = re.sub(rb"(?s)\\htmlrtf(?!0)1? ?(.*?)\\htmlrtf0 ?", _braces_of, data)
-    reader = _Reader(out)
-    reader.read(re.sub(rb"\\\*\\htmltag\d* ?", b"", only_html))
+    only_html = _ONLY_FOR_RTF.sub(_only_braces, data)
+    reader = _RtfReader(out)
+    reader.read(_HTML_TAG_WORD.sub(b"", only_html))
     return run_together(reader.finish())
 
 
-def _braces_of(stretch: re.Match[bytes]) -> bytes:
-    return b"".join(re.findall(rb"(?<!\\)[{}]", stretch[1])) + b"{}"
+def _only_braces(removed: re.Match[bytes]) -> bytes:
+    """Keep the braces, so that groups still match, and add an empty group to end any control word before them."""
+    return b"".join(_UNESCAPED_BRACE.findall(removed[1])) + b"{}"
+
+
+@dataclass
+class _RtfGroup:
+    """What holds within a pair of braces. A group begins as a copy of the one around it."""
+
+    pieces: list[str]
+    """Its text goes here: to the current paragraph, to an aside, or to what is being gathered."""
+    font: int = 0
+    fallback_length: int = 1
+    """So many bytes follow a Unicode character, for readers that do not know Unicode."""
+    is_unseen: bool = False
+    is_deleted: bool = False
+    shift: int = 0
+    is_struck: bool = False
+    gathering: str = ""
+    """This is the innermost of the `_GATHERED_GROUPS` that it is in."""
+
+    def apply_style(self, word: str, number: int | None) -> None:
+        is_switched_on = number != 0
+        match word:
+            case "plain":
+                self.is_deleted = False
+                self.shift = 0
+                self.is_struck = False
+            case "deleted" | "v":  # `\v` hides text.
+                self.is_deleted = is_switched_on
+            case "strike" | "striked":
+                self.is_struck = is_switched_on
+            case "super" | "sub" if is_switched_on:
+                self.shift = _SHIFTS[word]
+            case "up" | "dn" if number is None or number >= _MIN_SHIFT_HALF_POINTS:
+                self.shift = _SHIFTS[word]
+            case "super" | "sub" | "up" | "dn" | "nosupersub":
+                self.shift = 0
+
+
+class _RtfAside(NamedTuple):
+    label: str
+    pieces: list[str]
+
+
+@dataclass
+class _RtfFormField:
+    """A check box or a drop-down list. The empty default stands for any other field."""
+
+    kind: int = 0
+    result: int = 0
+    default_result: int = 0
+    choices: list[str] = field(default_factory=list)
+
+    def shown(self) -> str:
+        result = self.default_result if self.result == _NO_RESULT else self.result
+        if self.kind == _CHECK_BOX:
+            return "☒" if result == _TICKED else "☐"
+        if 0 <= result < len(self.choices):
+            return self.choices[result]
+        return ""
+
+
+class _RtfReader:
+    def __init__(self, out: Output) -> None:
+        self._out = out
+        self._body = RtfBody()
+        self._fonts = RtfFonts()
+        self._groups = [_RtfGroup(self._body.pieces)]
+        self._asides: list[_RtfAside] = []
+        self._links: dict[str, str] = {}
+        self._field_instruction = ""
+        self._field_result_start = 0
+        """A field's result goes on with the text around it, from this index of the pieces."""
+        self._form_field = _RtfFormField()
+        self._picture_formats: set[str] = set()
+        self._undecoded = bytearray()
+        """Bytes wait here for the next control word or brace, since a character may take several."""
+        self._fallback_bytes_to_skip = 0
+        self._follows_asterisk = False
+
+    def read(self, data: bytes) -> bool:
+        """Read the document, and tell whether it came to its end."""
+        position = data.index(b"{")
+        while token := _TOKEN.search(data, position):
+            position = token.end()
+            word, digits, hex_byte, symbol, brace, plain = token.groups()
+            if plain or hex_byte:
+                self._add_bytes(plain or bytes([int(hex_byte, 16)]))
+                continue
+            if symbol in (b"\\", b"{", b"}"):  # These can be the second byte of a character.
+                self._undecoded += symbol
+                continue
+            self._decode_bytes()
+            self._fallback_bytes_to_skip = 0
+            if brace == b"{":
+                self._open_group()
+            elif brace == b"}":
+                self._close_group()
+                if len(self._groups) == 1:
+                    return True
+            elif word == b"bin":
+                length = max(0, int(digits or 0))
+                if self._groups[-1].gathering == "pict":
+                    self._add_text(data[position : position + length].hex())
+                position += length
+            else:
+                self._apply((word or symbol).decode("latin-1"), int(digits) if digits else None)
+        self._decode_bytes()
+        return False
+
+    def finish(self) -> list[Block]:
+        """Return the body, and after it the asides and the links. An aside that repeats is given once."""
+        asides = []
+        for label, pieces in self._asides:
+            text = one_line(spelt("".join(pieces)))
+            if text:
+                asides.append(Aside(label, text))
+        return [*self._body.finish(), *dict.fromkeys(asides), *link_list(self._links)]
+
+    def _apply(self, word: str, number: int | None) -> None:
+        """Act on a control word or symbol."""
+        group = self._groups[-1]
+        is_optional = self._follows_asterisk
+        self._follows_asterisk = word == "*"
+        if word in _ASIDE_LABELS and not group.is_unseen:
+            self._begin_aside(_ASIDE_LABELS[word])
+        elif word in _GATHERED_GROUPS and not group.is_unseen:
+            self._begin_gathering(word)
+        elif word in _UNSEEN_GROUPS or (is_optional and word not in _SEEN_OPTIONAL_GROUPS):
+            group.is_unseen = True
+        elif word in _STYLE_WORDS:
+            group.apply_style(word, number)
+        elif word in _CHARACTERS:
+            self._add_text(_CHARACTERS[word])
+        elif word in _ENCODING_WORDS and number is not None:
+            self._apply_encoding(word, number)
+        elif not group.is_unseen:
+            self._apply_structure(word, number)
+
+    def _apply_encoding(self, word: str, number: int) -> None:
+        group = self._groups[-1]
+        match word:
+            case "u":
+                self._add_text(chr(number % 0x10000))  # The number is a UTF-16 code unit, which may be signed.
+                self._fallback_bytes_to_skip = group.fallback_length
+            case "uc":
+                group.fallback_length = max(0, number)
+            case "f":
+                group.font = number
+            case "fcharset":
+                self._fonts.set_charset(group.font, number)
+            case "ansicpg":
+                self._fonts.default_code_page = number
+
+    def _apply_structure(self, word: str, number: int | None) -> None:
+        is_in_body = self._groups[-1].pieces is self._body.pieces
+        if word == "fftype":
+            self._form_field.kind = number or 0
+        elif word == "ffres":
+            self._form_field.result = number or 0
+        elif word == "ffdefres":
+            self._form_field.default_result = number or 0
+        elif word in ("pngblip", "jpegblip"):
+            self._picture_formats.add(word.removesuffix("blip"))
+        elif is_in_body:
+            self._body.apply(word, number)
+        elif word in PARAGRAPH_ENDS or word == "cell":
+            self._add_text("\n")
+
+    def _begin_aside(self, label: str) -> None:
+        group = self._groups[-1]
+        group.pieces = []
+        group.gathering = ""
+        group.shift = 0
+        self._asides.append(_RtfAside(label, group.pieces))
+
+    def _begin_gathering(self, word: str) -> None:
+        group = self._groups[-1]
+        group.gathering = word
+        if word == "fldrslt":
+            self._field_result_start = len(group.pieces)
+        else:
+            group.pieces = []
+
+    def _open_group(self) -> None:
+        if len(self._groups) > _MAX_DEPTH:
+            raise RecursionError
+        self._groups.append(replace(self._groups[-1]))
+
+    def _close_group(self) -> None:
+        """Leave the innermost group, and use its text if it is the one that began a gathering."""
+        group = self._groups.pop()
+        outer_gathering = self._groups[-1].gathering
+        if group.gathering == outer_gathering or group.is_unseen:
+            return
+        match group.gathering:
+            case "listtext" | "pntext":
+                self._body.list_marker = _list_marker("".join(group.pieces).strip())
+            case "fldinst":
+                self._end_field_instruction("".join(group.pieces))
+            case "fldrslt":
+                label = spelt("".join(group.pieces[self._field_result_start :]))
+                self._links.setdefault(link_address(self._field_instruction), label)
+            case "ffl":
+                self._form_field.choices.append("".join(group.pieces))
+            case "pict" if outer_gathering != "fldinst":
+                self._add_picture("".join(group.pieces))
+
+    def _end_field_instruction(self, instruction: str) -> None:
+        """Add what a symbol or a form field shows, since the results of those fields do not say it."""
+        self._field_instruction = instruction
+        symbol = _SYMBOL_FIELD.match(instruction)
+        if symbol:
+            self._field_instruction = "SYMBOL"
+            self._add_text(in_unicode(chr(int(symbol["code"])), symbol["font"]))
+        self._add_text(self._form_field.shown())
+        self._form_field = _RtfFormField()
+
+    def _add_picture(self, hex_digits: str) -> None:
+        """Add a placeholder. Only a PNG or a JPEG is offered as a member."""
+        member = ""
+        if self._picture_formats:
+            name = "image.png" if "png" in self._picture_formats else "image.jpeg"
+            member = self._out.member(name, lambda: bytes.fromhex(hex_digits), is_searched=False)
+            self._picture_formats.clear()
+        self._add_text(f" {run_together([Placeholder('Image', member=member)])} ")
+
+    def _add_bytes(self, data: bytes) -> None:
+        if self._fallback_bytes_to_skip:
+            skipped = min(self._fallback_bytes_to_skip, len(data))
+            self._fallback_bytes_to_skip -= skipped
+            data = data[skipped:]
+        self._undecoded += data
+
+    def _decode_bytes(self) -> None:
+        if self._undecoded:
+            self._add_text(self._fonts.decode(self._undecoded, self._groups[-1].font))
+            self._undecoded.clear()
+
+    def _add_text(self, text: str) -> None:
+        group = self._groups[-1]
+        repeats_symbol = group.gathering == "fldrslt" and self._field_instruction == "SYMBOL"
+        if group.is_unseen or group.is_deleted or repeats_symbol:
+            return
+        if group.gathering == "fonttbl":
+            self._fonts.set_name(group.font, text.strip(" ;"))
+        elif group.gathering in ("pict", "fldinst"):
+            group.pieces.append(text)
+        elif group.gathering in ("listtext", "pntext"):
+            group.pieces.append(self._fonts.with_symbols_in_unicode(text, group.font))
+        else:
+            text = self._fonts.with_symbols_in_unicode(text, group.font)
+            group.pieces.append(styled(text, group.shift, group.is_struck))
+
+
+def _list_marker(shown: str) -> str:
+    """Keep a number or a letter as the document shows it, and treat anything else as a bullet."""
+    is_numbered = any(map(str.isdigit, shown)) or shown.endswith((".", ")"))
+    if is_numbered:
+        return shown
+    return bullet(shown)
 
 
 READER = FormatReader(extract=extract)

@@ -85,7 +85,7 @@ def compound_file(tree):
 
 
 def properties(header_bytes, numbers=(), **texts):
-    table = bytes(header_bytes) + b"".join(struct.pack("<HH4xQ", 3, *each) for each in numbers)
+    table = bytes(header_bytes) + b"".join(struct.pack("<HH4xQ", 3, number, value) for number, value in numbers)
     streams = {
         f"__substg1.0_{tag[1:]}": value if isinstance(value, bytes) else value.encode("utf-16-le")
         for tag, value in texts.items()
