@@ -1,257 +1,312 @@
-"""Sorts the rows below a header into data, and rows that may be something else: totals, notes, another table."""
+"""Reads the rows below a header into a scratch CSV file, and sets aside what is not, or may not be, the table's data.
+
+In that file each row begins with the number of its part, by which `suspects.py` has the rows summed and left out.
+"""
 
 from __future__ import annotations
 
 import csv
 import itertools
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import IO, Literal, NamedTuple
+from typing import IO
 
 from artifact_mcp.errors import quoted
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.output import numbers_in_brief
-from artifact_mcp.extract.tables import header
-from artifact_mcp.extract.tables.sources import Numbered, Rows
-from artifact_mcp.extract.tables.values import Column, is_value, is_word
+from artifact_mcp.extract.tables import header, suspects
+from artifact_mcp.extract.tables.columns import ColumnProfile
+from artifact_mcp.extract.tables.sources import NumberedRow, SourceTable
+from artifact_mcp.extract.tables.suspects import ColumnSums, SuspectRow, Suspicion
+from artifact_mcp.extract.tables.values import is_value, is_word
 
-TOTAL = (
-    "(?:grand[ -]?|sub[ -]?|sous-)?total(?:s|e|es|t)?|sum|(?:gesamt|zwischen|end)?summe|gesamt|insgesamt|totaal|somme"
-    "|suma|summa|razem|celkem|spolu|ukupno|összesen|(?:genel |ara )?toplam"
-    "|итого|всего|合计|总计|小计|合計|総計|小計|합계"
-)
-SUMMARY = f"{TOTAL}|average|avg|mean|durchschnitt|moyenne"
-_NAMES_A_TOTAL = re.compile(rf"(?i)\W*(?:{TOTAL})\b.{{0,40}}|.{{0,40}}\s(?:{TOTAL})\W*")
-_IS_A_SUMMARY = re.compile(rf"(?i)\W*(?:{SUMMARY})(?: général| general)?\W*")
-_MAY_NAME_ONE = re.compile(
-    "tota|toplam|sum|somme|spolu|gesamt|razem|celkem|ukupno|össz|итог|всег|计|計|계|avg|average|mean|moyen|durchs"
-)
-"""A quick first look, for every row."""
-_BATCH_ROWS = 2000
-_MAX_DOUBTS = 5000
+FIRST_PART = 0
+
 _MAX_COLUMNS = 2000
+_BATCH_ROWS = 2000
+"""Rows are profiled and written this many at a time."""
+_MAX_SUSPECTS = 5000
+"""Suspects are kept in memory, so after this many the rows are taken for data."""
+_MAX_TOO_WIDE_PERCENT = 1
+"""If more of the rows than this have too many cells, the table is refused rather than loaded without them."""
+_MIN_ROWS_TO_SHOW_ROW_NAMES = 3
+"""So many rows must have one cell more than the header before that cell is taken for the row's name."""
+_MIN_NAMES_OF_NEXT_TABLE = 2
+"""A single word after a blank row is a title or a note, not the header of another table."""
+_LISTED_ROWS_AT_EITHER_END = 3
+"""The note on what was left out names this many of the first rows, and this many of the last."""
+_LISTED_ROW_CHARS = 30
 
-
-class Doubt(NamedTuple):
-    line: int
-    cells: list[str]
-    kind: Literal["total", "lone", "bare"]
-    """It names a total; has one cell or a label and its value; or is the last row, and has nothing but numbers."""
-    part: int
-    is_set_apart: bool
-    """By a blank row, or by having fewer separators."""
+# Exports write ="007" to keep Excel from dropping the zeros.
+_GUARDED_TEXT = re.compile(r'^="(.*)"$')
 
 
 @dataclass
-class Body:
-    """Written to a CSV file, each row after the number of its *part*: a doubtful row, or a run of the others."""
+class TableBody:
+    """What is known of a table once its rows are in the scratch file."""
 
     names: list[str]
-    columns: list[Column]
-    doubts: list[Doubt] = field(default_factory=list)
-    counts: dict[int, int] = field(default_factory=dict)
-    """Of the rows in each part."""
-    left_out: list[Numbered] = field(default_factory=list)
+    """These are as the file has them, so they may be empty or repeat."""
+    columns: list[ColumnProfile]
+    row_counts: Counter[int] = field(default_factory=Counter)
+    """This has the number of rows in each part."""
+    suspects: list[SuspectRow] = field(default_factory=list)
+    left_out: list[NumberedRow] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    rest: Iterator[Numbered] | None = None
-    """Another table, below this one."""
+    next_table_rows: Iterator[NumberedRow] | None = None
+    """These are the rows that are still unread, if another table begins below this one."""
 
-    def judge(self, sums: Mapping[int, Sequence[float | None]]) -> list[int]:
-        """The parts to leave out, given the sums of each part's columns of numbers."""
-        doubts = {each.part: each for each in self.doubts}
-        last_data = max((part for part in self.counts if part not in doubts), default=0)
-        dropped, kept, is_after = [], [], False
-        since_total = since_start = [0.0] * len(next(iter(sums.values()), ()))
-        for part in sorted(self.counts):
-            own = sums.get(part, ())
-            if doubt := doubts.get(part):
-                adds_up = _agree(own, since_total) or _agree(own, since_start)
-                is_after = part > last_data and (is_after or doubt.is_set_apart)
-                if self._is_no_data(doubt, adds_up, part > last_data, is_after):
-                    dropped.append(part)
-                    self.left_out.append((doubt.line, doubt.cells))
-                    is_after |= part > last_data
-                    since_total = [0.0] * len(since_total) if doubt.kind == "total" else since_total
-                    continue
-                kept += [doubt.line] * (doubt.kind == "total" and any(map(_IS_A_SUMMARY.fullmatch, doubt.cells)))
-                for column, cell in zip(self.columns, doubt.cells, strict=False):
-                    column.see([cell])
-            since_total, since_start = (
-                [a + (b or 0) for a, b in zip(run, own, strict=False)] for run in (since_total, since_start)
-            )
-        if kept:
-            self.notes.append(
-                f"Row {numbers_in_brief(kept)} says total but is no sum of the rows above, so it is kept."
-            )
-        return dropped
+    def judge_suspects(self, sums: Mapping[int, ColumnSums]) -> list[int]:
+        """Decide on the suspects by the sums of each part, and return the parts to leave out."""
+        verdicts = suspects.judge(self.suspects, self.columns, self.row_counts, sums)
+        self.left_out += [(row.line, row.cells) for row in verdicts.left_out]
+        if verdicts.kept_though_called_total:
+            lines = numbers_in_brief([row.line for row in verdicts.kept_though_called_total])
+            self.notes.append(f"Row {lines} says total but is no sum of the rows above, so it is kept.")
+        return [row.part for row in verdicts.left_out]
 
-    def _is_no_data(self, doubt: Doubt, adds_up: bool, is_at_end: bool, is_after: bool) -> bool:
-        fits = all(column.accepts(cell) for column, cell in zip(self.columns, doubt.cells, strict=False))
-        words = list(filter(is_word, doubt.cells))
-        if doubt.kind == "bare":
-            return adds_up and is_at_end and sum(self.counts.values()) > 2
-        if doubt.kind == "lone":
-            is_sentence = bool(words) and (len(words[0].split()) > 3 or bool(re.search(r"^[#*(©]|:|\.$", words[0])))
-            return not fits or (is_at_end and (is_after or is_sentence))
-        own_words = [word for word in words if not word.startswith("=")]
-        has_number = any(map(is_value, doubt.cells)) or own_words != words
-        is_summary = len(own_words) == 1 and bool(_IS_A_SUMMARY.fullmatch(own_words[0]))
-        # A firm may be called Total. Its row is as full as the others.
-        is_sparse = sum(map(bool, doubt.cells)) < len(self.names) or own_words != words
-        return adds_up or not fits or (is_at_end and (is_after or (is_summary and (is_sparse or not has_number))))
-
-    def left_out_note(self) -> list[str]:
-        rows = sorted(self.left_out)
-        shown = [f"row {line:,} ({quoted(next(filter(None, cells)), 30)})" for line, cells in rows[:3] + rows[3:][-3:]]
-        more = f" and {len(rows) - len(shown):,} more" * (len(rows) > len(shown))
-        return [f"Left out as titles, totals or notes: {', '.join(shown)}{more}."] * bool(rows)
+    def all_notes(self) -> list[str]:
+        if self.left_out:
+            return [_note_on_left_out(sorted(self.left_out)), *self.notes]
+        return list(self.notes)
 
 
-def gather(table: Rows, rows: Iterator[Numbered], file: IO[str]) -> Body | None:
-    """None if there is nothing in it."""
+def _note_on_left_out(rows: list[NumberedRow]) -> str:
+    shown = rows
+    if len(rows) > 2 * _LISTED_ROWS_AT_EITHER_END:
+        shown = rows[:_LISTED_ROWS_AT_EITHER_END] + rows[-_LISTED_ROWS_AT_EITHER_END:]
+    descriptions = []
+    for line, cells in shown:
+        first_text = next(filter(None, cells))
+        descriptions.append(f"row {line:,} ({quoted(first_text, _LISTED_ROW_CHARS)})")
+    listed = ", ".join(descriptions)
+    if len(rows) > len(shown):
+        listed += f" and {len(rows) - len(shown):,} more"
+    return f"Left out as titles, totals or notes: {listed}."
+
+
+def gather(table: SourceTable, rows: Iterator[NumberedRow], file: IO[str]) -> TableBody | None:
+    """Write the first table among the rows to the file. Return None if there is no table in them."""
     if table.names is not None:
-        return _as_given(table.names, rows, file)
-    rows = ((line, cells) for line, raw in rows if any(cells := list(map(str.strip, raw))))
-    if not (head := list(itertools.islice(rows, header.HEAD_ROWS))):
+        return _gather_as_given(table.names, rows, file)
+    rows = _filled_rows(rows)
+    top_rows = list(itertools.islice(rows, header.SEARCHED_ROWS))
+    if not top_rows:
         return None
-    found = header.find([cells for _, cells in head])
-    sorter = _Sorter(found.names, head[found.end :], table.separator, file)
-    body = sorter.body
-    body.left_out += head[: found.start]
-    body.notes += ["It has no header, so its columns are numbered."] * (found.start == found.end)
-    body.notes += [f"Rows {head[found.start][0]} and {head[found.start][0] + 1} make the header."] * (
-        found.end - found.start == 2
-    )
-    sorter.sort(itertools.chain(head[found.end :], rows), head[found.end - 1][0] if found.end else head[0][0] - 1)
+    found_header = header.find([cells for _, cells in top_rows])
+    first_data_rows = top_rows[found_header.end :]
+
+    names = _column_names(found_header.names, first_data_rows, table.separator)
+    body = TableBody(names, _new_profiles(len(names)), left_out=top_rows[: found_header.start])
+    if found_header.row_count == 0:
+        body.notes.append("It has no header, so its columns are numbered.")
+    elif found_header.row_count == 2:
+        header_line, _ = top_rows[found_header.start]
+        body.notes.append(f"Rows {header_line} and {header_line + 1} make the header.")
+
+    sorter = _RowSorter(body, found_header.names, file)
+    sorter.sort(itertools.chain(first_data_rows, rows), _line_before(top_rows, found_header.end))
+    sorter.note_uneven_rows(table.separator)
     return body
 
 
-def _as_given(names: Sequence[str], rows: Iterator[Numbered], file: IO[str]) -> Body | None:
-    body, writer = Body(list(names), _columns(len(names)), counts={0: 0}), csv.writer(file)
-    while batch := [["0", *cells] for _, cells in itertools.islice(rows, _BATCH_ROWS)]:
-        body.counts[0] += len(batch)
+def _gather_as_given(names: Sequence[str], rows: Iterator[NumberedRow], file: IO[str]) -> TableBody | None:
+    """Take every row for data, since a program that names its columns writes no titles or totals."""
+    if not names:
+        return None
+    body = TableBody(list(names), _new_profiles(len(names)))
+    writer = csv.writer(file)
+    part = str(FIRST_PART)
+    while batch := [[part, *cells] for _, cells in itertools.islice(rows, _BATCH_ROWS)]:
+        body.row_counts[FIRST_PART] += len(batch)
         writer.writerows(batch)
-        for column, cells in zip(body.columns, list(zip(*batch, strict=True))[1:], strict=True):
-            column.see(cells)
-    return body if names else None
+        _, *cells_by_column = zip(*batch, strict=True)
+        for column, cells in zip(body.columns, cells_by_column, strict=True):
+            column.add(cells)
+    return body
 
 
-def _columns(count: int) -> list[Column]:
+def _filled_rows(rows: Iterator[NumberedRow]) -> Iterator[NumberedRow]:
+    """Yield the rows that are not blank, without the white space around their cells."""
+    for line, padded_cells in rows:
+        cells = list(map(str.strip, padded_cells))
+        if any(cells):
+            yield line, cells
+
+
+def _line_before(rows: Sequence[NumberedRow], index: int) -> int:
+    """Return the line of the row before `rows[index]`. For the first row, that is the line just above it."""
+    if index == 0:
+        first_line, _ = rows[0]
+        return first_line - 1
+    line, _ = rows[index - 1]
+    return line
+
+
+def _column_names(header_names: list[str], first_rows: Sequence[NumberedRow], separator: str) -> list[str]:
+    """Return a name for each column, which is empty where the header has none."""
+    if not header_names:
+        widths = sorted(len(cells) for _, cells in first_rows)
+        median_width = widths[len(widths) // 2]
+        return [""] * median_width
+    if separator and _rows_begin_with_their_names(first_rows, len(header_names)):
+        return ["", *header_names]
+    return list(header_names)
+
+
+def _rows_begin_with_their_names(rows: Sequence[NumberedRow], header_width: int) -> bool:
+    """Tell whether the file is as R writes it, with a name before each row and no cell for that in the header."""
+    if len(rows) < _MIN_ROWS_TO_SHOW_ROW_NAMES:
+        return False
+    return all(len(cells) == header_width + 1 and cells[-1] for _, cells in rows)
+
+
+def _new_profiles(count: int) -> list[ColumnProfile]:
     if count > _MAX_COLUMNS:
         raise failures.unreadable(f"The table has {count:,} columns, and at most {_MAX_COLUMNS:,} can be queried.")
-    return [Column() for _ in range(count)]
+    return [ColumnProfile() for _ in range(count)]
 
 
-class _Sorter:
-    def __init__(self, names: list[str], first: Sequence[Numbered], separator: str, file: IO[str]) -> None:
-        self._header, self._separator, self._writer = names, separator, csv.writer(file)
-        widths = sorted(len(cells) for _, cells in first) or [0]
-        if separator and names and widths[0] == widths[-1] == len(names) + 1 and all(row[-1] for _, row in first):
-            names = ["", *names] if len(first) > 2 else names  # as R writes the names of rows
-        width = len(names) or widths[len(widths) // 2]
-        self.body = Body([*names, *[""] * (width - len(names))], _columns(width))
-        self._batch: list[list[str]] = []
-        self._part = 0
-        self._too_wide: list[int] = []
-        self._too_narrow: list[int] = []
+class _RowSorter:
+    """Sorts the rows below a header into data, suspects, rows to leave out, and the rows of the next table."""
 
-    def sort(self, rows: Iterator[Numbered], previous: int) -> None:
-        """A row is held back until the next shows whether the table goes on."""
-        body, width, held, after_gap = self.body, len(self.body.names), None, False
+    def __init__(self, body: TableBody, header_names: list[str], file: IO[str]) -> None:
+        self._body = body
+        self._header_names = header_names
+        self._width = len(body.names)
+        self._writer = _PartWriter(body, file)
+        self._held_row: NumberedRow | None = None
+        """The latest row of data waits here until the next shows whether it ends its run, and so may be a total."""
+        self._has_gap_since_data = False
+        self._too_wide_lines: list[int] = []
+        self._too_narrow_lines: list[int] = []
+
+    def sort(self, rows: Iterator[NumberedRow], previous_line: int) -> None:
         for line, cells in rows:
-            is_apart, previous = line > previous + 1 and not (held and any("\n" in each for each in held[1])), line
-            if cells == self._header:
-                body.left_out.append((line, cells))
+            follows_blank_row = line > previous_line + 1 and not self._held_row_spans_lines()
+            previous_line = line
+            if cells == self._header_names:  # A printed report repeats its header on each page.
+                self._body.left_out.append((line, cells))
                 continue
-            if (after_gap := after_gap or is_apart) and self._starts_another(cells, held):
-                body.rest = itertools.chain([(line, cells)], rows)
+            if follows_blank_row:
+                self._has_gap_since_data = True
+            if self._has_gap_since_data and self._starts_another_table(cells):
+                self._body.next_table_rows = itertools.chain([(line, cells)], rows)
                 break
-            count = len(cells)
-            if count > width and any(cells[width:]):
-                self._too_wide.append(line)
-                continue
-            if count != width:
-                cells = (cells + [""] * width)[:width]
-            if kind := self._doubt_about(cells):
-                self._add_last(held)
-                held = None
-                self._add_doubtful(Doubt(line, cells, kind, 0, is_apart or count < width))
-                continue
-            if held:
-                self._add(held[1])
-            if count < width:
-                self._too_narrow.append(line)
-            held, after_gap = (line, cells), False
-        self._add_last(held)
-        self._flush()
-        self._note_uneven_rows()
+            self._sort_row(line, cells, follows_blank_row)
+        self._end_run_of_data()
+        self._writer.flush()
 
-    def _add_last(self, row: Numbered | None) -> None:
-        """It may be a total without a label."""
-        if row and not row[1][0] and not any(map(is_word, row[1])):
-            self._add_doubtful(Doubt(*row, "bare", 0, False))
-        elif row:
-            self._add(row[1])
+    def note_uneven_rows(self, separator: str) -> None:
+        """Add notes on the rows with too many or too few cells, or refuse the table if the first kind is common."""
+        if self._too_wide_lines:
+            lines = numbers_in_brief(self._too_wide_lines)
+            cause = f"has more cells than the header. A value may hold {quoted(separator)} without quotes"
+            if 100 * len(self._too_wide_lines) > _MAX_TOO_WIDE_PERCENT * self._body.row_counts.total():
+                raise failures.damaged("table", f"row {lines} {cause}")
+            self._body.notes.append(f"Row {lines} IS LEFT OUT: it {cause}.")
+        if self._too_narrow_lines:
+            lines = numbers_in_brief(self._too_narrow_lines)
+            self._body.notes.append(f"Row {lines} has too few cells; the last are NULL.")
 
-    def _doubt_about(self, cells: list[str]) -> Literal["total", "lone"] | None:
-        if len(self.body.doubts) >= _MAX_DOUBTS:
-            return None
-        if _MAY_NAME_ONE.search(" ".join(cells).lower()) and any(
-            _NAMES_A_TOTAL.fullmatch(cell) or _IS_A_SUMMARY.fullmatch(cell) for cell in cells
-        ):
-            return "total"
-        filled = len(cells) - cells.count("")
-        if filled > 2 or len(cells) == 1:
-            return None
-        first = next(filter(None, cells))
-        return "lone" if is_word(first) and (filled == 1 or first.endswith(":") or first[0] == "#") else None
+    def _sort_row(self, line: int, cells: list[str], follows_blank_row: bool) -> None:
+        width = self._width
+        is_too_narrow = len(cells) < width
+        if is_too_narrow:
+            cells = cells + [""] * (width - len(cells))
+        elif len(cells) > width:
+            if any(cells[width:]):
+                self._too_wide_lines.append(line)
+                return
+            cells = cells[:width]
 
-    def _starts_another(self, cells: list[str], held: Numbered | None) -> bool:
-        names = list(filter(None, cells))
-        if len(names) < 2 or not all(map(is_word, names)) or any(map(_NAMES_A_TOTAL.fullmatch, names[:1])):
+        suspicion = suspects.suspicion_of(cells)
+        if suspicion is not None and len(self._body.suspects) < _MAX_SUSPECTS:
+            self._end_run_of_data()
+            self._writer.add_suspect(line, cells, suspicion, is_set_apart=follows_blank_row or is_too_narrow)
+            return
+
+        if is_too_narrow:
+            self._too_narrow_lines.append(line)
+        if self._held_row:
+            _, held_cells = self._held_row
+            self._writer.add_data(held_cells)
+        self._held_row = (line, cells)
+        self._has_gap_since_data = False
+
+    def _end_run_of_data(self) -> None:
+        if self._held_row is None:
+            return
+        line, cells = self._held_row
+        self._held_row = None
+        if suspects.may_be_unlabelled_total(cells):
+            self._writer.add_suspect(line, cells, Suspicion.UNLABELLED_TOTAL, is_set_apart=False)
+        else:
+            self._writer.add_data(cells)
+
+    def _held_cells(self) -> list[str]:
+        if self._held_row is None:
+            return [""] * self._width
+        _, cells = self._held_row
+        return cells
+
+    def _held_row_spans_lines(self) -> bool:
+        """Tell whether a jump in the numbers of the lines can be due to a quoted line break, not to a blank row."""
+        return any("\n" in cell for cell in self._held_cells())
+
+    def _starts_another_table(self, cells: list[str]) -> bool:
+        """Tell whether the row has only words, and one of them stands under a column of numbers or dates."""
+        names = [cell for cell in cells if cell]
+        if len(names) < _MIN_NAMES_OF_NEXT_TABLE or not all(map(is_word, names)) or suspects.mentions_total(names[0]):
             return False
-        self._flush()
-        above = zip(self.body.columns, cells, held[1] if held else itertools.repeat(""), strict=False)
-        return any(
-            not column.accepts(cell) or (cell and column.is_empty and is_value(last)) for column, cell, last in above
-        )
+        self._writer.flush()
+        for column, cell, held_cell in zip(self._body.columns, cells, self._held_cells(), strict=False):
+            if not column.accepts(cell):
+                return True
+            # The profile has not seen the held row, which may have the column's only value.
+            if cell and column.is_empty and is_value(held_cell):
+                return True
+        return False
 
-    def _add(self, cells: list[str]) -> None:
+
+class _PartWriter:
+    """Writes rows to the scratch file under the numbers of their parts, and shows the data to the columns' profiles."""
+
+    def __init__(self, body: TableBody, file: IO[str]) -> None:
+        self._body = body
+        self._csv_writer = csv.writer(file)
+        self._data_part = FIRST_PART
+        self._batch: list[list[str]] = []
+
+    def add_data(self, cells: list[str]) -> None:
         self._batch.append(cells)
         if len(self._batch) == _BATCH_ROWS:
-            self._flush()
+            self.flush()
 
-    def _add_doubtful(self, doubt: Doubt) -> None:
-        self._flush()
-        self.body.doubts.append(doubt._replace(part=self._part + 1))
-        self.body.counts[self._part + 1] = 1
-        self._writer.writerow([self._part + 1, *doubt.cells])
-        self._part += 2
+    def add_suspect(self, line: int, cells: list[str], suspicion: Suspicion, *, is_set_apart: bool) -> None:
+        """Write the row as a part of its own. The profiles see it only if it is later judged to be data."""
+        self.flush()
+        part = self._data_part + 1
+        self._body.suspects.append(SuspectRow(line, cells, suspicion, part, is_set_apart))
+        self._body.row_counts[part] = 1
+        self._csv_writer.writerow([part, *cells])
+        self._data_part = part + 1
 
-    def _flush(self) -> None:
-        if self._batch:
-            by_column: list[Sequence[str]] = list(zip(*self._batch, strict=True))
-            for place, column in enumerate(self.body.columns):
-                if by_column[place][0].startswith('="'):  # how exports keep Excel from dropping zeros
-                    by_column[place] = [re.sub(r'^="(.*)"$', r"\1", cell) for cell in by_column[place]]
-                column.see(by_column[place])
-            self._writer.writerows(zip(itertools.repeat(self._part), *by_column))
-            self.body.counts[self._part] = self.body.counts.get(self._part, 0) + len(self._batch)
-            self._batch = []
-
-    def _note_uneven_rows(self) -> None:
-        if self._too_wide:
-            cause = f"has more cells than the header. A value may hold {quoted(self._separator)} without quotes"
-            if len(self._too_wide) * 100 > sum(self.body.counts.values()):
-                raise failures.damaged("table", f"row {numbers_in_brief(self._too_wide)} {cause}")
-            self.body.notes.append(f"Row {numbers_in_brief(self._too_wide)} IS LEFT OUT: it {cause}.")
-        if self._too_narrow:
-            self.body.notes.append(f"Row {numbers_in_brief(self._too_narrow)} has too few cells; the last are NULL.")
+    def flush(self) -> None:
+        if not self._batch:
+            return
+        cells_by_column = [_unguarded(cells) for cells in zip(*self._batch, strict=True)]
+        for column, cells in zip(self._body.columns, cells_by_column, strict=True):
+            column.add(cells)
+        self._csv_writer.writerows(zip(itertools.repeat(self._data_part), *cells_by_column))
+        self._body.row_counts[self._data_part] += len(self._batch)
+        self._batch = []
 
 
-def _agree(row: Sequence[float | None], sums: Sequence[float]) -> bool:
-    """In any column, since a row of totals may have an average or a rate in the others."""
-    return any(
-        value and abs(value - total) <= max(0.011, abs(total) * 1e-9) for value, total in zip(row, sums, strict=False)
-    )
+def _unguarded(cells: Sequence[str]) -> Sequence[str]:
+    """Turn `="007"` into `007`, if the first of a column's cells is written that way."""
+    if cells[0].startswith('="'):
+        return [_GUARDED_TEXT.sub(r"\1", cell) for cell in cells]
+    return cells

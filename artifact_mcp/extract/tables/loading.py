@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,143 +13,202 @@ import duckdb
 from artifact_mcp.errors import quoted
 from artifact_mcp.extract.jobs import Job, StoredTable
 from artifact_mcp.extract.readers.sheets.database import identifier
-from artifact_mcp.extract.tables import body, engine, header, shortcut, sources
-from artifact_mcp.extract.tables.body import Body
-from artifact_mcp.extract.tables.engine import literal
-from artifact_mcp.extract.tables.sources import Rows
-from artifact_mcp.extract.tables.values import Mark, Meaning
+from artifact_mcp.extract.tables import conversions, engine, header, shortcut, sources
+from artifact_mcp.extract.tables.body import TableBody, gather
+from artifact_mcp.extract.tables.columns import QUOTED_CHARS
+from artifact_mcp.extract.tables.conversions import CELL, ColumnConversion
+from artifact_mcp.extract.tables.engine import literal, text_column
+from artifact_mcp.extract.tables.sources import QUOTED_NAME_CHARS, SourceTable
+from artifact_mcp.extract.tables.suspects import ColumnSums
 
 _MAX_TABLES_IN_A_SHEET = 20
+_COPY_BYTES = 2**20
+# DuckDB gives what our SQL passes to `error()` no type of its own, so only the text tells it from other bad input.
+_OUR_CONVERSION_ERROR = re.compile(r"Invalid Input Error: column (\d+): (.*)")
 
 
-class _Scratch(NamedTuple):
-    text: Path
-    parquet: Path
+class _ConvertedTable(NamedTuple):
+    """A table whose Parquet, if it has any columns, is in the scratch file until the next is converted."""
+
+    name: str
+    notes: list[str]
+    has_columns: bool = True
+    is_below_another: bool = False
+
+
+class _UnconvertedCell(NamedTuple):
+    column: int
+    text: str
 
 
 def load(job: Job, out_path: str) -> list[StoredTable]:
-    scratch, found = _Scratch(Path(f"{out_path}.0"), Path(f"{out_path}.1")), []
+    text_path = Path(f"{out_path}.0")
+    parquet_path = Path(f"{out_path}.1")
+    stored = []
     with engine.connected(job.limits) as database, Path(out_path).open("wb") as out:
-        engine.confine(database, scratch)
-        for name, has_columns, notes, is_below in _by_shortcut(job, database, scratch) or _row_by_row(
-            job, database, scratch
-        ):
+        engine.confine(database, [text_path, parquet_path])
+        for table in _TableConverter(database, text_path, parquet_path).convert(job):
             start = out.tell()
-            if has_columns:
-                with scratch.parquet.open("rb") as file:
-                    shutil.copyfileobj(file, out, 2**20)
-            found.append(StoredTable(name, start, out.tell() - start, notes, is_below))
-    return found
+            if table.has_columns:
+                with parquet_path.open("rb") as parquet:
+                    shutil.copyfileobj(parquet, out, _COPY_BYTES)
+            stored.append(StoredTable(table.name, start, out.tell() - start, table.notes, table.is_below_another))
+    return stored
 
 
-_Written = tuple[str, bool, list[str], bool]
-"""A table's name, whether it has any columns, what to say of it, and whether it stands below another."""
+class _TableConverter:
+    """Converts one table at a time, from a scratch file of text to a scratch file of Parquet."""
 
+    def __init__(self, database: duckdb.DuckDBPyConnection, text_path: Path, parquet_path: Path) -> None:
+        self._database = database
+        self._text_path = text_path
+        self._parquet_path = parquet_path
 
-def _row_by_row(job: Job, database: duckdb.DuckDBPyConnection, scratch: _Scratch) -> Iterator[_Written]:
-    for table in sources.of(job):
-        rest: Iterator[sources.Numbered] | None = iter(table.rows)
-        names = [table.name, *(f"{table.name or 't'}_{number}" for number in range(2, _MAX_TABLES_IN_A_SHEET + 1))]
-        while rest and names:
-            with scratch.text.open("w", encoding="utf-8", newline="") as file:
-                found = body.gather(table, rest, file)
-            name, rest = names.pop(0), found.rest if found else None
-            notes = _write(database, found, table, scratch) if found else []
-            if rest:
-                notes.append(f"The rows below it are {f'the table {quoted(names[0], 60)}' if names else 'left out'}.")
-            yield name, found is not None, [*table.notes, *notes], name != table.name
+    def convert(self, job: Job) -> Iterator[_ConvertedTable]:
+        converted = self._convert_by_shortcut(job)
+        if converted:
+            yield converted
+            return
+        for table in sources.tables_in(job):
+            yield from self._convert_row_by_row(table)
 
-
-def _write(database: duckdb.DuckDBPyConnection, found: Body, table: Rows, scratch: _Scratch) -> list[str]:
-    source = engine.text_columns(scratch.text, ["part", *(f"c{at}" for at in range(len(found.names)))])
-    names, dropped = header.distinct(found.names), []
-    if found.doubts:
-        numbers = [
-            f"CAST(SUM({each.sql.replace('{}', f'c{at}')}) AS DOUBLE)"
-            for at, each in enumerate(_meanings(found, table, names))
-            if each.is_number
-        ]
-        sums = database.execute(f"SELECT {', '.join(['CAST(part AS INTEGER)', *numbers])} FROM {source} GROUP BY 1")
-        dropped = found.judge({part: own for part, *own in sums.fetchall()})
-    meanings = _meanings(found, table, names)
-    for at in table.nested:
-        (shape,) = database.execute(f"SELECT json_group_structure(CAST(c{at} AS JSON)) FROM {source}").fetchall()[0]
-        meanings[at] = _nested(database, shape)
-    # A column with no name and no value is only a margin, or a separator at the end of each line.
-    shown = [at for at, name in enumerate(found.names) if name or not found.columns[at].is_empty] or [0]
-    where = f"WHERE part NOT IN ({', '.join(literal(str(part)) for part in dropped)})" if dropped else ""
-    while failure := _convert(database, {at: (names[at], meanings[at]) for at in shown}, f"{source} {where}", scratch):
-        at, value = failure
-        meanings[at] = Meaning(notes=[f"{quoted(names[at], 40)} stays text, as {quoted(value, 40)} is out of range."])
-    return [*found.left_out_note(), *found.notes, *(note for at in shown for note in meanings[at].notes)]
-
-
-def _by_shortcut(job: Job, database: duckdb.DuckDBPyConnection, scratch: _Scratch) -> list[_Written] | None:
-    """A long, tidy CSV file need not pass through Python: its first rows suggest the types, and DuckDB checks them."""
-    if not (sample := shortcut.sample(job, scratch.text)):
-        return None
-    table, found = sample
-    names = header.distinct(found.names)
-    meanings = _meanings(found, table, names)
-    if any(each.plain is None and each.type != "VARCHAR" for each in meanings) or not all(found.names):
-        return None
-    checked = {
-        at: (name, shortcut.checking(meaning)) for at, (name, meaning) in enumerate(zip(names, meanings, strict=True))
-    }
-    source = engine.text_columns(scratch.text, [f"c{at}" for at in range(len(names))], table.separator)
-    try:
-        if _convert(database, checked, source, scratch, shortcut.is_tidy(len(names))):
+    def _convert_by_shortcut(self, job: Job) -> _ConvertedTable | None:
+        """Convert a long, tidy CSV file without passing its rows through Python. Return None for any other file."""
+        sample = shortcut.sample(job, self._text_path)
+        if sample is None:
             return None
-    except (duckdb.InvalidInputException, duckdb.NotImplementedException):  # a row that is not as the others are
-        return None
-    notes = [*table.notes, *found.left_out_note(), *(note for each in meanings for note in each.notes)]
-    return [("", True, notes, False)]
+        table, body = sample
+        names = header.distinct(body.names)
+        planned = conversions.for_table(body.columns, names, table.separator)
+        if not all(body.names) or not all(map(shortcut.can_check, planned)):
+            return None
+        checked = dict(enumerate(map(shortcut.with_check, planned)))
+        source = engine.read_text(self._text_path, _text_columns(len(names)), table.separator)
+        # A row that may not be data is reported in the same way as a cell that cannot be converted.
+        only_tidy_rows = f"WHERE CASE WHEN {shortcut.tidy_row_sql(len(names))} THEN true ELSE error('column 0: ') END"
+        try:
+            failure = self._write_parquet(names, checked, f"{source} {only_tidy_rows}")
+        except (duckdb.InvalidInputException, duckdb.NotImplementedException):  # A row is not shaped as the others are.
+            return None
+        if failure:
+            return None
+        return _ConvertedTable("", [*table.notes, *body.all_notes(), *_notes_of(planned)])
 
+    def _convert_row_by_row(self, table: SourceTable) -> Iterator[_ConvertedTable]:
+        """Convert the table at the top of a sheet or file, and then each that stands below it."""
+        rows = iter(table.rows)
+        for number in range(1, _MAX_TABLES_IN_A_SHEET + 1):
+            name = _table_name(table, number)
+            with self._text_path.open("w", encoding="utf-8", newline="") as file:
+                body = gather(table, rows, file)
+            if body is None:
+                yield _ConvertedTable(name, list(table.notes), has_columns=False, is_below_another=number > 1)
+                return
+            notes = [*table.notes, *self._convert_body(table, body)]
+            if body.next_table_rows is not None:
+                notes.append(_note_on_rows_below(table, number))
+            yield _ConvertedTable(name, notes, is_below_another=number > 1)
+            if body.next_table_rows is None:
+                return
+            rows = body.next_table_rows
 
-def _meanings(found: Body, table: Rows, names: Sequence[str]) -> list[Meaning]:
-    proven = {column.mark for column in found.columns} - {None}
-    mark: Mark | None = None if table.separator == ";" or len(proven) > 1 else "."
-    if not table.separator:  # A sheet or a program stores its numbers with a point.
-        mark, is_sure = ".", True
-    elif is_sure := len(proven) == 1:
-        mark = proven.pop()
-    return [column.meaning(name, mark, is_sure=is_sure) for column, name in zip(found.columns, names, strict=True)]
+    def _convert_body(self, table: SourceTable, body: TableBody) -> list[str]:
+        """Write the data among the gathered rows as Parquet, and return the notes on how it was read."""
+        names = header.distinct(body.names)
+        source = engine.read_text(self._text_path, ["part", *_text_columns(len(names))])
+        only_data = ""
+        if body.suspects:
+            provisional = conversions.for_table(body.columns, names, table.separator)
+            left_out_parts = body.judge_suspects(self._sums_by_part(provisional, source))
+            if left_out_parts:
+                only_data = f"WHERE part NOT IN ({', '.join(literal(str(part)) for part in left_out_parts)})"
 
+        # The suspects that were kept may have changed the types, so these are chosen only now.
+        planned = conversions.for_table(body.columns, names, table.separator)
+        for column in table.json_columns:
+            planned[column] = self._conversion_for_json(column, source)
+        wanted = {column: planned[column] for column in _wanted_columns(body)}
+        while failure := self._write_parquet(names, wanted, f"{source} {only_data}"):
+            name = quoted(names[failure.column], QUOTED_CHARS)
+            note = f"{name} stays text, as {quoted(failure.text, QUOTED_CHARS)} is out of range."
+            wanted[failure.column] = ColumnConversion(notes=[note])
+        return [*body.all_notes(), *_notes_of(wanted.values())]
 
-def _nested(database: duckdb.DuckDBPyConnection, shape: str) -> Meaning:
-    """Lists and structs, so that `address.city` and `unnest(items)` work."""
-    shape = shape.replace('"NULL"', '"VARCHAR"').replace('"UBIGINT"', '"HUGEINT"').replace('"HUGEINT"', '"BIGINT"')
-    try:
-        database.execute(f"SELECT json_transform('null', {literal(shape)})")
-    except duckdb.Error:
-        return Meaning("JSON", "CAST({} AS JSON)")
-    return Meaning("nested", f"json_transform({{}}, {literal(shape)})")
+    def _sums_by_part(self, planned: Sequence[ColumnConversion], source: str) -> dict[int, ColumnSums]:
+        selected = ["CAST(part AS INTEGER)"]
+        for column, conversion in enumerate(planned):
+            if conversion.is_number:
+                selected.append(f"CAST(SUM({conversion.sql_for(text_column(column))}) AS DOUBLE)")
+        rows = self._database.execute(f"SELECT {', '.join(selected)} FROM {source} GROUP BY 1").fetchall()
+        return {part: sums for part, *sums in rows}
 
+    def _conversion_for_json(self, column: int, source: str) -> ColumnConversion:
+        """Convert JSON to lists and structs where DuckDB can, so that `address.city` and `unnest(items)` work."""
+        query = f"SELECT json_group_structure(CAST({text_column(column)} AS JSON)) FROM {source}"
+        (structure,) = self._database.execute(query).fetchall()[0]
+        for found_type, wanted_type in (("NULL", "VARCHAR"), ("UBIGINT", "BIGINT"), ("HUGEINT", "BIGINT")):
+            structure = structure.replace(f'"{found_type}"', f'"{wanted_type}"')
+        try:
+            self._database.execute(f"SELECT json_transform('null', {literal(structure)})")
+        except duckdb.Error:
+            return ColumnConversion("JSON", f"CAST({CELL} AS JSON)")
+        return ColumnConversion("nested", f"json_transform({CELL}, {literal(structure)})")
 
-def _convert(
-    database: duckdb.DuckDBPyConnection,
-    columns: dict[int, tuple[str, Meaning]],
-    source: str,
-    scratch: _Scratch,
-    condition: str = "",
-) -> tuple[int, str] | None:
-    """Returns the first column that has a value which could not be converted, and that value."""
-    selected = []
-    for at, (name, meaning) in columns.items():
-        value = f"c{at}"
-        if meaning.sql != "{}":
-            blanks = f" OR {value} IN ({', '.join(map(literal, meaning.blanks))})" if meaning.blanks else ""
-            converted = f"COALESCE({meaning.sql.replace('{}', value)}, error('column {at}: ' || {value}))"
-            value = f"CASE WHEN {value} IS NULL{blanks} THEN NULL ELSE {converted} END"
-        selected.append(f"{value} AS {identifier(name)}")
-    where = f"WHERE CASE WHEN {condition} THEN true ELSE error('column 0: ') END" if condition else ""
-    try:
-        database.execute(
-            f"COPY (SELECT {', '.join(selected)} FROM {source} {where}) TO {literal(str(scratch.parquet))} "
-            "(FORMAT parquet, USE_TMP_FILE false)"
+    def _write_parquet(
+        self, names: Sequence[str], wanted: Mapping[int, ColumnConversion], source: str
+    ) -> _UnconvertedCell | None:
+        """Write the wanted columns, or stop at the first cell that cannot be converted and return it."""
+        selected = ", ".join(
+            f"{_converted_or_error(column, conversion)} AS {identifier(names[column])}"
+            for column, conversion in wanted.items()
         )
-    except duckdb.InvalidInputException as error:
-        if not (failure := re.match(r"Invalid Input Error: column (\d+): (.*)", str(error))):
-            raise
-        return int(failure[1]), failure[2]
-    return None
+        target = literal(str(self._parquet_path))
+        try:
+            self._database.execute(
+                f"COPY (SELECT {selected} FROM {source}) TO {target} (FORMAT parquet, USE_TMP_FILE false)"
+            )
+        except duckdb.InvalidInputException as error:
+            failure = _OUR_CONVERSION_ERROR.match(str(error))
+            if failure is None:
+                raise
+            return _UnconvertedCell(int(failure[1]), failure[2])
+        return None
+
+
+def _converted_or_error(column: int, conversion: ColumnConversion) -> str:
+    """Return SQL for the column's typed values. It raises an error rather than turn a value into NULL unnoticed."""
+    cell = text_column(column)
+    if conversion.sql == CELL:
+        return cell
+    is_missing = f"{cell} IS NULL"
+    if conversion.missing_value_spellings:
+        is_missing += f" OR {cell} IN ({', '.join(map(literal, conversion.missing_value_spellings))})"
+    converted = f"COALESCE({conversion.sql_for(cell)}, error('column {column}: ' || {cell}))"
+    return f"CASE WHEN {is_missing} THEN NULL ELSE {converted} END"
+
+
+def _wanted_columns(body: TableBody) -> list[int]:
+    """Leave out the columns with no name and no value: they are margins, or a separator at the end of each line."""
+    wanted = [column for column, name in enumerate(body.names) if name or not body.columns[column].is_empty]
+    return wanted or [0]
+
+
+def _text_columns(count: int) -> list[str]:
+    return [text_column(column) for column in range(count)]
+
+
+def _notes_of(planned: Iterable[ColumnConversion]) -> list[str]:
+    return [note for conversion in planned for note in conversion.notes]
+
+
+def _table_name(table: SourceTable, number: int) -> str:
+    """Name the tables of one sheet from the top down, as in `Sales`, `Sales_2` and `Sales_3`."""
+    if number == 1:
+        return table.name
+    return f"{table.name or 't'}_{number}"
+
+
+def _note_on_rows_below(table: SourceTable, number: int) -> str:
+    if number == _MAX_TABLES_IN_A_SHEET:
+        return "The rows below it are left out."
+    return f"The rows below it are the table {quoted(_table_name(table, number + 1), QUOTED_NAME_CHARS)}."

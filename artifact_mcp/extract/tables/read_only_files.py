@@ -22,7 +22,7 @@ _PROTOCOL = "table"
 _NEVER_CHANGED = datetime.datetime.fromtimestamp(0, datetime.UTC)
 
 
-class Stretch(NamedTuple):
+class ParquetRange(NamedTuple):
     """The bytes of one Parquet file, which may lie with others in a larger file."""
 
     path: str
@@ -31,14 +31,16 @@ class Stretch(NamedTuple):
 
 
 @contextlib.contextmanager
-def mounted(database: duckdb.DuckDBPyConnection, stretches: Sequence[Stretch]) -> Iterator[list[str]]:
-    """Give a table expression for each stretch. From now on the database can open nothing else, and write nothing."""
+def mounted(database: duckdb.DuckDBPyConnection, ranges: Sequence[ParquetRange]) -> Iterator[list[str]]:
+    """Give a table expression for each range. From now on the database can open nothing else, and write nothing."""
     with contextlib.ExitStack() as opened:
-        paths = {stretch.path for stretch in stretches}
+        paths = {parquet_range.path for parquet_range in ranges}
         files = {path: _SharedFile(opened.enter_context(Path(path).open("rb"))) for path in paths}
-        windows = {str(number): _Window(files[stretch.path], stretch) for number, stretch in enumerate(stretches)}
-        database.register_filesystem(_ReadOnlyFileSystem(windows))
-        addresses = [f"{_PROTOCOL}://{name}" for name in windows]
+        ranges_by_name = {}
+        for number, parquet_range in enumerate(ranges):
+            ranges_by_name[str(number)] = _MountedRange(files[parquet_range.path], parquet_range)
+        database.register_filesystem(_ReadOnlyFileSystem(ranges_by_name))
+        addresses = [f"{_PROTOCOL}://{name}" for name in ranges_by_name]
         database.execute("SET disabled_filesystems = 'LocalFileSystem'; SET enable_external_file_cache = false")
         engine.confine(database, addresses)
         yield [f"read_parquet('{address}', hive_partitioning = false)" for address in addresses]
@@ -57,62 +59,62 @@ class _SharedFile:
             return self._file.read(length)
 
 
-class _Window(NamedTuple):
+class _MountedRange(NamedTuple):
     file: _SharedFile
-    stretch: Stretch
+    parquet_range: ParquetRange
 
 
-class _Handle:
-    """An open stretch. DuckDB's threads seek and read in one handle with no lock, so each has its own position."""
+class _OpenRange:
+    """DuckDB's threads seek and read in one such handle with no lock, so each thread has its own position."""
 
-    def __init__(self, window: _Window) -> None:
-        self._file = window.file
-        self._stretch = window.stretch
+    def __init__(self, mounted_range: _MountedRange) -> None:
+        self._file = mounted_range.file
+        self._range = mounted_range.parquet_range
         self._positions: dict[int, int] = {}
 
     def tell(self) -> int:
         return self._positions.get(threading.get_ident(), 0)
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        origins = {os.SEEK_SET: 0, os.SEEK_CUR: self.tell(), os.SEEK_END: self._stretch.size}
+        origins = {os.SEEK_SET: 0, os.SEEK_CUR: self.tell(), os.SEEK_END: self._range.size}
         position = max(0, origins[whence] + offset)
         self._positions[threading.get_ident()] = position
         return position
 
     def read(self, length: int = -1) -> bytes:
         position = self.tell()
-        left = max(0, self._stretch.size - position)
-        if not 0 <= length <= left:
-            length = left
-        data = self._file.read(self._stretch.start + position, length)
+        bytes_left = max(0, self._range.size - position)
+        if not 0 <= length <= bytes_left:
+            length = bytes_left
+        data = self._file.read(self._range.start + position, length)
         self.seek(position + len(data))
         return data
 
     def close(self) -> None:
-        """The file stays open for the other handles."""
+        """Do nothing, since the file must stay open for the other handles."""
 
 
 class _ReadOnlyFileSystem(AbstractFileSystem):  # type: ignore[misc]  # fsspec has no types
     protocol = _PROTOCOL
     cachable = False
 
-    def __init__(self, windows: dict[str, _Window]) -> None:
+    def __init__(self, ranges: dict[str, _MountedRange]) -> None:
         super().__init__()
-        self._windows = windows
+        self._ranges = ranges
 
     def info(self, path: str, **_: Any) -> dict[str, Any]:
-        return {"name": path, "size": self._window(path).stretch.size, "type": "file"}
+        return {"name": path, "size": self._look_up(path).parquet_range.size, "type": "file"}
 
     def modified(self, path: str) -> datetime.datetime:
         return _NEVER_CHANGED
 
-    def open(self, path: str, mode: str = "rb", **_: Any) -> _Handle:
+    def open(self, path: str, mode: str = "rb", **_: Any) -> _OpenRange:
         if mode != "rb":
             raise PermissionError("A table can only be read.")
-        return _Handle(self._window(path))
+        return _OpenRange(self._look_up(path))
 
-    def _window(self, path: str) -> _Window:
+    def _look_up(self, path: str) -> _MountedRange:
         name = self._strip_protocol(path)
-        if name not in self._windows:
+        if name not in self._ranges:
             raise FileNotFoundError(path)
-        return self._windows[name]
+        return self._ranges[name]

@@ -13,11 +13,12 @@ from typing import Any
 
 import duckdb
 
+from artifact_mcp.advice import Advice
 from artifact_mcp.errors import ArtifactError, invalid, quoted
 from artifact_mcp.extract.jobs import OfferedTable
 from artifact_mcp.extract.readers.sheets.database import identifier
 
-Node = dict[str, Any]
+SyntaxNode = dict[str, Any]
 
 _QUERIES = {"SELECT_NODE", "SET_OPERATION_NODE", "RECURSIVE_CTE_NODE", "CTE_NODE"}
 _SOURCES = {"BASE_TABLE", "SUBQUERY", "JOIN", "TABLE_FUNCTION", "EXPRESSION_LIST", "EMPTY", "PIVOT", "SHOW_REF"}
@@ -41,6 +42,8 @@ _OWN_SCHEMAS: tuple[list[str], ...] = ([], ["main"], ["memory", "main"])
 _BUILT_IN_VIEWS = ("duckdb_", "pg_", "sqlite_", "pragma_")
 _ASCII_LOWER_CASE = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
 _MAX_NAMED_TABLES = 60
+_QUOTED_NAME_CHARS = 60
+_QUOTED_PARSER_ERROR_CHARS = 300
 _ONLY_READING = "Give one SELECT statement: a query can change nothing, and reach nothing but its tables."
 
 
@@ -62,14 +65,16 @@ def check(database: duckdb.DuckDBPyConnection, text: str, tables: Sequence[Offer
     return _tables_named(nodes, tables)
 
 
-def _parsed(database: duckdb.DuckDBPyConnection, sql: str) -> Node:
+def _parsed(database: duckdb.DuckDBPyConnection, sql: str) -> SyntaxNode:
+    """Give DuckDB's own syntax tree of the text, or refuse the text unless it is exactly one SELECT statement."""
     (serialized,) = database.execute("SELECT json_serialize_sql(?)", [sql]).fetchall()[0]
     try:
-        tree: Node = json.loads(serialized)
+        tree: SyntaxNode = json.loads(serialized)
     except RecursionError:
         raise invalid("The SQL is nested too deeply. Name some of its parts with WITH.") from None
     if tree["error"] and tree["error_type"] == "parser":
-        raise invalid(f'The SQL cannot be parsed: {tree["error_message"][:300]}. Put odd names in "double quotes".')
+        cause = tree["error_message"][:_QUOTED_PARSER_ERROR_CHARS]
+        raise invalid(f'The SQL cannot be parsed: {cause}. Put odd names in "double quotes".')
     is_one_select = not tree["error"] and len(tree["statements"]) == 1
     if not is_one_select and "pivot" in sql.lower():
         raise invalid(f"{_ONLY_READING} A PIVOT must list its values with IN.")
@@ -80,7 +85,9 @@ def _parsed(database: duckdb.DuckDBPyConnection, sql: str) -> Node:
 
 def _without_semicolon(sql: str) -> str:
     """Give what lies between the semicolons that may stand before and after the one statement."""
-    data, start, has_begun = sql.encode(), 0, False
+    data = sql.encode()  # The offsets of tokens count bytes.
+    start = 0
+    has_begun = False
     for offset, kind in duckdb.tokenize(sql):
         if kind == duckdb.token_type.comment:
             continue
@@ -93,7 +100,8 @@ def _without_semicolon(sql: str) -> str:
     return data[start:].decode()
 
 
-def _nodes(tree: Node) -> Iterator[Node]:
+def _nodes(tree: SyntaxNode) -> Iterator[SyntaxNode]:
+    """Yield every object of the tree, at any depth and under any key."""
     pending: list[Any] = [tree]
     while pending:
         value = pending.pop()
@@ -104,7 +112,8 @@ def _nodes(tree: Node) -> Iterator[Node]:
             pending.extend(value)
 
 
-def _check_kind(node: Node) -> None:
+def _check_kind(node: SyntaxNode) -> None:
+    """Refuse a node whose kind is not listed. An expression has its kind under `class`, any other node under `type`."""
     kind = node.get("class", node.get("type"))
     if not isinstance(kind, str):  # It only groups other nodes.
         return
@@ -113,10 +122,11 @@ def _check_kind(node: Node) -> None:
     if kind not in known and not is_type_of_a_value:
         raise _unavailable(kind.removesuffix("_NODE").removesuffix("_QUERY"))
     if kind == "SHOW_REF" and not node.get("query"):
-        raise invalid("Leave `sql` out to see the tables and their columns.")
+        raise invalid(Advice.DESCRIBE_TABLES)
 
 
-def _check_function(node: Node) -> None:
+def _check_function(node: SyntaxNode) -> None:
+    """Refuse a table function unless it is listed as allowed, and any function that is listed as refused."""
     if node.get("type") == "TABLE_FUNCTION":
         name = _folded(node["function"].get("function_name", ""))
         if name not in _TABLE_FUNCTIONS:
@@ -126,7 +136,8 @@ def _check_function(node: Node) -> None:
         raise _unavailable(name)
 
 
-def _tables_named(nodes: Sequence[Node], tables: Sequence[OfferedTable]) -> list[OfferedTable]:
+def _tables_named(nodes: Sequence[SyntaxNode], tables: Sequence[OfferedTable]) -> list[OfferedTable]:
+    """Give the offered tables that the nodes name. Refuse any other name, unless a WITH clause defines it."""
     offered = {_folded(name): table for table in tables for name in table.names}
     defined = _names_defined(nodes)
     used = []
@@ -138,17 +149,19 @@ def _tables_named(nodes: Sequence[Node], tables: Sequence[OfferedTable]) -> list
         if name in offered and schema in _OWN_SCHEMAS:
             used.append(offered[name])
         elif schema or name not in defined:
-            names = ", ".join(" or ".join(map(identifier, table.names)) for table in tables[:_MAX_NAMED_TABLES])
-            raise invalid(f"There is no table {quoted('.'.join(path), 60)}. The tables are: {names}.")
+            raise _no_such_table(".".join(path), tables)
     return [table for table in tables if table in used]
 
 
-def _names_defined(nodes: Sequence[Node]) -> set[str]:
+def _names_defined(nodes: Sequence[SyntaxNode]) -> set[str]:
     """Give the names of the WITH clauses, but for those that would mean something else outside their clause.
 
     There, a name with a dot is a file to DuckDB, and some others are its own views.
     """
-    names = {_folded(clause["key"]) for node in nodes for clause in node.get("cte_map", {}).get("map", ())}
+    names = set()
+    for node in nodes:
+        for clause in node.get("cte_map", {}).get("map", ()):
+            names.add(_folded(clause["key"]))
     return {name for name in names if "." not in name and not name.startswith(_BUILT_IN_VIEWS)}
 
 
@@ -157,5 +170,10 @@ def _folded(name: str) -> str:
     return name.translate(_ASCII_LOWER_CASE)
 
 
+def _no_such_table(name: str, tables: Sequence[OfferedTable]) -> ArtifactError:
+    choices = [" or ".join(map(identifier, table.names)) for table in tables[:_MAX_NAMED_TABLES]]
+    return invalid(f"There is no table {quoted(name, _QUOTED_NAME_CHARS)}. The tables are: {', '.join(choices)}.")
+
+
 def _unavailable(name: str) -> ArtifactError:
-    return invalid(f"{quoted(name, 60)} is not available. {_ONLY_READING}")
+    return invalid(f"{quoted(name, _QUOTED_NAME_CHARS)} is not available. {_ONLY_READING}")

@@ -75,8 +75,8 @@ def without_the_check(monkeypatch):
 
 @pytest.fixture
 def with_the_real_files(monkeypatch):
-    def mounted(database, stretches):
-        return contextlib.nullcontext([f"read_parquet({engine.literal(each.path)})" for each in stretches])
+    def mounted(database, ranges):
+        return contextlib.nullcontext([f"read_parquet({engine.literal(table.path)})" for table in ranges])
 
     monkeypatch.setattr(read_only_files, "mounted", mounted)
 
@@ -94,7 +94,7 @@ def contents(folder):
 
 def execute_as_it_is(folder, text, target):
     """Neither checked nor put within another statement, either of which would stop most of these."""
-    stored = read_only_files.Stretch(str(folder / "stored"), 0, (folder / "stored").stat().st_size)
+    stored = read_only_files.ParquetRange(str(folder / "stored"), 0, (folder / "stored").stat().st_size)
     with engine.connected(LIMITS) as database, read_only_files.mounted(database, [stored]) as (source,):
         database.execute(f"CREATE VIEW t AS FROM {source}")
         with contextlib.suppress(duckdb.Error):
@@ -175,6 +175,6 @@ def test_threads_that_share_a_file_each_get_their_own_bytes(tmp_path):
     for _ in range(3):
         with (
             engine.connected(LIMITS) as database,
-            read_only_files.mounted(database, [read_only_files.Stretch(str(path), 100, len(table))]) as (source,),
+            read_only_files.mounted(database, [read_only_files.ParquetRange(str(path), 100, len(table))]) as (source,),
         ):
             assert database.sql(total + source).fetchall() == duckdb.sql(f"{total}({rows})").fetchall()

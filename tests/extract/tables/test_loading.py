@@ -2,6 +2,7 @@ import datetime
 import io
 import json
 import sqlite3
+import zipfile
 from contextlib import closing
 
 import openpyxl
@@ -11,6 +12,7 @@ from artifact_mcp.errors import ArtifactError
 from artifact_mcp.extract.tables import shortcut
 from tests.documents import saved, xlsx_bytes
 from tests.extract.readers.opendocument.test_odt_and_odp import opendocument
+from tests.store.reading.test_members import zipped
 
 NAMES = ["code", "city", "day", "amount"]
 ROWS = [["007", "Köln", "2025-04-03", 1234.5], ["012", "Lyon", "2025-04-13", -20.25], ["300", "Bern", "2025-12-01", 5]]
@@ -38,10 +40,13 @@ def workbook():
 
 def spreadsheet():
     def cell(value):
-        kind = "float" if not isinstance(value, str) else "date" if "-" in value else "string"
-        stored = {"float": f'office:value="{value}"', "date": f'office:date-value="{value}"'}.get(kind, "")
-        shown = f"<text:p>{'~' if stored else value}</text:p>"
-        return f'<table:table-cell office:value-type="{kind}" {stored}>{shown}</table:table-cell>'
+        if not isinstance(value, str):
+            attributes = f'office:value-type="float" office:value="{value}"'
+        elif "-" in value:
+            attributes = f'office:value-type="date" office:date-value="{value}"'
+        else:
+            return f'<table:table-cell office:value-type="string"><text:p>{value}</text:p></table:table-cell>'
+        return f"<table:table-cell {attributes}><text:p>~</text:p></table:table-cell>"
 
     rows = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in [NAMES, *ROWS])
     return opendocument("spreadsheet", f'<table:table table:name="S">{rows}</table:table>')
@@ -188,6 +193,19 @@ def test_a_merged_number_counts_once_and_other_sheets_can_be_named(ask):
     assert ask(
         "a.xlsx", saved(book), 'SELECT k, sum(v), count(b.n) FROM t LEFT JOIN "My B" b USING (n) GROUP BY k'
     ).rows == [["x", 5, 1]]
+
+
+def test_a_table_has_a_note_on_formulas_only_if_one_lacks_its_result(ask):
+    assert "without their results" in ask("a.xlsx", xlsx_bytes({"A": [["n"], [1], ["=A2+1"]]})).notice
+
+    with zipfile.ZipFile(io.BytesIO(xlsx_bytes({"formulas": [["n"], [1]], "B": [["n"], [2]]}))) as book:
+        parts = {name: book.read(name) for name in book.namelist() if name != "xl/worksheets/sheet1.xml"}
+    found = ask("a.xlsx", zipped(parts))
+    assert (found.rows, found.notice) == ([[2]], "")
+
+
+def test_json_lines_are_read_under_the_name_of_json_too(ask):
+    assert ask("a.json", '{"n": 1}\n\n{"n": 2}\n').rows == [[1], [2]]
 
 
 def test_nested_json_can_be_reached_into(ask):

@@ -5,10 +5,11 @@ from __future__ import annotations
 import contextlib
 import itertools
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
+from artifact_mcp.advice import Advice
 from artifact_mcp.content import charset, mime_types
 from artifact_mcp.content.mime import kind_of
 from artifact_mcp.errors import invalid
@@ -19,10 +20,23 @@ from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.plain import shapes
 from artifact_mcp.extract.readers.sheets import delimited
 from artifact_mcp.extract.summary import outline_fields
+from artifact_mcp.notices import Notice
 
 _BINARY_CONTROLS = bytes([*range(1, 7), *range(14, 26), 28, 29, 30, 31])
+_SAMPLED_BYTES = 8192
+_BYTES_PER_CONTROL_IN_TEXT = 40
+"""A sample with more than one of `_BINARY_CONTROLS` in this many bytes may be binary."""
+_PIECES_SEARCHED_FOR_HEADINGS = 16
+_SAMPLED_RECORDS = 200
 _JSON_MEMORY_FACTOR = 16
 """Parsed JSON can take this many times the room of its text."""
+
+
+class DecodedFile(NamedTuple):
+    charset: charset.Charset
+    decoder: charset.Decoder
+    """It knows what was lost in decoding, once all pieces have been read."""
+    pieces: Iterator[str]
 
 
 def extract(job: Job, out: Output) -> None:
@@ -31,26 +45,75 @@ def extract(job: Job, out: Output) -> None:
 
 
 def write_decoded(file: BinaryIO, declared: str | None, out: Output) -> None:
+    decoded_file = _decode(file, declared)
+    for piece in decoded_file.pieces:
+        out.write(piece)
+    out.decoded(decoded_file.charset, decoded_file.decoder)
+
+
+@contextlib.contextmanager
+def decoded(job: Job) -> Iterator[DecodedFile]:
+    with Path(job.source.path).open("rb") as file:
+        yield _decode(file, job.source.charset)
+
+
+def _decode(file: BinaryIO, declared: str | None) -> DecodedFile:
     require_text(file, declared)
     found = charset.detect(file, declared)
     decoder = charset.Decoder(found.name)
-    for text in decoder.decode(charset.chunks_of(file)):
-        out.write(text)
-    out.decoded(found, decoder)
+    return DecodedFile(found, decoder, decoder.decode(charset.chunks_of(file)))
 
 
 def require_text(file: BinaryIO, declared: str | None) -> None:
     """Refuse binary data that is labelled as text, since some code page would decode it to nonsense."""
     file.seek(0)
-    head = file.read(8192)
+    head = file.read(_SAMPLED_BYTES)
     if declared or charset.marked_charset(head) or charset.wide_charset(head):
         return
-    controls = len(head) - len(head.translate(None, _BINARY_CONTROLS))
-    if controls * 40 > len(head) and (b"\0" in head or not charset.is_utf8(charset.chunks_of(file))):
-        raise failures.unreadable(
-            "The file is labelled as text, but its bytes are not text in any charset that could be detected. "
-            "Pass its `charset` if you know it, or get the bytes as base64."
-        )
+    control_count = len(head) - len(head.translate(None, _BINARY_CONTROLS))
+    has_many_controls = control_count * _BYTES_PER_CONTROL_IN_TEXT > len(head)
+    if has_many_controls and (b"\0" in head or not charset.is_utf8(charset.chunks_of(file))):
+        fact = "The file is labelled as text, but its bytes are not text in any charset that could be detected."
+        raise failures.unreadable(Notice(fact, Advice.GIVE_CHARSET_OR_GET_BYTES))
+
+
+def lines_of(pieces: Iterable[str]) -> Iterator[str]:
+    """Yield the lines with their ends, wherever the pieces were cut. Only a line feed ends a line."""
+    unfinished: list[str] = []
+    for piece in pieces:
+        *lines, rest = piece.split("\n")
+        if lines:
+            lines[0] = "".join([*unfinished, lines[0]])
+            unfinished = []
+        for line in lines:
+            yield line + "\n"
+        unfinished.append(rest)
+    last_line = "".join(unfinished)
+    if last_line:
+        yield last_line
+
+
+def tables(job: Job, max_rows: int) -> list[SheetPreview]:
+    separator = mime_types.SEPARATORS.get(mime_types.standard(job.source.mime_type))
+    if separator is None:
+        raise invalid(f"A file of type {job.source.mime_type} has no sheets. Read it as text.")
+    with decoded(job) as decoded_file:
+        _, rows = delimited.numbered_rows(lines_of(decoded_file.pieces), separator)
+        first_rows_by_number = dict(itertools.islice(rows, max_rows))
+        total_rows = len(first_rows_by_number) + sum(1 for _ in rows)
+    first_rows = _of_one_width(list(first_rows_by_number.values()))
+    return [SheetPreview("", first_rows, total_rows, numbers=list(first_rows_by_number))]
+
+
+def _of_one_width(rows: list[list[str]]) -> list[list[str]]:
+    """Pad or cut the rows so that all end with the last column that has a filled cell."""
+    width = 0
+    for row in rows:
+        for column, cell in enumerate(row, 1):
+            if cell and column > width:
+                width = column
+    padding = [""] * width
+    return [(row + padding)[:width] for row in rows]
 
 
 def summarize(job: Job) -> dict[str, Any]:
@@ -68,50 +131,26 @@ def summarize(job: Job) -> dict[str, Any]:
     return summary | {"charset": None if found.name == charset.UTF8 else found.name}
 
 
-def tables(job: Job, max_rows: int) -> list[SheetPreview]:
-    separator = mime_types.SEPARATORS.get(mime_types.standard(job.source.mime_type))
-    if separator is None:
-        raise invalid(f"A file of type {job.source.mime_type} has no sheets. Read it as text.")
-    with decoded(job) as (_, _, pieces):
-        _, rows = delimited.numbered_rows(lines_of(pieces), separator)
-        first = dict(itertools.islice(rows, max_rows))
-        total = len(first) + sum(1 for _ in rows)
-    width = max((column for row in first.values() for column, cell in enumerate(row, 1) if cell), default=0)
-    return [SheetPreview("", [(row + [""] * width)[:width] for row in first.values()], total, list(first))]
-
-
-@contextlib.contextmanager
-def decoded(job: Job) -> Iterator[tuple[charset.Charset, charset.Decoder, Iterator[str]]]:
-    with Path(job.source.path).open("rb") as file:
-        require_text(file, job.source.charset)
-        found = charset.detect(file, job.source.charset)
-        yield found, (decoder := charset.Decoder(found.name)), decoder.decode(charset.chunks_of(file))
-
-
-def lines_of(pieces: Iterator[str]) -> Iterator[str]:
-    unfinished: list[str] = []
-    for piece in pieces:
-        *lines, rest = piece.split("\n")
-        if lines:
-            lines[0], unfinished = "".join([*unfinished, lines[0]]), []
-        yield from (line + "\n" for line in lines)
-        unfinished.append(rest)
-    if last := "".join(unfinished):
-        yield last
-
-
 def _summarize_prose(pieces: Iterator[str], *, is_markdown: bool) -> dict[str, Any]:
-    lines = words = 0
-    last = "\n"
-    beginning: list[str] = []
-    for piece in filter(None, pieces):
-        lines += piece.count("\n")
-        words += len(piece.split()) - (not last.isspace() and not piece[0].isspace())
-        last = piece[-1]
-        if is_markdown and len(beginning) < 16:
-            beginning.append(piece)
-    outline = outline_fields(list(markdown_headings(lines_of(iter(beginning)))))
-    return {"type": "text", "lines": lines + (last != "\n"), "words": words} | outline
+    line_count = 0
+    word_count = 0
+    last_character = "\n"
+    first_pieces: list[str] = []
+    for piece in pieces:
+        if not piece:
+            continue
+        line_count += piece.count("\n")
+        word_count += len(piece.split())
+        continues_a_word = not last_character.isspace() and not piece[0].isspace()
+        if continues_a_word:
+            word_count -= 1
+        last_character = piece[-1]
+        if is_markdown and len(first_pieces) < _PIECES_SEARCHED_FOR_HEADINGS:
+            first_pieces.append(piece)
+    if last_character != "\n":
+        line_count += 1
+    outline = outline_fields(list(markdown_headings(lines_of(first_pieces))))
+    return {"type": "text", "lines": line_count, "words": word_count} | outline
 
 
 def _summarize_json(job: Job, pieces: Iterator[str]) -> dict[str, Any]:
@@ -122,19 +161,21 @@ def _summarize_json(job: Job, pieces: Iterator[str]) -> dict[str, Any]:
     try:
         return {"type": "json", "shape": shapes.shape_of([shapes.parse_json(text, job.limits)])}
     except json.JSONDecodeError as error:
-        if error.msg == "Extra data" and "error" not in (as_lines := _summarize_json_lines(job, iter([text]))):
-            return as_lines
+        if shapes.follows_whole_value(error):
+            as_json_lines = _summarize_json_lines(job, [text])
+            if "error" not in as_json_lines:
+                return as_json_lines
         return {"type": "json", "error": f"Not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}"}
 
 
-def _summarize_json_lines(job: Job, pieces: Iterator[str]) -> dict[str, Any]:
+def _summarize_json_lines(job: Job, pieces: Iterable[str]) -> dict[str, Any]:
     lines = (line for line in lines_of(pieces) if line.strip())
     records = []
-    for line in itertools.islice(lines, 200):
+    for number, line in enumerate(itertools.islice(lines, _SAMPLED_RECORDS), 1):
         try:
             records.append(shapes.parse_json(line, job.limits))
         except json.JSONDecodeError as error:
-            return {"type": "jsonl", "error": f"Record {len(records) + 1} is not valid JSON: {error.msg}"}
+            return {"type": "jsonl", "error": f"Record {number} is not valid JSON: {error.msg}"}
     return {"type": "jsonl", "recordCount": len(records) + sum(1 for _ in lines), "shape": shapes.shape_of(records)}
 
 

@@ -8,119 +8,147 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from artifact_mcp.content import mime_types as types
+from artifact_mcp.advice import Advice
+from artifact_mcp.content import mime_types
 from artifact_mcp.extract import blocks, failures
 from artifact_mcp.extract.blocks import Aside
 from artifact_mcp.extract.jobs import Job, SheetPreview
 from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.reader_protocol import FormatReader
+from artifact_mcp.notices import Notice
 
 _FIRST_ROWS = 100
 _MAX_CELL_CHARS = 2000
+_QUOTED_NAME_CHARS = 80
 
 
-class _Sample(NamedTuple):
+class _TableSample(NamedTuple):
     name: str
-    columns: list[tuple[str, str]]
-    """Each with its type."""
+    column_names: list[str]
+    column_types: list[str]
     rows: list[list[str]]
     row_count: int
+    """This counts the rows of the whole table."""
 
 
 def extract(job: Job, out: Output) -> None:
     number = 0
     for number, sample in enumerate(_samples(job, _FIRST_ROWS, out), 1):
         with out.section("sheet", number, sample.name):
-            columns = ", ".join(f"{name} {kind}".strip() for name, kind in sample.columns)
-            out.blocks([Aside(f"{sample.row_count:,} row(s). Columns:", columns)])
-            out.blocks([blocks.Table([[name for name, _ in sample.columns], *sample.rows] if sample.rows else [])])
+            columns = zip(sample.column_names, sample.column_types, strict=True)
+            listed = ", ".join(f"{name} {kind}".strip() for name, kind in columns)
+            out.blocks([Aside(f"{sample.row_count:,} row(s). Columns:", listed)])
+            if sample.rows:
+                out.blocks([blocks.Table([sample.column_names, *sample.rows])])
         if sample.row_count > len(sample.rows):
-            out.missing(f"Only the first {_FIRST_ROWS} rows of each table are shown. artifact_query has them all.")
-    if not number:
+            out.missing(Notice(f"Only the first {_FIRST_ROWS} rows of each table are shown.", Advice.QUERY_ALL_ROWS))
+    if number == 0:
         out.blocks([Aside("A database with no tables.")])
 
 
 def summarize(job: Job) -> dict[str, Any]:
-    found = [
-        {"name": each.name, "columns": [name for name, _ in each.columns], "rowCount": each.row_count}
-        for each in _samples(job, 0)
+    described = [
+        {"name": sample.name, "columns": sample.column_names, "rowCount": sample.row_count}
+        for sample in _samples(job, max_rows=0)
     ]
-    return {"type": "database", "tableCount": len(found), "tables": found}
+    return {"type": "database", "tableCount": len(described), "tables": described}
 
 
 def tables(job: Job, max_rows: int) -> list[SheetPreview]:
-    samples = _samples(job, max_rows - 1)
+    """Return a preview of each table, in which the column names count as a row."""
     return [
-        SheetPreview(each.name, [[name for name, _ in each.columns], *each.rows], each.row_count + 1)
-        for each in samples
+        SheetPreview(sample.name, [sample.column_names, *sample.rows], sample.row_count + 1)
+        for sample in _samples(job, max_rows - 1)
     ]
 
 
-def _samples(job: Job, count: int, out: Output | None = None) -> Iterator[_Sample]:
-    if types.standard(job.source.mime_type) == types.PARQUET:
-        return iter([_of_parquet(job, count)])
-    return _of_sqlite(job.source.path, count, out)
-
-
 @contextlib.contextmanager
-def opened(path: str, *, with_views: bool) -> Iterator[tuple[sqlite3.Connection, list[str]]]:
-    """A SQLite file, and the names of its tables or views."""
-    with contextlib.closing(sqlite3.connect(f"{Path(path).as_uri()}?mode=ro&immutable=1", uri=True)) as database:
-        database.text_factory = lambda data: data.decode(errors="replace")
-        try:
-            database.execute("PRAGMA trusted_schema = OFF")
-            sql = "SELECT name FROM sqlite_master WHERE type IN ('table', ?) AND name NOT GLOB 'sqlite_*'"
-            names = [name for (name,) in database.execute(f"{sql} ORDER BY type, rowid", ["view" * with_views])]
-        except sqlite3.Error:
-            raise failures.damaged("SQLite database", "it is encrypted, truncated or damaged") from None
-        yield database, names
+def opened(path: str) -> Iterator[sqlite3.Connection]:
+    """Open a SQLite file so that nothing is written to it or beside it, and without trusting its schema."""
+    with contextlib.closing(sqlite3.connect(f"{Path(path).as_uri()}?mode=ro&immutable=1", uri=True)) as connection:
+        connection.text_factory = lambda data: data.decode(errors="replace")
+        with _refusing_if_damaged():
+            connection.execute("PRAGMA trusted_schema = OFF")
+        yield connection
+
+
+def table_names(connection: sqlite3.Connection, *, with_views: bool) -> list[str]:
+    kinds = "'table', 'view'" if with_views else "'table'"
+    sql = f"SELECT name FROM sqlite_master WHERE type IN ({kinds}) AND name NOT GLOB 'sqlite_*' ORDER BY type, rowid"
+    with _refusing_if_damaged():
+        return [name for (name,) in connection.execute(sql)]
+
+
+def column_names(cursor: sqlite3.Cursor) -> list[str]:
+    return [name for name, *_ in cursor.description]
 
 
 def identifier(name: str) -> str:
+    """Quote a name for the SQL of SQLite or DuckDB, neither of which can take a NUL in one."""
     return '"' + name.replace('"', '""').replace("\0", "") + '"'
 
 
-def _of_sqlite(path: str, count: int, out: Output | None) -> Iterator[_Sample]:
-    with opened(path, with_views=False) as (database, names):
-        for name in names:
-            quoted = identifier(name)
+@contextlib.contextmanager
+def _refusing_if_damaged() -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.Error:
+        raise failures.damaged("SQLite database", "it is encrypted, truncated or damaged") from None
+
+
+def _samples(job: Job, max_rows: int, out: Output | None = None) -> Iterator[_TableSample]:
+    """Yield a sample of each table that can be read. `out` is told of those that cannot."""
+    if mime_types.standard(job.source.mime_type) == mime_types.PARQUET:
+        yield _parquet_sample(job, max_rows)
+        return
+    with opened(job.source.path) as connection:
+        for name in table_names(connection, with_views=False):
             try:
-                kinds = dict(database.execute("SELECT name, type FROM pragma_table_xinfo(?)", [name]))
-                found = database.execute(f"SELECT * FROM {quoted} LIMIT ?", [count])
-                columns = [(each[0], kinds.get(each[0], "")) for each in found.description]
-                yield _Sample(
-                    name,
-                    columns,
-                    list(map(_shown, found)),
-                    *database.execute(f"SELECT COUNT(*) FROM {quoted}").fetchone(),
-                )
+                yield _sqlite_sample(connection, name, max_rows)
             except sqlite3.Error:
                 if out:
-                    out.missing(f"The table {quoted[:80]} is damaged or needs an extension, and is left out.")
+                    shown_name = identifier(name)[:_QUOTED_NAME_CHARS]
+                    out.missing(f"The table {shown_name} is damaged or needs an extension, and is left out.")
 
 
-def _of_parquet(job: Job, count: int) -> _Sample:
+def _sqlite_sample(connection: sqlite3.Connection, table: str, max_rows: int) -> _TableSample:
+    declared_types = dict(connection.execute("SELECT name, type FROM pragma_table_xinfo(?)", [table]))
+    cursor = connection.execute(f"SELECT * FROM {identifier(table)} LIMIT ?", [max_rows])
+    names = column_names(cursor)
+    rows = [_shown_row(row) for row in cursor]
+    (row_count,) = connection.execute(f"SELECT COUNT(*) FROM {identifier(table)}").fetchone()
+    return _TableSample(table, names, [declared_types.get(name, "") for name in names], rows, row_count)
+
+
+def _parquet_sample(job: Job, max_rows: int) -> _TableSample:
     import duckdb
 
     from artifact_mcp.extract.tables import engine, read_only_files
 
-    whole = read_only_files.Stretch(job.source.path, 0, Path(job.source.path).stat().st_size)
+    whole_file = read_only_files.ParquetRange(job.source.path, 0, Path(job.source.path).stat().st_size)
     try:
-        with engine.connected(job.limits) as database, read_only_files.mounted(database, [whole]) as (source,):
+        with engine.connected(job.limits) as database, read_only_files.mounted(database, [whole_file]) as (source,):
             relation = database.sql(f"FROM {source}")
-            rows = relation.limit(count).project("COLUMNS(*)::VARCHAR").fetchall()
-            columns = list(zip(relation.columns, map(str, relation.types), strict=True))
-            return _Sample("data", columns, list(map(_shown, rows)), relation.shape[0])
+            rows = [_shown_row(row) for row in relation.limit(max_rows).project("COLUMNS(*)::VARCHAR").fetchall()]
+            row_count, _ = relation.shape
+            return _TableSample("data", relation.columns, [str(kind) for kind in relation.types], rows, row_count)
     except duckdb.Error:
         raise failures.damaged("Parquet file") from None
 
 
-def _shown(row: Sequence[object]) -> list[str]:
-    texts = ("" if each is None else f"({len(each):,} bytes)" if isinstance(each, bytes) else str(each) for each in row)
-    return [
-        text if len(text) <= _MAX_CELL_CHARS else f"{text[:_MAX_CELL_CHARS]}… ({len(text):,} characters)"
-        for text in texts
-    ]
+def _shown_row(row: Sequence[object]) -> list[str]:
+    return [_shown_value(value) for value in row]
+
+
+def _shown_value(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bytes):
+        return f"({len(value):,} bytes)"
+    text = str(value)
+    if len(text) > _MAX_CELL_CHARS:
+        return f"{text[:_MAX_CELL_CHARS]}… ({len(text):,} characters)"
+    return text
 
 
 READER = FormatReader(extract=extract, summarize=summarize, tables=tables)

@@ -4,29 +4,30 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from datetime import date, timedelta
+from datetime import UTC, datetime, timedelta
 from functools import lru_cache
+from typing import NamedTuple
 
 from xlfmt import format_value
 
-Show = Callable[[str], str]
-"""From a number as a file stores it."""
+CellFormatter = Callable[[str], str]
+"""This takes a value as a file stores it, and returns the text to show."""
 
 # Excel shows 14 and 22 in the order of its own country, which a file does not record. ISO's order cannot mislead.
-BUILT_IN = {
+BUILT_IN_FORMATS = {
     1: "0",
     2: "0.00",
     3: "#,##0",
     4: "#,##0.00",
+    5: "$#,##0;($#,##0)",
+    6: "$#,##0;($#,##0)",
+    7: "$#,##0.00;($#,##0.00)",
+    8: "$#,##0.00;($#,##0.00)",
     9: "0%",
     10: "0.00%",
     11: "0.00E+00",
     12: "# ?/?",
     13: "# ??/??",
-    5: "$#,##0;($#,##0)",
-    6: "$#,##0;($#,##0)",
-    7: "$#,##0.00;($#,##0.00)",
-    8: "$#,##0.00;($#,##0.00)",
     15: "d-mmm-yy",
     16: "d-mmm",
     17: "mmm-yy",
@@ -34,10 +35,6 @@ BUILT_IN = {
     19: "h:mm:ss AM/PM",
     20: "h:mm",
     21: "h:mm:ss",
-    **dict.fromkeys((14, 27, 28, 29, 30, 31, 36, 50, 51, 52, 53, 54, 57, 58), "yyyy-mm-dd"),
-    **dict.fromkeys((32, 33, 34, 35, 55, 56), "h:mm:ss"),
-    **dict.fromkeys((37, 38, 41), "#,##0;(#,##0)"),
-    **dict.fromkeys((39, 40, 43), "#,##0.00;(#,##0.00)"),
     22: "yyyy-mm-dd h:mm",
     42: "$#,##0;($#,##0)",
     44: "$#,##0.00;($#,##0.00)",
@@ -45,117 +42,201 @@ BUILT_IN = {
     46: "[h]:mm:ss",
     47: "mm:ss.0",
     48: "##0.0E+0",
+    **dict.fromkeys((14, 27, 28, 29, 30, 31, 36, 50, 51, 52, 53, 54, 57, 58), "yyyy-mm-dd"),
+    **dict.fromkeys((32, 33, 34, 35, 55, 56), "h:mm:ss"),
+    **dict.fromkeys((37, 38, 41), "#,##0;(#,##0)"),
+    **dict.fromkeys((39, 40, 43), "#,##0.00;(#,##0.00)"),
 }
+
+_SHOWN_DIGITS = 15
+"""Spreadsheets show this many digits, which hides the noise of binary fractions."""
+_LARGEST_SHOWN_IN_FULL = 1e18
+_LARGEST_COMPILED = 1e11
+"""A larger number is left to the library, since with its decimals it may have more digits than are shown."""
+_HALF_ROUNDS_UP = 1 + 1e-15
+"""Multiplying by this rounds a half up even if it is stored a hair low, as 1.005 is."""
+_SAMPLE_NUMBER = 98765
+_CACHED_FORMATS = 1000
+_CACHED_VALUES = 20_000
+
+_SECONDS_PER_DAY = 86_400
+_MINUTES_PER_DAY = 1440
+_EPOCH_OF_1900 = datetime(1899, 12, 30, tzinfo=UTC)
+_EPOCH_OF_1904 = datetime(1904, 1, 1, tzinfo=UTC)
+_FIRST_OF_MARCH_1900 = 61
+"""Excel takes 1900 for a leap year, so its days before this one are off by one."""
+
+# A format shows quoted and escaped text, padding and a currency as they are, and a colour not at all.
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[\$[^\]]*\]|\[[A-Za-z]{3,}\d*\]')
-_PLAIN_NUMBER = re.compile(r"[-+$€£¥() ]*(#,##|#*)0(?:\.(0+))? ?(%?)[-$€£¥() ]*")
-_DATE_DOT = re.compile(rf"({_LITERAL.pattern})|(?<=[dhmsyDHMSY])\.(?!0)")
+_PLAIN_NUMBER = re.compile(r"[-+$€£¥() ]*(?P<groups>#,##|#*)0(?:\.(?P<decimals>0+))? ?(?P<percent>%?)[-$€£¥() ]*")
+_LITERAL_OR_DOT_IN_DATE = re.compile(rf"(?P<literal>{_LITERAL.pattern})|(?<=[dhmsyDHMSY])\.(?!0)")
 _MAY_SHOW_NOTHING = re.compile(r'[;"#?]')
-_COARSE_TIME = re.compile(r"(?i)(?=.*[dhy])[^0#?s]*")
-_DATE_PART = re.compile(r"yyyy|yy|mm?|dd?|hh?|ss|[-/.: ]")
-_FIELDS = {
-    "yyyy": "{0}",
-    "yy": "{6:02}",
-    "mm": "{1:02}",
-    "m": "{1}",
-    "dd": "{2:02}",
-    "d": "{2}",
-    "hh": "{3:02}",
-    "h": "{3}",
-    "ss": "{5:02}",
+_DATE_WITHOUT_SECONDS = re.compile(r"(?i)(?=.*[dhy])[^0#?s]*")
+_ZERO_PADDED_CODE = re.compile(r"00+(?:[- ]0+)*")
+_DATE_PUNCTUATION = "-/.: "
+_DATE_PART = re.compile(f"yyyy|yy|mm?|dd?|hh?|ss|[{_DATE_PUNCTUATION}]")
+# These are fields for `str.format`, which is given a datetime and then the last two digits of its year.
+_DATE_FIELDS = {
+    "yyyy": "{0.year}",
+    "yy": "{1:02}",
+    "mm": "{0.month:02}",
+    "m": "{0.month}",
+    "dd": "{0.day:02}",
+    "d": "{0.day}",
+    "hh": "{0.hour:02}",
+    "h": "{0.hour}",
+    "ss": "{0.second:02}",
 }
+_MINUTE_FIELDS = {"mm": "{0.minute:02}", "m": "{0.minute}"}
+
+
+class _DigitLayout(NamedTuple):
+    """How a plain number format writes the digits, whatever stands before and after them."""
+
+    spec: str
+    """This is the same in the words of Python's `format`."""
+    decimals: int
+    scale: int
+    """This is 100 for a percentage, and otherwise 1."""
 
 
 def general(stored: str) -> str:
-    """With the fifteen digits that spreadsheets show, which hides the noise of binary fractions."""
-    if len(stored) < 16 and stored[-2:] != ".0" and "E" not in stored:
+    """Show a number as a cell with no format does."""
+    is_shown_as_stored = len(stored) <= _SHOWN_DIGITS and stored[-2:] != ".0" and "E" not in stored
+    if is_shown_as_stored:
         return stored
     try:
         value = float(stored)
     except ValueError:
         return stored
-    return str(int(value)) if value.is_integer() and abs(value) < 1e18 else f"{value:.15g}"
+    if value.is_integer() and abs(value) < _LARGEST_SHOWN_IN_FULL:
+        return str(int(value))
+    return f"{value:.{_SHOWN_DIGITS}g}"
 
 
-@lru_cache(maxsize=1000)
-def formatter(code: str | None, is_1904: bool) -> Show:
+@lru_cache(maxsize=_CACHED_FORMATS)
+def formatter(code: str | None, is_1904: bool) -> CellFormatter:
+    """Return what shows a number in the format `code`. `is_1904` says from which year the workbook counts its days."""
     if not code or code.lower() in ("general", "@", "standard"):
         return general
-    code = _DATE_DOT.sub(lambda found: found[1] or "\\.", code)  # xlfmt would take it for a decimal point.
-    is_to_the_minute = _COARSE_TIME.fullmatch(_LITERAL.sub("", code))
+    code = _with_dots_of_dates_escaped(code)
+    by_library = _library_formatter(code, is_1904)
+    return _compiled_for_numbers(code, by_library) or _compiled_for_dates(code, is_1904, by_library) or by_library
 
-    @lru_cache(maxsize=20_000)
-    def by_library(stored: str) -> str:
+
+def plain_formatter(code: str | None, is_1904: bool) -> CellFormatter:
+    """Return what gives a number to calculate with: as it is stored, unless its format makes it a date or a code."""
+    first_section = _LITERAL.sub("", code or "").lower().partition(";")[0]
+    symbols = first_section.replace("general", "").replace("standard", "")
+    if _ZERO_PADDED_CODE.fullmatch(symbols):
+        return formatter(code, is_1904)
+    if "d" in symbols or "y" in symbols or "mmm" in symbols:
+        with_time = formatter("yyyy-mm-dd hh:mm:ss", is_1904)
+        return lambda stored: with_time(stored).removesuffix(" 00:00:00")
+    if "h" in symbols or "s" in symbols:
+        return formatter("[hh]:mm:ss", is_1904)
+    return general
+
+
+def _with_dots_of_dates_escaped(code: str) -> str:
+    """Escape the dots in a format such as `dd.mm.yyyy`, which xlfmt would take for decimal points."""
+    return _LITERAL_OR_DOT_IN_DATE.sub(lambda found: found["literal"] or "\\.", code)
+
+
+def _library_formatter(code: str, is_1904: bool) -> CellFormatter:
+    hides_seconds = bool(_DATE_WITHOUT_SECONDS.fullmatch(_LITERAL.sub("", code)))
+    may_show_nothing = bool(_MAY_SHOW_NOTHING.search(code))
+
+    @lru_cache(maxsize=_CACHED_VALUES)
+    def show(stored: str) -> str:
         try:
-            # Excel drops the seconds that it does not show; xlfmt would round them.
-            value = round(float(stored) * 86400) // 60 / 1440 if is_to_the_minute else float(stored)
+            value = float(stored)
+            if hides_seconds:  # Excel drops the seconds that it does not show; xlfmt would round them.
+                whole_minutes = round(value * _SECONDS_PER_DAY) // 60
+                value = whole_minutes / _MINUTES_PER_DAY
             shown = " ".join(format_value(value, code, date1904=is_1904).split())
         except Exception:  # Whatever it cannot show is still worth having as stored.
             return general(stored)
-        is_lost = shown.startswith("##") or not (shown or _MAY_SHOW_NOTHING.search(code))
-        return general(stored) if is_lost else shown
+        is_lost = shown.startswith("##") or (not shown and not may_show_nothing)
+        if is_lost:
+            return general(stored)
+        return shown
 
-    return _for_numbers(code, by_library) or _for_dates(code, is_1904, by_library) or by_library
+    return show
 
 
-def _for_numbers(code: str, by_library: Show) -> Show | None:
-    """The library's spelling of one sample tells what stands before and after the digits."""
-    sections = [_PLAIN_NUMBER.fullmatch(each) for each in _LITERAL.sub("", code).split(";")[:2]]
-    if not sections[0] or not sections[-1] or sections[0].groups() != sections[-1].groups():
+def _compiled_for_numbers(code: str, by_library: CellFormatter) -> CellFormatter | None:
+    """Return a quick formatter if the format is plain. A sample from the library shows what surrounds the digits."""
+    layout = _digit_layout(code)
+    if layout is None:
         return None
-    grouping, decimals, percent = sections[0].groups("")
-    spec, scale = f"{',' * (',' in grouping)}.{len(decimals)}f", 100 if percent else 1
-    positive, negative = (by_library(sample).split(format(98765 * scale, spec)) for sample in ("98765", "-98765"))
-    if len(positive) != 2 or len(negative) != 2:
+    spec = layout.spec
+    sample_digits = format(_SAMPLE_NUMBER * layout.scale, spec)
+    around_positive = by_library(str(_SAMPLE_NUMBER)).split(sample_digits)
+    around_negative = by_library(str(-_SAMPLE_NUMBER)).split(sample_digits)
+    if len(around_positive) != 2 or len(around_negative) != 2:
         return None
-    smallest, factor = 10.0 ** -len(decimals), scale * (1 + 1e-15)  # A half is rounded up, even if stored a hair low.
+    smallest = 10.0**-layout.decimals  # What shows as zero may have a section of its own, so the library gets it.
+    factor = layout.scale * _HALF_ROUNDS_UP
 
     def show(stored: str) -> str:
         try:
             value = float(stored) * factor
         except ValueError:
             return stored
-        if smallest <= value < 1e11:
-            return format(value, spec).join(positive)
-        return format(-value, spec).join(negative) if smallest <= -value < 1e11 else by_library(stored)
+        if not smallest <= abs(value) < _LARGEST_COMPILED:
+            return by_library(stored)
+        before, after = around_positive if value > 0 else around_negative
+        return f"{before}{abs(value):{spec}}{after}"
 
     return show
 
 
-def _for_dates(code: str, is_1904: bool, by_library: Show) -> Show | None:
-    bare = code.lower().replace("\\", "").removesuffix(";@")
-    if "mmm" in bare or "ddd" in bare or _DATE_PART.sub("", bare):
+def _digit_layout(code: str) -> _DigitLayout | None:
+    """Return None unless the format is a plain one that writes the digits of positive and negative numbers alike."""
+    sections = _LITERAL.sub("", code).split(";")[:2]
+    positive = _PLAIN_NUMBER.fullmatch(sections[0])
+    negative = _PLAIN_NUMBER.fullmatch(sections[-1])
+    if not positive or not negative or positive.groups() != negative.groups():
         return None
+    decimals = len(positive["decimals"] or "")
+    spec = f".{decimals}f"
+    if "," in positive["groups"]:
+        spec = "," + spec
+    return _DigitLayout(spec, decimals, scale=100 if positive["percent"] else 1)
 
-    def field(part: re.Match[str]) -> str:
-        is_minutes = part[0][0] == "m" and (
-            bare[: part.start()].rstrip("-/.: ").endswith("h") or bare[part.end() :].lstrip("-/.: ").startswith("s")
-        )
-        return _FIELDS.get(part[0], part[0]).replace("1", "4" if is_minutes else "1")
 
-    pattern, epoch = _DATE_PART.sub(field, bare), date(1904, 1, 1) if is_1904 else date(1899, 12, 30)
+def _compiled_for_dates(code: str, is_1904: bool, by_library: CellFormatter) -> CellFormatter | None:
+    """Return a quick formatter if the format is a date or time that has only digits and punctuation."""
+    symbols = code.lower().replace("\\", "").removesuffix(";@")
+    has_names = "mmm" in symbols or "ddd" in symbols
+    has_other_symbols = bool(_DATE_PART.sub("", symbols))
+    if has_names or has_other_symbols:
+        return None
+    template = _DATE_PART.sub(_date_field, symbols)
+    epoch = _EPOCH_OF_1904 if is_1904 else _EPOCH_OF_1900
+    shows_date = "d" in symbols or "y" in symbols
+    first_compiled_day = _FIRST_OF_MARCH_1900 if shows_date else 0
 
-    @lru_cache(maxsize=20_000)
+    @lru_cache(maxsize=_CACHED_VALUES)
     def show(stored: str) -> str:
         try:
-            days, seconds = divmod(round(float(stored) * 86400), 86400)
-            day = epoch + timedelta(days)
+            days, seconds = divmod(round(float(stored) * _SECONDS_PER_DAY), _SECONDS_PER_DAY)
+            moment = epoch + timedelta(days, seconds)
         except (ValueError, OverflowError):
             return general(stored)
-        if days < 61 and ("d" in bare or "y" in bare or days < 0):  # Excel takes 1900 for a leap year.
+        if days < first_compiled_day:
             return by_library(stored)
-        return pattern.format(
-            day.year, day.month, day.day, seconds // 3600, seconds // 60 % 60, seconds % 60, day.year % 100
-        )
+        return template.format(moment, moment.year % 100)
 
     return show
 
 
-def plain_formatter(code: str | None, is_1904: bool) -> Show:
-    """For calculating with: the stored number, unless its format makes it a date or a code with leading zeros."""
-    bare = _LITERAL.sub("", code or "").lower().partition(";")[0].replace("general", "").replace("standard", "")
-    if re.fullmatch(r"00+(?:[- ]0+)*", bare):
-        return formatter(code, is_1904)
-    if re.search("[dy]|mmm", bare):
-        show = formatter("yyyy-mm-dd hh:mm:ss", is_1904)
-        return lambda stored: show(stored).removesuffix(" 00:00:00")
-    return formatter("[hh]:mm:ss", is_1904) if re.search("[hs]", bare) else general
+def _date_field(part: re.Match[str]) -> str:
+    """Return the field for one part of a date's format. An `m` means minutes after hours or before seconds."""
+    symbol = part[0]
+    follows_hours = part.string[: part.start()].rstrip(_DATE_PUNCTUATION).endswith("h")
+    precedes_seconds = part.string[part.end() :].lstrip(_DATE_PUNCTUATION).startswith("s")
+    if symbol in _MINUTE_FIELDS and (follows_hours or precedes_seconds):
+        return _MINUTE_FIELDS[symbol]
+    return _DATE_FIELDS.get(symbol, symbol)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from lxml import etree
 
@@ -19,126 +19,196 @@ from artifact_mcp.extract.readers.sheets.formats import general
 from artifact_mcp.extract.readers.sheets.sheet import Sheet
 
 _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
-_VALUES = [f"{_OFFICE}{kind}value" for kind in ("", "date-", "time-", "boolean-", "string-")]
-_REPEATED, _STYLE_NAME, _PARAGRAPH = f"{TABLE}number-columns-repeated", f"{TABLE}style-name", f"{TEXT}p"
-_ROWS_SPANNED, _COLUMNS_SPANNED = f"{TABLE}number-rows-spanned", f"{TABLE}number-columns-spanned"
-_MAX_COLUMNS, _MAX_ROWS = 2**14, 2**24
+_VALUE_TYPE = f"{_OFFICE}value-type"
+_TIME_VALUE = f"{_OFFICE}time-value"
+_VALUE_ATTRIBUTES = [f"{_OFFICE}{kind}value" for kind in ("", "date-", "time-", "boolean-", "string-")]
+_STYLE_NAME = f"{TABLE}style-name"
+_COLUMNS_REPEATED = f"{TABLE}number-columns-repeated"
+_ROWS_REPEATED = f"{TABLE}number-rows-repeated"
+_COLUMNS_SPANNED = f"{TABLE}number-columns-spanned"
+_ROWS_SPANNED = f"{TABLE}number-rows-spanned"
+_PARAGRAPH = f"{TEXT}p"
+_READ_TAGS = [
+    f"{_OFFICE}automatic-styles",
+    f"{TABLE}table",
+    f"{TABLE}table-column",
+    f"{TABLE}table-row",
+    f"{TABLE}shapes",
+]
+
+_MAX_COLUMNS = 2**14
+_MAX_ROWS = 2**24
+# A few bytes can repeat a row millions of times, so each copy counts against the limit by these estimates.
+_BYTES_PER_REPEATED_ROW = 200
+_BYTES_BETWEEN_CELLS = len(" | ")
+
+_ZERO_PADDED = re.compile("0[0-9]+")
+_DURATION = re.compile(r"(-?)PT(\d+)H(\d\d)M([\d.]+)S")
 
 
 def sheets(package: Package, limits: ExtractLimits, out: Output, *, as_stored: bool) -> Iterator[Sheet]:
-    """Row by row, since the whole tree would take twenty times the room of its text."""
-    wanted = [
-        f"{_OFFICE}automatic-styles",
-        *(TABLE + name for name in ("table", "table-column", "table-row", "shapes")),
-    ]
-    events = etree.iterparse(
+    """Parse the sheets row by row, since the whole tree would take twenty times the room of its text."""
+    ended_elements = etree.iterparse(
         io.BytesIO(package.read("content.xml")),
-        tag=wanted,
+        tag=_READ_TAGS,
         resolve_entities=False,
         remove_comments=True,
         remove_pis=True,
     )
-    reader = _Reader(Markup(package, out), limits, as_stored)
+    builder = _OdsSheetBuilder(Markup(package, out), limits, as_stored)
     hidden_styles: set[str | None] = set()
     try:
-        for _, element in events:
+        for _, element in ended_elements:
             match local_name(element):
                 case "automatic-styles":
-                    reader = _Reader(Markup(package, out, element), limits, as_stored)
-                    hidden_styles = {
-                        each.get(f"{STYLE}name")
-                        for each in element
-                        if any(p.get(f"{TABLE}display") == "false" for p in each)
-                    }
+                    builder = _OdsSheetBuilder(Markup(package, out, element), limits, as_stored)
+                    hidden_styles = {style.get(f"{STYLE}name") for style in element if _hides_sheet(style)}
                 case "table-row":
-                    reader.row(element)
+                    builder.add_row(element)
                     element.clear()
                 case "table-column":
-                    reader.column(element)
+                    builder.add_column(element)
                 case "shapes":
-                    reader.drawn(element)
-                case _:
-                    sheet = reader.finish()
-                    sheet.name, sheet.is_hidden = (
-                        element.get(f"{TABLE}name", ""),
-                        element.get(_STYLE_NAME) in hidden_styles,
-                    )
+                    builder.add_shapes(element)
+                case "table":
+                    sheet = builder.finish_sheet()
+                    sheet.name = element.get(f"{TABLE}name", "")
+                    sheet.is_hidden = element.get(_STYLE_NAME) in hidden_styles
                     element.clear()
                     yield sheet
     except etree.XMLSyntaxError:
         raise failures.damaged("workbook", "the XML inside it is malformed") from None
 
 
-class _Reader:
-    def __init__(self, markup: Markup, limits: ExtractLimits, as_stored: bool) -> None:
-        self._markup, self._limits, self._as_stored = markup, limits, as_stored
-        self._sheet, self._row, self._column, self._expanded = Sheet(""), 1, 1, 0
+class _OdsSheetBuilder:
+    """Fills one sheet after another from their columns, rows and shapes, as the parser comes to the end of each."""
 
-    def finish(self) -> Sheet:
-        sheet, self._sheet, self._row, self._column = self._sheet, Sheet(""), 1, 1
+    def __init__(self, markup: Markup, limits: ExtractLimits, as_stored: bool) -> None:
+        self._markup = markup
+        self._limits = limits
+        self._as_stored = as_stored
+        self._repeated_bytes = 0
+        self._start_sheet()
+
+    def _start_sheet(self) -> None:
+        self._sheet = Sheet("")
+        self._row = 1
+        self._next_declared_column = 1
+
+    def finish_sheet(self) -> Sheet:
+        sheet = self._sheet
+        self._start_sheet()
         return sheet
 
-    def column(self, element: Element) -> None:
-        start, self._column = self._column, self._column + whole_number(element.get(_REPEATED), 1)
-        if element.get(f"{TABLE}visibility", "visible") != "visible":
-            self._sheet.hidden_columns.append(range(start, self._column))
+    def add_column(self, element: Element) -> None:
+        first = self._next_declared_column
+        self._next_declared_column += whole_number(element.get(_COLUMNS_REPEATED), 1)
+        if _is_hidden(element):
+            self._sheet.hidden_columns.append(range(first, self._next_declared_column))
 
-    def drawn(self, element: Element) -> None:
-        self._note(list(self._markup.block(element)))
+    def add_shapes(self, element: Element) -> None:
+        self._add_notes(self._markup.block(element))
 
-    def row(self, element: Element) -> None:
-        cells, column = dict[int, str](), 1
-        for cell in element:
-            count = whole_number(repeated, 1) if (repeated := cell.get(_REPEATED)) else 1
-            if text := self._text(cell, column):
-                if count == 1:
-                    cells[column] = text
-                else:
-                    cells |= dict.fromkeys(range(column, min(column + count, _MAX_COLUMNS + 1)), text)
-                if cell.get(_ROWS_SPANNED) or cell.get(_COLUMNS_SPANNED):
-                    rows, columns = (
-                        max(1, whole_number(cell.get(name), 1)) for name in (_ROWS_SPANNED, _COLUMNS_SPANNED)
-                    )
-                    self._sheet.merged.append((range(self._row, self._row + rows), range(column, column + columns)))
-            column += count
-        count = whole_number(element.get(f"{TABLE}number-rows-repeated"), 1)
-        numbers = range(self._row, min(self._row + count, _MAX_ROWS)) if cells else ()
-        self._row += count
-        if count > 1:
-            self._expanded += len(numbers) * (200 + sum(len(text) + 3 for text in cells.values()))
-            if self._expanded > self._limits.expanded_bytes:
-                raise failures.expands_too_far(self._limits)
+    def add_row(self, element: Element) -> None:
+        cells = self._filled_cells(element)
+        first = self._row
+        repeats = whole_number(element.get(_ROWS_REPEATED), 1)
+        self._row += repeats
+        if not cells:
+            return
+        numbers = range(first, min(self._row, _MAX_ROWS))
+        if repeats > 1:
+            self._count_against_limit(cells, len(numbers))
         for number in numbers:
             self._sheet.set_row(number, cells)
-        if element.get(f"{TABLE}visibility", "visible") != "visible":
+        if _is_hidden(element):
             self._sheet.hidden_rows.update(numbers)
 
-    def _text(self, cell: Element, column: int) -> str:
-        look, markup = self._markup.looks.of(cell.get(_STYLE_NAME)), self._markup
-        if self._as_stored and not look.is_struck and cell.get(f"{_OFFICE}value-type", "string") != "string":
-            shown = cell.findtext(_PARAGRAPH) or ""
-            return shown if re.fullmatch("0[0-9]+", shown) else _stored(cell).removesuffix("T00:00:00")
-        if len(cell) == 1 and not look.is_struck and (only := cell[0]).tag == _PARAGRAPH and not len(only):
-            return only.text or ""
-        lines, floating = [], list[Block]()
+    def _filled_cells(self, row: Element) -> dict[int, str]:
+        """Return the row's texts by column, and record which of them are merged."""
+        cells: dict[int, str] = {}
+        column = 1
+        for cell in row:
+            stated_repeats = cell.get(_COLUMNS_REPEATED)
+            repeats = whole_number(stated_repeats, 1) if stated_repeats else 1
+            text = self._cell_text(cell, column)
+            if text:
+                if repeats == 1:
+                    cells[column] = text
+                else:
+                    cells |= dict.fromkeys(range(column, min(column + repeats, _MAX_COLUMNS + 1)), text)
+                if cell.get(_ROWS_SPANNED) or cell.get(_COLUMNS_SPANNED):
+                    self._add_merged(cell, column)
+            column += repeats
+        return cells
+
+    def _add_merged(self, cell: Element, column: int) -> None:
+        height = max(1, whole_number(cell.get(_ROWS_SPANNED), 1))
+        width = max(1, whole_number(cell.get(_COLUMNS_SPANNED), 1))
+        self._sheet.merged.append((range(self._row, self._row + height), range(column, column + width)))
+
+    def _count_against_limit(self, cells: dict[int, str], copies: int) -> None:
+        text_bytes = sum(len(text) + _BYTES_BETWEEN_CELLS for text in cells.values())
+        self._repeated_bytes += copies * (_BYTES_PER_REPEATED_ROW + text_bytes)
+        if self._repeated_bytes > self._limits.expanded_bytes:
+            raise failures.expands_too_far(self._limits)
+
+    def _cell_text(self, cell: Element, column: int) -> str:
+        """Return the cell's text, and record its comments, drawings and links."""
+        look = self._markup.looks.of(cell.get(_STYLE_NAME))
+        if not look.is_struck:
+            if self._as_stored and cell.get(_VALUE_TYPE, "string") != "string":
+                return _value_to_calculate_with(cell)
+            if len(cell) == 1:  # Most cells have one paragraph with no markup, and need no more work.
+                only_child = cell[0]
+                if only_child.tag == _PARAGRAPH and len(only_child) == 0:
+                    return only_child.text or ""
+
+        lines = []
+        floating: list[Block] = []
         for child in cell:
             if child.tag == _PARAGRAPH:
-                lines.append(markup.paragraph(child, floating, look._replace(shift=0)))
+                lines.append(self._markup.paragraph(child, floating, look._replace(shift=0)))
             elif local_name(child) == "annotation":
-                self._sheet.comment(self._row, column, markup.text(child))
+                self._sheet.comment(self._row, column, self._markup.text(child))
             else:
-                floating += markup.block(child)
-        self._note(floating)
-        self._sheet.links += [(self._row, column, address) for address in markup.links]
-        markup.links.clear()
-        return "\n".join(lines) if lines else _stored(cell)
+                floating += self._markup.block(child)
+        self._add_notes(floating)
+        self._sheet.links += [(self._row, column, address) for address in self._markup.links]
+        self._markup.links.clear()
+        if not lines:  # A script may write a value without the text to show.
+            return _stored_value(cell)
+        return "\n".join(lines)
 
-    def _note(self, blocks: list[Block]) -> None:
-        self._sheet.notes += [Aside("Text box:", each) if isinstance(each, str) else each for each in blocks if each]
+    def _add_notes(self, blocks: Iterable[Block]) -> None:
+        for block in blocks:
+            if not isinstance(block, str):
+                self._sheet.notes.append(block)
+            elif block:
+                self._sheet.notes.append(Aside("Text box:", block))
 
 
-def _stored(cell: Element) -> str:
-    """For a cell that a script wrote without the text to show."""
-    value = next(filter(None, map(cell.get, _VALUES)), "")
-    duration = cell.get(f"{_OFFICE}time-value") and re.fullmatch(r"(-?)PT(\d+)H(\d\d)M([\d.]+)S", value)
-    return duration.expand(r"\1\2:\3:\4") if duration else general(value)
+def _hides_sheet(style: Element) -> bool:
+    return any(properties.get(f"{TABLE}display") == "false" for properties in style)
+
+
+def _is_hidden(row_or_column: Element) -> bool:
+    return row_or_column.get(f"{TABLE}visibility", "visible") != "visible"
+
+
+def _value_to_calculate_with(cell: Element) -> str:
+    """Return the stored value, unless the cell shows it as a code with leading zeros."""
+    shown = cell.findtext(_PARAGRAPH) or ""
+    if _ZERO_PADDED.fullmatch(shown):
+        return shown
+    return _stored_value(cell).removesuffix("T00:00:00")
+
+
+def _stored_value(cell: Element) -> str:
+    value = next(filter(None, map(cell.get, _VALUE_ATTRIBUTES)), "")
+    if cell.get(_TIME_VALUE):
+        duration = _DURATION.fullmatch(value)
+        if duration:
+            sign, hours, minutes, seconds = duration.groups()
+            return f"{sign}{hours}:{minutes}:{seconds}"
+    return general(value)

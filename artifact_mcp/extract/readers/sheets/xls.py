@@ -1,35 +1,54 @@
-"""Excel 97-2003 and older, through xlrd, with a pass of our own for the text boxes and charts that it skips."""
+"""Excel 97-2003 and older, through xlrd. `xls_records.py` adds the text boxes and charts that xlrd skips."""
 
 from __future__ import annotations
 
 import io
 import itertools
-import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import olefile
 import xlrd
 
 from artifact_mcp.extract import failures
-from artifact_mcp.extract.blocks import Aside, Block, Placeholder
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.readers.common.runs import spelt, styled
-from artifact_mcp.extract.readers.sheets.formats import BUILT_IN, formatter, plain_formatter
+from artifact_mcp.extract.readers.sheets import xls_records
+from artifact_mcp.extract.readers.sheets.formats import BUILT_IN_FORMATS, CellFormatter, formatter, plain_formatter
 from artifact_mcp.extract.readers.sheets.sheet import Sheet
 
-# The numbers of records, and the kinds of drawn object, from Microsoft's MS-XLS.
-_BEGIN, _END, _SHEET, _OBJECT, _TEXT, _CONTINUE, _CHART_TEXT = 0x809, 0x0A, 0x85, 0x5D, 0x1B6, 0x3C, 0x100D
-_CHART_SHEET, _CHART, _PICTURE, _COMMENT = 2, 5, 8, 25
-_SHIFTS = {1: 1, 2: -1}
-_COUNTRYS_OWN_DATES = (14, 22)
+# These are versions of the file format, as xlrd numbers them.
+_EXCEL_5 = 50
+_EXCEL_97 = 80
+
+_SHIFT_BY_ESCAPEMENT = {1: 1, 2: -1}
+_FORMATS_THAT_DEPEND_ON_COUNTRY = (14, 22)
+_EMPTY_KINDS = (xlrd.XL_CELL_EMPTY, xlrd.XL_CELL_BLANK)
 
 
 def sheets(job: Job, *, as_stored: bool) -> Iterator[Sheet]:
     data = Path(job.source.path).read_bytes()
+    book = _open_book(data)
+    stream = b""
+    if book.biff_version >= _EXCEL_97:
+        stream = xls_records.workbook_stream(data)
+    listed_sheets = list(xls_records.listed_sheets(stream))
+    if not listed_sheets:
+        listed_sheets = [xls_records.ListedSheet(Sheet(name), position=0) for name in book.sheet_names()]
+    for sheet, position in listed_sheets:
+        if sheet.name in book.sheet_names():  # xlrd does not list a sheet that is only a chart.
+            source = book.sheet_by_name(sheet.name)
+            _read_cells(book, source, sheet, as_stored)
+            _read_surroundings(source, sheet)
+            book.unload_sheet(sheet.name)
+        if position:
+            sheet.notes += xls_records.drawn_objects(stream, position)
+        yield sheet
+
+
+def _open_book(data: bytes) -> xlrd.Book:
     try:
-        book = xlrd.open_workbook(
+        return xlrd.open_workbook(
             file_contents=data,
             logfile=io.StringIO(),
             formatting_info=True,
@@ -38,114 +57,80 @@ def sheets(job: Job, *, as_stored: bool) -> Iterator[Sheet]:
             ignore_workbook_corruption=True,
         )
     except xlrd.XLRDError as error:
-        if "encrypted" in str(error):
+        if "encrypted" in str(error):  # xlrd has one class for all its errors, so only the text tells.
             raise failures.needs_password("workbook") from None
         raise failures.damaged("workbook", "it is truncated, damaged or mislabelled") from None
-    stream = _stream(data) if book.biff_version >= 80 else b""
-    listed = list(_listed_sheets(stream)) or [(Sheet(name), 0) for name in book.sheet_names()]
-    for sheet, position in listed:
-        if sheet.name in book.sheet_names():
-            _read_cells(book, book.sheet_by_name(sheet.name), sheet, as_stored)
-            book.unload_sheet(sheet.name)
-        sheet.notes += _drawn(stream, position, sheet.is_chart) if position else ()
-        yield sheet
 
 
-def _read_cells(book: Any, source: Any, sheet: Sheet, as_stored: bool) -> None:
-    codes = {key: each.format_str for key, each in book.format_map.items()}
-    codes |= (
-        {key: code for key, code in BUILT_IN.items() if key in _COUNTRYS_OWN_DATES or not codes.get(key)}
-        if book.biff_version >= 50
-        else {}
-    )
-    show_for = plain_formatter if as_stored else formatter
-    shows = [show_for(codes.get(each.format_key), bool(book.datemode)) for each in book.xf_list]
-    struck = {index for index, each in enumerate(book.xf_list) if _font(book, each.font_index)[1]}
+def _read_cells(book: xlrd.Book, source: xlrd.sheet.Sheet, sheet: Sheet, as_stored: bool) -> None:
+    formatters = _formatters_by_style(book, as_stored)
+    struck_styles = {index for index, style in enumerate(book.xf_list) if _is_struck(book, style.font_index)}
     for row in range(source.nrows):
         cells = {}
         for column, (kind, value) in enumerate(zip(source.row_types(row), source.row_values(row), strict=True)):
-            if kind in (xlrd.XL_CELL_EMPTY, xlrd.XL_CELL_BLANK):
+            if kind in _EMPTY_KINDS:
                 continue
             style = source.cell_xf_index(row, column)
-            if kind == xlrd.XL_CELL_BOOLEAN:
-                value = "TRUE" if value else "FALSE"
-            elif kind == xlrd.XL_CELL_ERROR:
-                value = xlrd.error_text_from_code.get(value, "#ERROR")
-            elif kind != xlrd.XL_CELL_TEXT:
-                value = shows[style](repr(value))
-            if runs := source.rich_text_runlist_map.get((row, column)):
-                ends = itertools.pairwise([(0, book.xf_list[style].font_index), *runs, (len(value), 0)])
-                value = spelt("".join(styled(value[start:end], *_font(book, font)) for (start, font), (end, _) in ends))
-            elif style in struck:
-                value = spelt(styled(value, is_struck=True))
-            cells[column + 1] = value
+            text = _cell_text(kind, value, formatters, style)
+            font_changes = source.rich_text_runlist_map.get((row, column))
+            if font_changes:
+                text = _rich_text(book, text, book.xf_list[style].font_index, font_changes)
+            elif style in struck_styles:
+                text = spelt(styled(text, is_struck=True))
+            cells[column + 1] = text
         sheet.set_row(row + 1, cells)
+
+
+def _formatters_by_style(book: xlrd.Book, as_stored: bool) -> list[CellFormatter]:
+    codes = {key: number_format.format_str for key, number_format in book.format_map.items()}
+    if book.biff_version >= _EXCEL_5:
+        for key, code in BUILT_IN_FORMATS.items():
+            if key in _FORMATS_THAT_DEPEND_ON_COUNTRY or not codes.get(key):
+                codes[key] = code
+    formatter_for = plain_formatter if as_stored else formatter
+    is_1904 = bool(book.datemode)
+    return [formatter_for(codes.get(style.format_key), is_1904) for style in book.xf_list]
+
+
+def _cell_text(kind: int, value: Any, formatters: Sequence[CellFormatter], style: int) -> str:
+    if kind == xlrd.XL_CELL_TEXT:
+        return str(value)
+    if kind == xlrd.XL_CELL_BOOLEAN:
+        return "TRUE" if value else "FALSE"
+    if kind == xlrd.XL_CELL_ERROR:
+        return str(xlrd.error_text_from_code.get(value, "#ERROR"))
+    return formatters[style](repr(value))
+
+
+def _rich_text(book: xlrd.Book, text: str, first_font: int, font_changes: Sequence[tuple[int, int]]) -> str:
+    """Mark the raised, lowered and struck runs of a text. Each change is an offset, and the font from there on."""
+    boundaries = [(0, first_font), *font_changes, (len(text), first_font)]
+    runs = []
+    for (start, font), (end, _) in itertools.pairwise(boundaries):
+        runs.append(styled(text[start:end], _shift(book, font), _is_struck(book, font)))
+    return spelt("".join(runs))
+
+
+def _shift(book: xlrd.Book, font: int) -> int:
+    if font >= len(book.font_list):
+        return 0
+    return _SHIFT_BY_ESCAPEMENT.get(book.font_list[font].escapement, 0)
+
+
+def _is_struck(book: xlrd.Book, font: int) -> bool:
+    return font < len(book.font_list) and bool(book.font_list[font].struck_out)
+
+
+def _read_surroundings(source: xlrd.sheet.Sheet, sheet: Sheet) -> None:
+    """Copy what is hidden, merged, linked and commented. xlrd counts rows and columns from 0, and a sheet from 1."""
     sheet.is_hidden = bool(source.visibility)
     sheet.hidden_rows = {row + 1 for row, info in source.rowinfo_map.items() if info.hidden}
     sheet.hidden_columns = [range(column + 1, column + 2) for column, info in source.colinfo_map.items() if info.hidden]
-    sheet.merged = [
-        (range(top + 1, bottom + 1), range(left + 1, right + 1))
-        for top, bottom, left, right in source.merged_cells
-        if top < bottom and left < right
-    ]
-    sheet.links = [
-        (each.frowx + 1, each.fcolx + 1, each.url_or_path) for each in source.hyperlink_list if each.type == "url"
-    ]
+    for top, bottom, left, right in source.merged_cells:
+        if top < bottom and left < right:
+            sheet.merged.append((range(top + 1, bottom + 1), range(left + 1, right + 1)))
+    for link in source.hyperlink_list:
+        if link.type == "url":
+            sheet.links.append((link.frowx + 1, link.fcolx + 1, link.url_or_path))
     for (row, column), note in sorted(source.cell_note_map.items()):
         sheet.comment(row + 1, column + 1, note.text)
-
-
-def _font(book: Any, index: int) -> tuple[int, bool]:
-    """Its shift, and whether it is struck out."""
-    if index >= len(book.font_list):
-        return 0, False
-    font = book.font_list[index]
-    return _SHIFTS.get(font.escapement, 0), bool(font.struck_out)
-
-
-def _stream(data: bytes) -> bytes:
-    try:
-        with olefile.OleFileIO(io.BytesIO(data)) as file:
-            return bytes(file.openstream("Workbook").read())
-    except OSError:
-        return b""
-
-
-def _records(stream: bytes, position: int) -> Iterator[tuple[int, bytes]]:
-    """Those of one sheet, or of the workbook itself, with those of the charts in it."""
-    depth = 0
-    while position + 4 <= len(stream):
-        kind, length = struct.unpack_from("<HH", stream, position)
-        position += 4 + length
-        if (depth := depth + (kind == _BEGIN) - (kind == _END)) <= 0:
-            return
-        yield kind, stream[position - length : position]
-
-
-def _listed_sheets(stream: bytes) -> Iterator[tuple[Sheet, int]]:
-    for kind, body in _records(stream, 0):
-        if kind == _SHEET and len(body) > 8 and body[5] in (0, _CHART_SHEET):
-            sheet = Sheet(
-                _characters(body[7:])[: body[6]], is_hidden=bool(body[4] & 3), is_chart=body[5] == _CHART_SHEET
-            )
-            yield sheet, int.from_bytes(body[:4], "little")
-
-
-def _drawn(stream: bytes, position: int, is_chart: bool) -> Iterator[Block]:
-    shape, wanted, text = _CHART if is_chart else 0, 0, ""
-    for kind, body in _records(stream, position):
-        if kind == _OBJECT and len(body) > 5:
-            shape = body[4]
-            yield from [Placeholder("Chart" if shape == _CHART else "Image")] * (shape in (_CHART, _PICTURE))
-        elif kind == _TEXT and shape != _COMMENT:
-            wanted, text = int.from_bytes(body[10:12], "little"), ""
-        elif kind == _CONTINUE and len(text) < wanted:
-            text += _characters(body)
-            yield from [Aside("Text box:", text.strip())] * (len(text) >= wanted and bool(text.strip()))
-        elif kind == _CHART_TEXT and (label := _characters(body[3:])):
-            yield Aside("Chart text:", label)
-
-
-def _characters(data: bytes) -> str:
-    """After a byte that says whether each takes two."""
-    return data[1:].decode("utf-16-le" if data[:1] == b"\1" else "latin-1", "replace")

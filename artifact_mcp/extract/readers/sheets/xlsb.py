@@ -32,7 +32,7 @@ def sheets(job: Job, out: Output) -> Iterator[Sheet]:
     except calamine.PasswordError:
         raise failures.needs_password("workbook") from None
     except calamine.CalamineError as error:
-        if "Cell limit" in str(error):
+        if "Cell limit" in str(error):  # calamine has no class for this error, so only the text tells.
             raise failures.unreadable(
                 "A sheet spans too many cells to read in this format. Save it as .xlsx."
             ) from None
@@ -40,12 +40,15 @@ def sheets(job: Job, out: Output) -> Iterator[Sheet]:
 
 
 def _read_cells(source: calamine.CalamineSheet, sheet: Sheet) -> None:
-    if start := source.start:
-        # Rows come from the top of the sheet, but columns only from the first that is in use.
-        for number, row in enumerate(source.iter_rows(), 1):
-            sheet.set_row(number, dict(enumerate(map(_shown, row), start[1] + 1)))
-        for (top, left), (bottom, right) in source.merged_cell_ranges or ():
-            sheet.merged.append((range(top + 1, bottom + 2), range(left + 1, right + 2)))
+    if not source.start:
+        return
+    # Rows come from the top of the sheet, but columns only from the first that is in use.
+    _, unused_columns = source.start
+    for number, row in enumerate(source.iter_rows(), 1):
+        sheet.set_row(number, dict(enumerate(map(_shown, row), unused_columns + 1)))
+    # calamine counts from 0, and includes the last row and column.
+    for (top, left), (bottom, right) in source.merged_cell_ranges or ():
+        sheet.merged.append((range(top + 1, bottom + 2), range(left + 1, right + 2)))
 
 
 def _shown(value: object) -> str:
@@ -58,10 +61,15 @@ def _shown(value: object) -> str:
     if isinstance(value, datetime.time):
         return _without_zero_fraction(value.isoformat("milliseconds"))
     if isinstance(value, datetime.timedelta):
-        minutes, seconds = divmod(round(abs(value.total_seconds()), 3), 60)
-        sign = "-" if value.days < 0 else ""
-        return _without_zero_fraction(f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}")
+        return _shown_duration(value)
     return str(value)
+
+
+def _shown_duration(duration: datetime.timedelta) -> str:
+    all_minutes, seconds = divmod(round(abs(duration.total_seconds()), 3), 60)
+    hours, minutes = divmod(all_minutes, 60)
+    sign = "-" if duration.days < 0 else ""
+    return _without_zero_fraction(f"{sign}{hours:.0f}:{minutes:02.0f}:{seconds:06.3f}")
 
 
 def _without_zero_fraction(time: str) -> str:

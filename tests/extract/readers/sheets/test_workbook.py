@@ -15,7 +15,7 @@ def test_each_sheet_is_a_table(files):
         "--- Sheet 1: Größen ---\n|  | A | B |\n| --- | --- | --- |\n| 1 | n | name |\n| 3 | 3 | a<br>b |\n\n"
         "--- Sheet 2: Blank ---\n(Empty)\n\n"
     )
-    assert [(each.kind, each.title) for each in info.sections] == [("sheet", "Größen"), ("sheet", "Blank")]
+    assert [(section.kind, section.title) for section in info.sections] == [("sheet", "Größen"), ("sheet", "Blank")]
     assert (info.sections[0].end, info.sections[1].end) == (info.sections[1].start, len(text.encode()))
 
 
