@@ -136,9 +136,10 @@ def _lines_of_block(block: Block) -> Iterable[GlimpseLine]:
             return [GlimpseLine("", marks.joined([bullet, text], " "))]
         case Heading(_, text):
             return [GlimpseLine("heading", text)]
+        case str():
+            return [GlimpseLine("", line) for line in marks.split(block, "\n") if line.strip()]
         case _:
-            text = block if isinstance(block, str) else block.text
-            return [GlimpseLine("", line) for line in marks.split(text, "\n") if line.strip()]
+            return _lines_of_block(block.text)
 
 
 def _without_letters_and_numbers(table: Table) -> list[Sequence[str]]:
@@ -151,7 +152,9 @@ def _without_letters_and_numbers(table: Table) -> list[Sequence[str]]:
 
 def _lines_glimpse(style: str, lines: Iterable[GlimpseLine]) -> Glimpse | None:
     shown = [GlimpseLine(kind, _drawn(text)) for kind, text in islice(lines, _GLIMPSE_LINES)]
-    return Glimpse(style, shown) if shown else None
+    if shown:
+        return Glimpse(style, shown)
+    return None
 
 
 def _grid_glimpse(table: Sequence[Sequence[str]]) -> Glimpse | None:
@@ -164,7 +167,9 @@ def _grid_glimpse(table: Sequence[Sequence[str]]) -> Glimpse | None:
 
 def _drawn(text: str) -> str:
     """Turn a text that has marks into HTML. The template escapes any other."""
-    return Markup(with_strikes(text)) if marks.marks_of(text) else text
+    if marks.marks_of(text):
+        return Markup(with_strikes(text))
+    return text
 
 
 def _markdown_lines(text: str) -> Iterator[GlimpseLine]:

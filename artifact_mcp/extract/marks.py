@@ -65,17 +65,23 @@ class MarkedText(str):
 
 
 def marks_of(text: str) -> Sequence[InlineMark]:
-    return text.marks if isinstance(text, MarkedText) else ()
+    if isinstance(text, MarkedText):
+        return text.marks
+    return ()
 
 
-def with_marks(text: str, marks: Iterable[InlineMark]) -> str:
+def with_marks(text: str, marks: Sequence[InlineMark]) -> str:
     """Attach those of the marks that touch the text, cut to its ends. Without any, it stays a plain string."""
+    if not marks or not text:
+        return text
     touching = [
         InlineMark(max(mark.start, 0), min(mark.end, len(text)), mark.kind)
         for mark in marks
         if mark.start < len(text) and mark.end > 0
     ]
-    return MarkedText(text, touching) if touching and text else text
+    if touching:
+        return MarkedText(text, touching)
+    return text
 
 
 def decoded(data: bytes, marks: Sequence[InlineMark]) -> str:
@@ -98,7 +104,7 @@ def decoded(data: bytes, marks: Sequence[InlineMark]) -> str:
 
 
 def sliced(text: str, start: int, end: int) -> str:
-    return with_marks(text[start:end], (mark.moved(-start) for mark in marks_of(text)))
+    return with_marks(text[start:end], [mark.moved(-start) for mark in marks_of(text)])
 
 
 def joined(pieces: Sequence[str], separator: str = "") -> str:
@@ -144,7 +150,8 @@ def substituted(pattern: re.Pattern[str], replace: Callable[[re.Match[str]], str
 def stretches(text: str) -> Iterator[tuple[MarkKind | None, str]]:
     """Cut a text at its outermost marks, and give each stretch with its kind. It keeps the marks within it."""
     marks = marks_of(text)
-    position = index = 0
+    position = 0
+    index = 0
     while index < len(marks):
         outer = marks[index]
         next_outer = bisect_right(marks, outer.end - 1, index + 1, key=lambda mark: mark.start)

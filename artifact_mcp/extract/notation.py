@@ -70,8 +70,9 @@ def written(block: Block) -> WrittenBlock:
         case Markdown(text):
             return WrittenBlock("markdown", "", text)
         case Aside(label, text, reports_emptiness):
-            lead = f"{label} " if text else label
-            return WrittenBlock("aside", lead, _escaped(text), int(reports_emptiness))
+            if text:
+                label += " "
+            return WrittenBlock("aside", label, _escaped(text), int(reports_emptiness))
         case Placeholder():
             return _written_placeholder(block)
 

@@ -36,10 +36,12 @@ def blocks_within(data: bytes, offset: int, spans: Sequence[Span]) -> Iterator[W
     """Cut a stretch of text that starts at `offset` into blocks. What no span covers is taken for paragraphs."""
     position = 0
     for span in spans:
-        start, body, end = (max(0, place - offset) for place in (span.start, span.start + span.lead, span.end))
+        start = max(0, span.start - offset)
+        lead_end = max(0, span.start + span.lead - offset)
+        end = max(0, span.end - offset)
         yield from _paragraphs(data[position:start])
         text = marks.decoded(data[start:end], [mark.moved(-offset - start) for mark in span.marks])
-        lead = data[start:body].decode(errors="replace")
+        lead = data[start:lead_end].decode(errors="replace")
         yield WrittenBlock(span.kind, lead, text[len(lead) :], span.level, marks.marks_of(text))
         position = end
     yield from _paragraphs(data[position:])
@@ -96,30 +98,32 @@ def placeholder_of(text: str) -> Placeholder:
 def without_our_words(data: bytes, offset: int, spans: Sequence[Span]) -> bytes:
     """Put spaces where the words are ours and not the document's, in a stretch of text that starts at `offset`."""
     blanked = bytearray(data)
-    for span in spans:
-        for start, end in _our_words(data, span.moved(-offset)):
+    for start, end in _our_words(data, offset, spans):
+        if start < 0 or end > len(data):
             start = max(start, 0)
             end = min(end, len(data))
-            if start < end:
-                blanked[start:end] = b" " * (end - start)
+        if start < end:
+            blanked[start:end] = b" " * (end - start)
     return bytes(blanked)
 
 
-def _our_words(data: bytes, span: Span) -> Iterator[tuple[int, int]]:
-    """Yield where our words lie in one block. Its span counts from the start of `data`, and may reach beyond it."""
-    body = span.start + span.lead
-    if span.kind != "item":  # An item's number is the document's.
-        yield span.start, body
-    if span.kind == "section":
-        yield max(body, span.end - len(SECTION_END)), span.end
-    elif span.kind == "placeholder":
-        yield _end_of_placeholder(data, span.start, span.end), span.end
-    elif span.kind == "table":
-        yield from _matches_within(_UNESCAPED_BREAK, data, span)
-        if span.level:
-            yield from _matches_within(_ROW_NUMBER_OR_LETTERS, data, span)
-    for mark in span.marks:
-        yield from _our_words_of_mark(data, mark)
+def _our_words(data: bytes, offset: int, spans: Sequence[Span]) -> Iterator[tuple[int, int]]:
+    """Yield where our words lie, counting from the start of `data`. They may reach beyond either of its ends."""
+    for span in spans:
+        start = span.start - offset
+        end = span.end - offset
+        if span.lead and span.kind != "item":  # An item's number is the document's.
+            yield start, start + span.lead
+        if span.kind == "section":
+            yield max(start + span.lead, end - len(SECTION_END)), end
+        elif span.kind == "placeholder":
+            yield _end_of_placeholder(data, start, end), end
+        elif span.kind == "table":
+            yield from _matches_within(_UNESCAPED_BREAK, data, start, end)
+            if span.level:
+                yield from _matches_within(_ROW_NUMBER_OR_LETTERS, data, start, end)
+        for mark in span.marks:
+            yield from _our_words_of_mark(data, mark.moved(-offset))
 
 
 def _our_words_of_mark(data: bytes, mark: InlineMark) -> Iterator[tuple[int, int]]:
@@ -131,20 +135,24 @@ def _our_words_of_mark(data: bytes, mark: InlineMark) -> Iterator[tuple[int, int
         yield _end_of_placeholder(data, mark.start, mark.end), mark.end
 
 
-def _matches_within(pattern: re.Pattern[bytes], data: bytes, span: Span) -> Iterator[tuple[int, int]]:
-    return (match.span() for match in pattern.finditer(data, max(0, span.start), max(0, span.end)))
+def _matches_within(pattern: re.Pattern[bytes], data: bytes, start: int, end: int) -> Iterator[tuple[int, int]]:
+    return map(re.Match.span, pattern.finditer(data, max(0, start), max(0, end)))
 
 
 def _end_of_placeholder(data: bytes, start: int, end: int) -> int:
     """Return where the closing bracket of a placeholder stands, or `end` if it is not within `data`."""
     # Latin-1 gives one character for each byte.
     ending = _PLACEHOLDER_END.search(data[max(0, start) : max(0, end)].decode("latin-1"))
-    return end - len(ending[0]) if ending else end
+    if ending:
+        return end - len(ending[0])
+    return end
 
 
 def _lead_length(placeholder: str) -> int:
     lead = re.match(r"\[[^:\]]*(?:: )?", placeholder)
-    return lead.end() if lead else 0
+    if lead:
+        return lead.end()
+    return 0
 
 
 def _placeholder(what: str, rest: str) -> Placeholder:

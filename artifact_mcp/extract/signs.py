@@ -49,7 +49,9 @@ def are_in(text: str) -> bool:
 
 def plain(text: str) -> str:
     """Return the text as a model will read it, without signs."""
-    return _SIGN.sub("", text) if _SECRET in text else text
+    if _SECRET in text:
+        return _SIGN.sub("", text)
+    return text
 
 
 def resolved(data: bytes) -> tuple[bytes, list[InlineMark]]:

@@ -127,4 +127,6 @@ class _StoredRecord:
 
 def _block_kind(number: int) -> BlockKind:
     """Take a kind that only a newer release knows for a paragraph."""
-    return _BLOCK_KINDS[number] if number < len(_BLOCK_KINDS) else "paragraph"
+    if number < len(_BLOCK_KINDS):
+        return _BLOCK_KINDS[number]
+    return "paragraph"

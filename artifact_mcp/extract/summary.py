@@ -47,11 +47,13 @@ def outline_fields(outline: Sequence[OutlineEntry], *, by_page: bool = False) ->
     kept = [entry for entry in outline if entry.level in levels]
     titles = []
     for entry in kept:
-        # The page comes first, where shortening the title cannot cut it off.
-        page = f"p. {entry.page}: " if by_page and entry.page else ""
-        titles.append("  " * levels.index(entry.level) + page + entry.title)
-    offsets = None if by_page else [entry.offset for entry in kept]
-    return {"outline": titles, "outlineOffsets": offsets}
+        title = entry.title
+        if by_page and entry.page:  # The page comes first, where shortening the title cannot cut it off.
+            title = f"p. {entry.page}: {title}"
+        titles.append("  " * levels.index(entry.level) + title)
+    if by_page:
+        return {"outline": titles, "outlineOffsets": None}
+    return {"outline": titles, "outlineOffsets": [entry.offset for entry in kept]}
 
 
 def _levels_to_list(outline: Sequence[OutlineEntry]) -> list[int]:

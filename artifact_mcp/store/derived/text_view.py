@@ -94,7 +94,9 @@ class TextView:
     def section_at(self, offset: int) -> Section | None:
         sections = self.info.sections
         index = bisect_right(sections, offset, key=lambda section: section.start)
-        return sections[index - 1] if index else None
+        if index:
+            return sections[index - 1]
+        return None
 
     def pages(self, numbers: Sequence[int]) -> list[Section]:
         check_pages(numbers, self.info.page_count)

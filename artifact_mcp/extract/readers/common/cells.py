@@ -32,8 +32,9 @@ def _lays_out_a_page(rows: Sequence[Sequence[Cell]], contents: Sequence[Block]) 
         return False
     records = [row for row in rows if len(list(filter(_content, row))) > 1]
     has_heading = any(isinstance(block, Heading) for block in contents)
-    most_records_of_layout = 2 if has_heading else 1
-    return len(records) <= most_records_of_layout
+    if has_heading:
+        return len(records) <= 2
+    return len(records) <= 1
 
 
 def _texts(rows: Sequence[Sequence[Cell]]) -> list[list[str]]:
@@ -45,8 +46,10 @@ def _texts(rows: Sequence[Sequence[Cell]]) -> list[list[str]]:
         for column, cell in enumerate(row):
             if cell is not None:
                 row_texts.append(run_together(cell))
+            elif column < len(above):
+                row_texts.append(above[column])
             else:
-                row_texts.append(above[column] if column < len(above) else "")
+                row_texts.append("")
         texts.append(row_texts)
         above = row_texts
     return texts

@@ -21,4 +21,6 @@ def link_address(instruction: str) -> str:
     if link is None:
         return ""
     address = link["quoted"] or link["bare"]
-    return f"{address}#{link['bookmark']}" if link["bookmark"] else address
+    if link["bookmark"]:
+        return f"{address}#{link['bookmark']}"
+    return address

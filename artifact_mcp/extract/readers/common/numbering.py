@@ -38,7 +38,9 @@ def spell(number: int, style: str) -> str:
 
 def bullet(character: str) -> str:
     """Return a list's marker. A box, a tick or a cross says something, so it is kept."""
-    return f"- {character}" if character in _TELLING_BULLETS else "-"
+    if character in _TELLING_BULLETS:
+        return f"- {character}"
+    return "-"
 
 
 def _roman(number: int) -> str:

@@ -20,8 +20,10 @@ def has_text(block: Block) -> bool:
         return not is_empty(block)
     paragraph = marks.decoded(*signs.resolved(block.encode(errors="replace")))
     for kind, stretch in marks.stretches(paragraph):
-        part = reading_back.placeholder_of(stretch) if kind is MarkKind.PLACEHOLDER else stretch
-        if has_text(part):
+        words = stretch
+        if kind is MarkKind.PLACEHOLDER:
+            words = reading_back.placeholder_of(stretch).text
+        if words.strip():
             return True
     return False
 

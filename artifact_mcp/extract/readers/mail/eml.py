@@ -168,7 +168,9 @@ def _has_signs(part: Message) -> bool:
 
 def _payload(part: Message) -> bytes:
     payload = part.get_payload(decode=True)
-    return payload if isinstance(payload, bytes) else b""
+    if isinstance(payload, bytes):
+        return payload
+    return b""
 
 
 def header(message: Message, name: str) -> str:

@@ -72,7 +72,9 @@ def extract(job: Job, out: Output) -> None:
 
 def _related_xml(package: Package, part: str, kind: str) -> Element | None:
     related = package.related(part, kind)
-    return package.xml(related[0]) if related else None
+    if related:
+        return package.xml(related[0])
+    return None
 
 
 @dataclass
@@ -112,7 +114,9 @@ class _DocxReader:
                 label = self._note_label(kind, note)
                 author = note.get(f"{W}author")
                 text = self._text(note)
-                yield Aside(f"{label}:", f"({author}) {text}" if author else text)
+                if author:
+                    text = f"({author}) {text}"
+                yield Aside(f"{label}:", text)
 
     def blocks(self, parent: Element) -> Iterator[Block]:
         for child in parent:
@@ -162,7 +166,10 @@ class _DocxReader:
         for cell in _children(row, "tc"):
             merge = cell.find(f"{W}tcPr/{W}vMerge")
             continues_from_above = merge is not None and merge.get(f"{W}val") != "restart"
-            cells.append(None if continues_from_above else list(self.blocks(cell)))
+            if continues_from_above:
+                cells.append(None)
+            else:
+                cells.append(list(self.blocks(cell)))
             cells += _empty_cells(_column_count(cell, "tcPr", "gridSpan") - 1)
         return cells
 
@@ -186,7 +193,7 @@ class _DocxReader:
         for child in parent:
             name = local_name(child)
             if name in ("t", "sym"):
-                text = in_unicode(child.text or "", style.symbol_font) if name == "t" else self._symbol(child)
+                text = self._characters(name, child, style.symbol_font)
                 parts.append(styled(text, style.shift, style.is_struck))
                 if self._fields:
                     self._add_to_field_results(text)
@@ -241,7 +248,9 @@ class _DocxReader:
                 return drawings.formula(element)
             case "AlternateContent":
                 chosen = drawings.chosen_alternative(element)
-                return "" if chosen is None else self._inline(chosen, floating)
+                if chosen is None:
+                    return ""
+                return self._inline(chosen, floating)
             case _:
                 return self._inline(element, floating)
 
@@ -266,7 +275,9 @@ class _DocxReader:
         if link is None:
             return ""
         anchor = element.get(f"{W}anchor")
-        return f"{link.target}#{anchor}" if anchor else link.target
+        if anchor:
+            return f"{link.target}#{anchor}"
+        return link.target
 
     def _add_to_field_results(self, text: str) -> None:
         for field in self._fields[-_MAX_GATHERING_FIELDS:]:
@@ -281,6 +292,11 @@ class _DocxReader:
         elif self._fields:
             field = self._fields.pop()
             self.links.setdefault(link_address(field.instruction), field.result)
+
+    def _characters(self, name: str, element: Element, symbol_font: str) -> str:
+        if name == "sym":
+            return self._symbol(element)
+        return in_unicode(element.text or "", symbol_font)
 
     def _symbol(self, element: Element) -> str:
         """Return a character that was picked from a font by its position."""
@@ -302,8 +318,11 @@ class _DocxReader:
 
 
 def _in_role(text: str, role: ParagraphRole) -> Block:
-    if role.heading_level and text:
-        return Heading(role.heading_level, text if role.marker == "-" else f"{role.marker} {text}")
+    is_heading = role.heading_level > 0 and bool(text)
+    if is_heading and role.marker == "-":
+        return Heading(role.heading_level, text)
+    if is_heading:
+        return Heading(role.heading_level, f"{role.marker} {text}")
     if role.marker:
         return ListItem(role.list_depth, role.marker, text)
     return text
@@ -329,7 +348,9 @@ def _empty_cells(count: int) -> list[Cell]:
 def _drop_down_value(drop_down: Element) -> str:
     entries = [entry.get(f"{W}val", "") for entry in drop_down.iterfind(f"{W}listEntry")]
     chosen = whole_number(value_of(drop_down, "result") or value_of(drop_down, "default"))
-    return entries[chosen] if 0 <= chosen < len(entries) else ""
+    if 0 <= chosen < len(entries):
+        return entries[chosen]
+    return ""
 
 
 def _tick_box_value(box: Element) -> str:

@@ -28,7 +28,9 @@ def value_of(parent: Element | None, *path: str) -> str | None:
         if parent is None:
             return None
         parent = next(parent.iterchildren(W + name), None)
-    return None if parent is None else parent.get(f"{W}val")
+    if parent is None:
+        return None
+    return parent.get(f"{W}val")
 
 
 class ParagraphRole(NamedTuple):
@@ -94,7 +96,9 @@ class DocxStyles:
             if outline_level:
                 return _heading_level(outline_level)
         usual_id = re.fullmatch(r"Heading([1-9])", style_id or "")
-        return int(usual_id[1]) if usual_id else 0
+        if usual_id:
+            return int(usual_id[1])
+        return 0
 
     def _ancestry(self, style_id: str | None) -> list[Element]:
         """Return a style, then the one that it is based on, and so on."""
@@ -204,7 +208,9 @@ def _changed(style: RunStyle, properties: Element | None) -> RunStyle:
 def _heading_level(outline_level: str) -> int:
     """Word counts outline levels from 0, and we count the levels of headings from 1."""
     level = whole_number(outline_level, _BODY_TEXT_OUTLINE_LEVEL)
-    return level + 1 if 0 <= level < _BODY_TEXT_OUTLINE_LEVEL else 0
+    if 0 <= level < _BODY_TEXT_OUTLINE_LEVEL:
+        return level + 1
+    return 0
 
 
 def _by_attribute(parent: Element | None, name: str, attribute: str) -> dict[str | None, Element]:

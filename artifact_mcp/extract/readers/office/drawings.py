@@ -101,7 +101,9 @@ def _is_part_of_formula(element: Element) -> bool:
 
 def _operator(element: Element, name: str, default: str) -> str:
     stated = element.find(f"*/{{*}}{name}")
-    return default if stated is None else "".join(map(str, stated.values()))
+    if stated is None:
+        return default
+    return "".join(map(str, stated.values()))
 
 
 def _with_limits(operator: str, lower: str, upper: str, body: str) -> str:

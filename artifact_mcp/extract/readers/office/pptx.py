@@ -189,10 +189,15 @@ def _paragraphs(shape: Element, *, has_bullets_by_default: bool) -> Iterator[Blo
         if numbering is None:
             marker = _bullet(paragraph, has_bullets_by_default)
         else:
-            first_number = whole_number(numbering.get("startAt"), 1)
-            numbers_by_depth[depth] = first_number if previous_number is None else previous_number + 1
+            if previous_number is None:
+                numbers_by_depth[depth] = whole_number(numbering.get("startAt"), 1)
+            else:
+                numbers_by_depth[depth] = previous_number + 1
             marker = f"{spell(numbers_by_depth[depth], _number_style(numbering))}."
-        yield ListItem(depth, marker, text) if marker else text
+        if marker:
+            yield ListItem(depth, marker, text)
+        else:
+            yield text
 
 
 def _number_style(numbering: Element) -> str:
@@ -217,7 +222,9 @@ def _bullet(paragraph: Element, has_one_by_default: bool) -> str:
 def _speaker_notes(root: Element) -> list[Block]:
     spoken = [shape for shape in root.iter("{*}sp") if _placeholder_role(shape) not in (*_FURNITURE, "hdr", "ftr")]
     notes = "\n".join(text for text in map(_shape_text, spoken) if text)
-    return [Aside("Notes:", notes)] if notes else []
+    if notes:
+        return [Aside("Notes:", notes)]
+    return []
 
 
 def _comments(root: Element) -> list[Block]:

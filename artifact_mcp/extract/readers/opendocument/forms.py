@@ -24,7 +24,9 @@ def field_value(field: Element) -> str:
         return _box(settings.get("Checkbox_Checked") == "true")
     entries = [value for name, value in parameters if name == "Dropdown_ListEntry"]
     chosen = whole_number(settings.get("Dropdown_Selected"))
-    return entries[chosen] if 0 <= chosen < len(entries) else ""
+    if 0 <= chosen < len(entries):
+        return entries[chosen]
+    return ""
 
 
 def _attributes(element: Element) -> dict[str, str]:

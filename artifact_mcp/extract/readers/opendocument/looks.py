@@ -50,4 +50,6 @@ def _shift(position: str) -> int:
     if position in _NAMED_SHIFTS:
         return _NAMED_SHIFTS[position]
     percent = whole_number(position.removesuffix("%").partition(".")[0])
-    return percent if abs(percent) >= _MIN_SHIFT_PERCENT else 0
+    if abs(percent) >= _MIN_SHIFT_PERCENT:
+        return percent
+    return 0

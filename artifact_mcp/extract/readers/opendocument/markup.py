@@ -81,7 +81,10 @@ class Markup:
         if name in ("p", "h"):
             floating: list[Block] = []
             text = self.paragraph(element, floating).strip()
-            yield self._heading(element, text) if name == "h" else text
+            if name == "h":
+                yield self._heading(element, text)
+            else:
+                yield text
             yield from floating
         elif name == "list":
             yield from self._outermost_list(element)
@@ -103,7 +106,9 @@ class Markup:
         number = ""
         if element.get(f"{TEXT}is-list-header") != "true":
             number = _next_marker(self._outline_style, self._outline_counters, level - 1).strip("-")
-        return Heading(level, f"{number} {text}" if text else "")
+        if not text:  # It uses up its number, but shows nothing.
+            return Heading(level, "")
+        return Heading(level, f"{number} {text}")
 
     def _outermost_list(self, element: Element) -> Iterator[Block]:
         style_name = element.get(f"{TEXT}style-name")
@@ -195,7 +200,9 @@ class Markup:
             return self._add_note(element, prefix="comment")
         if name == "control":
             control = self._controls.get(element.get(f"{_DRAW}control"))
-            return "" if control is None else control_value(control)
+            if control is None:
+                return ""
+            return control_value(control)
         if name.startswith("fieldmark"):
             return field_value(element)
         if element.tag.startswith(_DRAW):
@@ -213,7 +220,9 @@ class Markup:
         label = note_label(f"{prefix}{len(self.notes) + 1}")
         author = note.findtext("{*}creator")
         text = self.text(note)
-        self.notes.append(Aside(f"{label}:", f"({author}) {text}" if author else text))
+        if author:
+            text = f"({author}) {text}"
+        self.notes.append(Aside(f"{label}:", text))
         return label
 
 
@@ -250,7 +259,9 @@ def _chart_table(chart: Element, *, has_dates: bool) -> Table:
 
 def _next_marker(style: Element | None, counters: list[int], depth: int, restart: str | None = None) -> str:
     """Count one more item at this depth of a list, and return its number or its bullet."""
-    levels = {} if style is None else {whole_number(level.get(f"{TEXT}level")) - 1: level for level in style}
+    levels: dict[int, Element] = {}
+    if style is not None:
+        levels = {whole_number(level.get(f"{TEXT}level")) - 1: level for level in style}
     _count_item(counters, depth, levels)
     counters[depth] = whole_number(restart, counters[depth])
     if depth not in levels:
@@ -276,4 +287,6 @@ def _count_item(counters: list[int], depth: int, levels: Mapping[int, Element]) 
 
 
 def _level_setting(levels: Mapping[int, Element], depth: int, name: str) -> str | None:
-    return levels[depth].get(name) if depth in levels else None
+    if depth in levels:
+        return levels[depth].get(name)
+    return None

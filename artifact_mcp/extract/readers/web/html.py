@@ -268,8 +268,9 @@ class HtmlPage:
 
     def _picture(self, attributes: Mapping[str, str]) -> str:
         description = one_line(attributes.get("alt", ""))
-        is_icon = len(description) <= _MAX_ICON_DESCRIPTION_CHARS if description else _is_tiny(attributes)
-        if is_icon:
+        if not description and _is_tiny(attributes):
+            return ""
+        if 0 < len(description) <= _MAX_ICON_DESCRIPTION_CHARS:
             return description
         placeholder = Placeholder("Image", description, self._member_of(attributes.get("src", "")))
         return f" {run_together([placeholder])} "
