@@ -11,50 +11,61 @@ Piece = range | str
 """A stretch of the old text that stays, or text that is new."""
 
 _STEPS_PER_LINE = 50
-"""Enough to compare lines that mostly differ from each other, and so little that the cost follows the text's size."""
+"""This is enough for lines that mostly differ from each other, and so little that the cost follows the text's size."""
 
 
 def pieces_of(old: str, new: str) -> list[Piece]:
-    """`new`, made of as much of `old` as is found again in it. Both have LF line ends."""
+    """Return `new` as pieces, using as much of `old` as is found again in it. Both have LF line ends."""
     joined: list[Piece] = []
-    for piece in filter(None, _by_lines(old, new)):
-        last = joined[-1] if joined else None
-        if isinstance(piece, range) and isinstance(last, range) and last.stop == piece.start:
-            joined[-1] = range(last.start, piece.stop)
-        else:
-            joined.append(piece)
+    for piece in _by_lines(old, new):
+        if not piece:
+            continue
+        if joined and isinstance(piece, range):
+            last = joined[-1]
+            if isinstance(last, range) and last.stop == piece.start:
+                joined[-1] = range(last.start, piece.stop)
+                continue
+        joined.append(piece)
     return joined
 
 
 def line_end_sources(old: str, pieces: list[Piece]) -> list[int | None]:
-    """For each line end of the new text, which one of `old` it is, counted from 0. None for one that is new."""
+    """Say for each line end of the new text which one of `old` it is, counted from 0, or None if it is new."""
     sources: list[int | None] = []
-    position = passed = 0
+    position = 0
+    ends_before_position = 0
     for piece in pieces:
         if isinstance(piece, str):
             sources += [None] * piece.count("\n")
             continue
-        first = passed + old.count("\n", position, piece.start)
-        position, passed = piece.stop, first + old.count("\n", piece.start, piece.stop)
-        sources += range(first, passed)
+        first_in_piece = ends_before_position + old.count("\n", position, piece.start)
+        position = piece.stop
+        ends_before_position = first_in_piece + old.count("\n", piece.start, piece.stop)
+        sources += range(first_in_piece, ends_before_position)
     return sources
 
 
 def _by_lines(old: str, new: str) -> Iterator[Piece]:
-    before, after = lines_of(old), lines_of(new)
-    starts = [0, *accumulate(map(len, before))]
+    """Yield the unchanged lines as they are, and the pieces of the changed ones. Some pieces may be empty."""
+    before = lines_of(old)
+    after = lines_of(new)
+    line_starts = [0, *accumulate(map(len, before))]
     position = 0
-    for gone, come in changes(before, after, max_steps=_STEPS_PER_LINE * (len(before) + len(after))):
-        start, stop = starts[gone.start], starts[gone.stop]
+    for change in changes(before, after, max_steps=_STEPS_PER_LINE * (len(before) + len(after))):
+        start = line_starts[change.old.start]
+        stop = line_starts[change.old.stop]
         yield range(position, start)
-        yield from _changed_lines(old[start:stop], "".join(after[come.start : come.stop]), start)
+        yield from _changed_lines(old[start:stop], "".join(after[change.new.start : change.new.stop]), start)
         position = stop
     yield range(position, len(old))
 
 
 def _changed_lines(old: str, new: str, offset: int) -> Iterator[Piece]:
-    """Between their common start and end, the lines of the two sides are paired in order, and so are their ends."""
-    head, tail = _common(old, new)
+    """Yield the pieces for some old lines, which start at `offset`, and the new lines that replace them.
+
+    Between their common start and end, the lines of the two sides are paired in order, and so are their ends.
+    """
+    head, tail = _common_ends(old, new)
     yield range(offset, offset + head)
     *old_lines, old_rest = old[head : len(old) - tail].split("\n")
     *new_lines, new_rest = new[head : len(new) - tail].split("\n")
@@ -69,13 +80,14 @@ def _changed_lines(old: str, new: str, offset: int) -> Iterator[Piece]:
 
 
 def _changed_line(old: str, new: str, offset: int) -> Iterator[Piece]:
-    head, tail = _common(old, new)
+    """Yield what two lines share at their start, the new text after that, and what they share at their end."""
+    head, tail = _common_ends(old, new)
     yield range(offset, offset + head)
     yield new[head : len(new) - tail]
     yield range(offset + len(old) - tail, offset + len(old))
 
 
-def _common(old: str, new: str) -> tuple[int, int]:
-    """The lengths of their common start and end. The end goes first, so that a line keeps its line end."""
+def _common_ends(old: str, new: str) -> tuple[int, int]:
+    """Return the lengths of their common start and end. The end goes first, so that a line keeps its line end."""
     tail = common_end(old, new)
     return common_start(old[: len(old) - tail], new[: len(new) - tail]), tail

@@ -7,15 +7,21 @@ import sys
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from artifact_mcp.advice import Advice
 from artifact_mcp.content import alignment, edit_budget, line_ends
 from artifact_mcp.content.differences import brief_diff
 from artifact_mcp.content.edit_budget import EditBudget
 from artifact_mcp.content.nearest import nearest_start
 from artifact_mcp.errors import ArtifactError, invalid, quoted
+from artifact_mcp.notices import Notice
 
+# A *stray* is a byte that the file's charset cannot decode. In the text it is a lone surrogate.
 _STRAY = re.compile("[\ud800-\udfff]")
 _STRAYS_AS_READ = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 _NEAREST_CHARS = 400
+"""A refusal quotes about this much of the nearest text, and then the rest of that line."""
+_NEAREST_SLACK_CHARS = 5
+"""The nearest text may be a little shorter than what was given, and should not draw in the line after it."""
 
 
 class Replacement(NamedTuple):
@@ -32,7 +38,8 @@ class EditedText:
     """
 
     def __init__(self, text: str, max_chars: int, budget: EditBudget, *, is_table: bool) -> None:
-        self._max_chars, self._budget = max_chars, budget
+        self._max_chars = max_chars
+        self._budget = budget
         self._ends = line_ends.LineEnds(text, is_table=is_table)
         self._shown = line_ends.with_lf(text)
         self._with_strays: str | None = None
@@ -47,9 +54,11 @@ class EditedText:
         self._budget.require(edit_count * self._cost_of_a_pass(), cause)
 
     def replace(self, change: Replacement, label: str) -> None:
-        old, new = line_ends.with_lf(change.old_text), _new_text(change.new_text)
+        """Apply one replacement. `label` is what a refusal calls its old text."""
+        old = line_ends.with_lf(change.old_text)
+        new = _new_text(change.new_text)
         if not old:
-            raise invalid(f"{label} is empty. Give the text to replace, or use `append`.")
+            raise invalid(Notice(f"{label} is empty.", Advice.GIVE_TEXT_OR_APPEND))
         self._budget.spend(self._cost_of_a_pass(), f"going over {len(self._shown):,} characters")
         first = self._shown.find(old)
         if first < 0:
@@ -57,9 +66,8 @@ class EditedText:
         is_unique = self._shown.find(old, first + 1) < 0
         count = 1 if is_unique else self._shown.count(old)
         if not (is_unique or change.replace_all):
-            raise invalid(
-                f"{label} occurs {max(2, count):,} times. Give more of the text around it, or set replaceAll."
-            )
+            # Occurrences that overlap are counted as one, though there are at least two.
+            raise invalid(Notice(f"{label} occurs {max(2, count):,} times.", Advice.WIDEN_OR_REPLACE_ALL))
         if len(self._shown) + count * (len(new) - len(old)) > self._max_chars:
             raise invalid(f"{label} would make the text longer than ARTIFACT_MCP_MAX_UPLOAD_BYTES allows.")
         cause = f"replacing {count:,} places more"
@@ -80,7 +88,10 @@ class EditedText:
         self._shown += new
 
     def as_stored(self) -> str:
-        return self._ends.put_back(self._shown if self._with_strays is None else self._with_strays)
+        """Return the edited text with the file's own line ends and stray bytes."""
+        if self._with_strays is None:
+            return self._ends.put_back(self._shown)
+        return self._ends.put_back(self._with_strays)
 
     def diff(self, max_bytes: int) -> str:
         return brief_diff(self._original, self._shown, max_bytes)
@@ -91,6 +102,7 @@ class EditedText:
         return (1 + len(records)) * sys.getsizeof(self._shown)
 
     def _keep_records_in_step(self, old: str, new: str, count: int, cause: str) -> None:
+        """Make a replacement in the record of line ends and in the text with strays, where those are kept."""
         line_count = old.count("\n") + new.count("\n")
         moves_ends = self._ends.record is not None and line_count > 0
         if not moves_ends and self._with_strays is None:
@@ -104,24 +116,38 @@ class EditedText:
             self._with_strays = self._strays_after(self._with_strays, old, pieces)
 
     def _strays_after(self, text: str, old: str, pieces: list[alignment.Piece]) -> str:
-        parts, position = [], 0
+        """Return the text with strays, with each occurrence of `old` replaced by `pieces`."""
+        parts = []
+        position = 0
         for start in self._occurrences(old):
             parts.append(text[position:start])
             for piece in pieces:
-                parts.append(piece if isinstance(piece, str) else text[start + piece.start : start + piece.stop])
+                if isinstance(piece, str):
+                    parts.append(piece)
+                else:
+                    parts.append(text[start + piece.start : start + piece.stop])
             position = start + len(old)
-        return "".join([*parts, text[position:]])
+        parts.append(text[position:])
+        return "".join(parts)
 
     def _ends_after(self, record: bytes, old: str, pieces: list[alignment.Piece]) -> bytes:
-        sources, ends_in_old = alignment.line_end_sources(old, pieces), old.count("\n")
-        result, position, copied = bytearray(), 0, 0
+        """Return the record of line ends as it is once each occurrence of `old` is replaced by `pieces`."""
+        sources = alignment.line_end_sources(old, pieces)
+        ends_in_old = old.count("\n")
+        new_record = bytearray()
+        position = 0
+        ends_before_position = 0
         for start in self._occurrences(old):
-            first = copied + self._shown.count("\n", position, start)
-            result += record[copied:first]
+            first_in_occurrence = ends_before_position + self._shown.count("\n", position, start)
+            new_record += record[ends_before_position:first_in_occurrence]
             for source in sources:
-                result.append(line_ends.NEW if source is None else record[first + source] | line_ends.REPEATED)
-            position, copied = start + len(old), first + ends_in_old
-        return bytes(result + record[copied:])
+                if source is None:
+                    new_record.append(line_ends.NEW)
+                else:
+                    new_record.append(record[first_in_occurrence + source] | line_ends.REPEATED)
+            position = start + len(old)
+            ends_before_position = first_in_occurrence + ends_in_old
+        return bytes(new_record + record[ends_before_position:])
 
     def _occurrences(self, old: str) -> Iterator[int]:
         start = self._shown.find(old)
@@ -135,17 +161,22 @@ def _has_strays(text: str) -> bool:
 
 
 def _new_text(text: str) -> str:
-    if stray := _STRAY.search(text):
+    """Check text that an edit adds, and give it LF line ends."""
+    stray = _STRAY.search(text)
+    if stray:
         raise invalid(f"The new text holds {quoted(stray[0])}, which is half of a character. Send the whole one.")
     return line_ends.with_lf(text)
 
 
 def _not_found(old: str, text: str, label: str) -> ArtifactError:
+    """Return the refusal for an old text that does not occur. It quotes the nearest text, if any is near."""
     start = nearest_start(old, text)
     if start is None:
         return invalid(f"{label} does not occur, nor anything like it. Read the text again.")
-    # To the end of the line on which the text would end. It may be a few characters shorter than what was given.
-    end = text.find("\n", start + max(1, min(len(old), _NEAREST_CHARS) - 5))
-    nearest = text[start:] if end < 0 else text[start:end]
+    quoted_chars = max(1, min(len(old), _NEAREST_CHARS) - _NEAREST_SLACK_CHARS)
+    line_end = text.find("\n", start + quoted_chars)
+    if line_end < 0:
+        line_end = len(text)
+    nearest = text[start:line_end]
     line = text.count("\n", 0, start) + 1
     return invalid(f"{label} does not occur. The nearest text, on line {line:,}, is {quoted(nearest, 500)}.")

@@ -13,19 +13,46 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 from artifact_mcp.content.charset_languages import ALPHABETS, CHARSETS, COMMON_CJK, LATIN, MISSPELT
 
+# Every charset is tried on the evidence, so these keep it small however large the file is.
 _SAMPLE_BYTES = 1 << 17
 _EVIDENCE_BYTES = 8192
 _WORDS_OF_A_SHAPE = 3
+_CONTEXT_BYTES = 16
+_NEIGHBOUR_BYTES = 4
+
 _STRETCH = re.compile(rb"[\x80-\xff](?:[\x00-\x7f]{0,32}[\x80-\xff]){0,2000}[\x00-\x7f]{0,16}")
 # Any of these bytes can be part of a CJK character, so a word never ends inside one.
 _WORD = re.compile(rb"[0-9@-~\x80-\xff]+")
 _LETTER_BEFORE = re.compile(rb"[A-Za-z] +\Z")
 _LETTER_AFTER = re.compile(rb" +[A-Za-z]")
+
+_UTF8_RARITY = 2
+_ANY_LANGUAGE = "any"
+"""UTF-8 can hold any language, so all its characters cost the same."""
+
+# These are the costs of single characters, from the likeliest to the least likely.
 _ASCII_COST = 3.0
+_KANA_COST = 5.2
+_COMMONEST_CJK_COST = 5.5
+_USUAL_SIGN_COST = 5.5
+_HALF_WIDTH_KANA_COST = 6.5
+_ANY_CHARACTER_COST = 7
+_EVERYDAY_CJK_COST = 9
+_BORROWED_LETTER_COST = 9
+_FULL_WIDTH_ASCII_COST = 11
+_FOREIGN_CHARACTER_COST = 12
+_RARE_CJK_COST = 14
 _IMPOSSIBLE = 22.0
+
+# Letters beyond ASCII make up about this share of a text: a few in Latin script, and nearly all in another alphabet.
+_SHARE_IN_LATIN = 0.08
+_SHARE_IN_OTHER_ALPHABET = 0.9
+
+# The commonest come first, and each costs a tenth more than the one before.
 _USUAL_SIGNS = "’“”–—…€£°«»\xa0•‘„©®§·¿¡™½±²³µ×ºª№¥´،؟؛¼¾¢÷‰"
 _CJK_SIGNS = "、。，．：；！？（）「」『』《》【】・ー～…“”‘’—·\u3000々％－／"
 
@@ -73,33 +100,52 @@ _MISSPELT_COST = 5.0
 _RULE_OR_INDENT = re.compile(rb"([\x85\x95-\x97\xa0\xb7])\1{2,}")
 
 
+class _LanguageModel(NamedTuple):
+    rarity: float
+    cost_of: Callable[[str], float]
+    """It gives the cost of a character that is not ASCII."""
+
+
 def guess(chunks: Iterable[bytes]) -> str:
-    """The likeliest charset. It is UTF-8 for a file that is so but for a few bytes."""
+    """Return the likeliest charset. It is UTF-8 for a file that is so but for a few bytes."""
     sample = _sample(chunks)
-    as_utf8 = sample.decode("utf-8", "replace")
-    errors = as_utf8.count("\ufffd")
-    sequences = len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) - errors
-    if sequences > 2 * errors:
+    if _is_mostly_utf8(sample):
         return "utf-8"
-    sample = _evidence(sample)
-    costs = {charset: rarity + _cost(sample, charset, languages) for charset, rarity, languages in CHARSETS}
-    costs["utf-8"] = 2 + _cost(sample, "utf-8", ("any",))
+    evidence = _evidence(sample)
+    costs = {}
+    for charset in CHARSETS:
+        costs[charset.name] = charset.rarity + _cost(evidence, charset.name, charset.languages)
+    costs["utf-8"] = _UTF8_RARITY + _cost(evidence, "utf-8", (_ANY_LANGUAGE,))
     return min(costs, key=costs.__getitem__)
 
 
+def _is_mostly_utf8(sample: bytes) -> bool:
+    """Say whether valid sequences outnumber errors by over two to one. A legacy charset has them only by chance."""
+    text = sample.decode("utf-8", "replace")
+    error_count = text.count("\ufffd")
+    ascii_count = len(text.encode("ascii", "ignore"))
+    sequence_count = len(text) - ascii_count - error_count
+    return sequence_count > 2 * error_count
+
+
 def _sample(chunks: Iterable[bytes]) -> bytes:
-    """The stretches of a file that are not ASCII, wherever they are, each with a little context."""
+    """Return the stretches of a file that are not ASCII, wherever they are, each with a little context."""
     sample = bytearray()
     carried = b""
     for chunk in chunks:
-        chunk, carried = carried + chunk, b""
+        chunk = carried + chunk
+        carried = b""
+        if chunk.isascii():
+            continue
         previous_end = 0
-        for match in () if chunk.isascii() else _STRETCH.finditer(chunk):
-            start = max(previous_end, match.start() - 16)
+        for match in _STRETCH.finditer(chunk):
+            start = max(previous_end, match.start() - _CONTEXT_BYTES)
             if match.end() == len(chunk) and len(chunk) - start < _SAMPLE_BYTES:  # It may go on in the next chunk.
                 carried = chunk[start:]
                 break
-            sample += (b"\n" if start > previous_end else b"") + chunk[start : match.end()]
+            if start > previous_end:
+                sample += b"\n"
+            sample += chunk[start : match.end()]
             previous_end = match.end()
             if len(sample) >= _SAMPLE_BYTES:
                 return bytes(sample[:_SAMPLE_BYTES])
@@ -107,12 +153,15 @@ def _sample(chunks: Iterable[bytes]) -> bytes:
 
 
 def _evidence(sample: bytes) -> bytes:
-    """The distinct words that are not ASCII, a line each, with the nearest letter of an ASCII word on either side."""
+    """Return the distinct words of a sample that are not ASCII, one to a line."""
     evidence = bytearray()
     seen: set[bytes] = set()
     shapes: Counter[bytes] = Counter()
     for match in _WORD.finditer(sample):
-        if match[0].isascii() or (word := re.sub(rb"[0-9]+", b"0", match[0])) in seen:
+        if match[0].isascii():
+            continue
+        word = re.sub(rb"[0-9]+", b"0", match[0])
+        if word in seen:
             continue
         seen.add(word)
         # "It’s", "he’s" and "don’t" all say the same of their one byte.
@@ -120,96 +169,131 @@ def _evidence(sample: bytes) -> bytes:
         shapes[shape] += 1
         if shapes[shape] > _WORDS_OF_A_SHAPE:
             continue
-        start, end = match.span()
-        before = _LETTER_BEFORE.search(sample, max(0, start - 4), start)
-        after = _LETTER_AFTER.match(sample, end, end + 4)
-        start, end = before.start() if before else start, after.end() if after else end
-        evidence += _RULE_OR_INDENT.sub(_shortened, sample[start:end]) + b"\n"
+        evidence += _RULE_OR_INDENT.sub(_shortened, _with_neighbours(sample, match)) + b"\n"
         if len(evidence) >= _EVIDENCE_BYTES:
             break
     return bytes(evidence[:_EVIDENCE_BYTES])
 
 
+def _with_neighbours(sample: bytes, word: re.Match[bytes]) -> bytes:
+    """Return a word with the nearest letter of an ASCII word on either side, which shows if scripts are mixed."""
+    start, end = word.span()
+    before = _LETTER_BEFORE.search(sample, max(0, start - _NEIGHBOUR_BYTES), start)
+    after = _LETTER_AFTER.match(sample, end, end + _NEIGHBOUR_BYTES)
+    if before:
+        start = before.start()
+    if after:
+        end = after.end()
+    return sample[start:end]
+
+
 def _shortened(run: re.Match[bytes]) -> bytes:
-    """One or two of a repeated byte: an even number goes, so that two-byte characters stay aligned."""
+    """Cut a repeated byte down to one or two. An even number goes, so that two-byte characters stay aligned."""
     return run[1] * (2 - len(run[0]) % 2)
 
 
 def _cost(sample: bytes, charset: str, languages: tuple[str, ...]) -> float:
+    """Return how surprising the sample is if it is in this charset, and in the likeliest of these languages."""
     text = sample.decode(charset, "replace")
     counts = Counter(text)
+    beyond_ascii = {character: count for character, count in counts.items() if not character.isascii()}
     kinds = f" {text} ".translate({ord(character): _kind(character) for character in counts})
-    layout = sum(cost * len(pattern.findall(kinds)) for pattern, cost in _ODDITIES)
-    unusual = {character: count for character, count in counts.items() if not character.isascii()}
-    return (
-        layout
-        - _IN_PLACE_DISCOUNT * len(_SIGN_IN_PLACE.findall(text))
-        + _OUT_OF_PLACE_COST * len(_SIGN_OUT_OF_PLACE.findall(text))
-        + _MISSPELT_COST * len(re.findall(MISSPELT.get(languages, "(?!)"), text))
-        + _ASCII_COST * (len(text) - sum(unusual.values()))
-        + min(
-            rarity + sum(count * cost_of(character) for character, count in unusual.items())
-            for rarity, cost_of in map(_model, languages)
-        )
-    )
+
+    cost = sum(oddity_cost * len(pattern.findall(kinds)) for pattern, oddity_cost in _ODDITIES)
+    cost -= _IN_PLACE_DISCOUNT * len(_SIGN_IN_PLACE.findall(text))
+    cost += _OUT_OF_PLACE_COST * len(_SIGN_OUT_OF_PLACE.findall(text))
+    if languages in MISSPELT:
+        cost += _MISSPELT_COST * len(re.findall(MISSPELT[languages], text))
+    cost += _ASCII_COST * (len(text) - sum(beyond_ascii.values()))
+    return cost + min(_cost_in_language(beyond_ascii, language) for language in languages)
+
+
+def _cost_in_language(counts: dict[str, int], language: str) -> float:
+    model = _model(language)
+    return model.rarity + sum(count * model.cost_of(character) for character, count in counts.items())
 
 
 def _kind(character: str) -> str:
+    """Return the letter that stands for a character in the patterns of `_ODDITIES`."""
     if character.isascii():
-        return ("A" if character.isupper() else "a") if character.isalpha() else " "
+        if not character.isalpha():
+            return " "
+        return _in_case_of(character, "a")
     if character in "ςךםןףץة":
         return "f"
     if character == "’":
         return "e"
     if character in "–—…·\xa0´«“„‘¿¡" or character in _CJK_SIGNS:
         return "q"
-    if unicodedata.category(character)[0] not in "LM" or character in "ºªµ":
+    is_letter_or_accent = unicodedata.category(character)[0] in "LM"
+    if not is_letter_or_accent or character in "ºªµ":
         return "s"
-    if character >= "\u2e80":
+    if character >= "\u2e80":  # The CJK blocks start here.
         return "c"
-    kind = "l" if character < "\u0370" else "n"
+    if character < "\u0370":  # Greek starts here, after the Latin blocks.
+        return _in_case_of(character, "l")
+    return _in_case_of(character, "n")
+
+
+def _in_case_of(character: str, kind: str) -> str:
     return kind.upper() if character.isupper() else kind
 
 
 @functools.cache
-def _model(language: str) -> tuple[float, Callable[[str], float]]:
-    """How rare the language is, and the cost of each character that is not ASCII."""
-    if language == "any":
-        return 0, lambda character: _IMPOSSIBLE if character == "\ufffd" else 7
+def _model(language: str) -> _LanguageModel:
+    if language == _ANY_LANGUAGE:
+        return _LanguageModel(0, _any_character_cost)
     if language in COMMON_CJK:
-        return 0, functools.partial(_cjk_cost, language)
+        return _LanguageModel(0, functools.partial(_cjk_cost, language))
+    # Only the order of a language's letters is known, so their frequencies are taken to fall off by rank.
     if language in LATIN:
         rarity, letters = LATIN[language]
-        weights, share = [0.7**rank + 0.02 for rank in range(len(letters))], 0.08
+        weights = [0.7**rank + 0.02 for rank in range(len(letters))]
+        share = _SHARE_IN_LATIN
     else:
         rarity, letters = ALPHABETS[language]
-        weights, share = [math.exp(-3.5 * rank / len(letters)) for rank in range(len(letters))], 0.9
+        weights = [math.exp(-3.5 * rank / len(letters)) for rank in range(len(letters))]
+        share = _SHARE_IN_OTHER_ALPHABET
     costs = {letter: -math.log(share * weight / sum(weights)) for letter, weight in zip(letters, weights, strict=True)}
+    return _LanguageModel(rarity, functools.partial(_alphabet_cost, language, costs))
 
-    def cost_of(character: str) -> float:
-        if (cost := costs.get(character) or costs.get(character.lower())) is not None:
-            return cost
-        if character in _USUAL_SIGNS:
-            return 5.5 + _USUAL_SIGNS.index(character) / 10
-        if character == "\ufffd" or unicodedata.category(character) in ("Cc", "Co"):
-            return _IMPOSSIBLE
-        # Names bring in the letters of neighbouring languages.
-        return 9 if language in LATIN and character.isalpha() and "À" <= character <= "ž" else 12
 
-    return rarity, cost_of
+def _any_character_cost(character: str) -> float:
+    if character == "\ufffd":
+        return _IMPOSSIBLE
+    return _ANY_CHARACTER_COST
+
+
+def _alphabet_cost(language: str, letter_costs: dict[str, float], character: str) -> float:
+    letter_cost = letter_costs.get(character) or letter_costs.get(character.lower())
+    if letter_cost is not None:
+        return letter_cost
+    if character in _USUAL_SIGNS:
+        return _USUAL_SIGN_COST + _USUAL_SIGNS.index(character) / 10
+    if _is_never_written(character):
+        return _IMPOSSIBLE
+    if language in LATIN and character.isalpha() and "À" <= character <= "ž":
+        return _BORROWED_LETTER_COST  # Names bring in the letters of neighbouring languages.
+    return _FOREIGN_CHARACTER_COST
 
 
 def _cjk_cost(language: str, character: str) -> float:
-    commonest, charset, first, last = COMMON_CJK[language]
-    if character in commonest or character in _CJK_SIGNS:
-        return 5.5
-    if character == "\ufffd" or unicodedata.category(character) in ("Cc", "Co"):
+    known = COMMON_CJK[language]
+    if character in known.commonest or character in _CJK_SIGNS:
+        return _COMMONEST_CJK_COST
+    if _is_never_written(character):
         return _IMPOSSIBLE
     if language == "ja" and "ぁ" <= character <= "ヶ":
-        return 5.2
+        return _KANA_COST
     if language == "ja" and "｡" <= character <= "ﾟ":
-        return 6.5
-    # The national standards put the characters in everyday use in a block of their own.
-    if first <= character.encode(charset, "ignore") <= last:
-        return 9
-    return 11 if "！" <= character <= "～" else 14
+        return _HALF_WIDTH_KANA_COST
+    if known.first_everyday <= character.encode(known.national_charset, "ignore") <= known.last_everyday:
+        return _EVERYDAY_CJK_COST
+    if "！" <= character <= "～":
+        return _FULL_WIDTH_ASCII_COST
+    return _RARE_CJK_COST
+
+
+def _is_never_written(character: str) -> bool:
+    """Say whether a character stands for an undecodable byte, is a control, or is for private use."""
+    return character == "\ufffd" or unicodedata.category(character) in ("Cc", "Co")

@@ -2,6 +2,24 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
+
+class CjkLanguage(NamedTuple):
+    commonest: str
+    """These are the commonest characters in prose and tables."""
+    national_charset: str
+    first_everyday: bytes
+    last_everyday: bytes
+    """The national charset keeps the characters in everyday use in one block, which these two codes bound."""
+
+
+class LegacyCharset(NamedTuple):
+    name: str
+    rarity: float
+    languages: tuple[str, ...]
+
+
 LATIN = {
     "fr": (0.0, "éèàêçôîâùûëïœ"),
     "de": (0.0, "üäöß"),
@@ -25,7 +43,7 @@ LATIN = {
     "lt": (0.0, "ėšųįžąūčę"),
     "lv": (0.3, "āēīšūņļžķģč"),
 }
-"""Each language's letters beyond ASCII, commonest first."""
+"""Each language has its rarity here, and its letters beyond ASCII, commonest first."""
 
 ALPHABETS = {
     "ru": (0.0, "оеаинтсрвлкмдпуяыьгзбчйхжшюцщэфъё"),
@@ -39,9 +57,10 @@ ALPHABETS = {
     "fa": (1.5, "ايردنهومتبسلکشزفگعخقجآپحطصچضظذغثئژك"),
     "th": (0.0, "านรอก่เ้มงัยลีดวทิตสะไบปหแคืใขูพุจช์็ำโึผถซณธฟญศษภฐฉๆฝฮฤฏฎ๊ฒฑฬฆ๋ฯฌ"),
 }
+"""The same holds for the languages that have an alphabet of their own."""
 
 COMMON_CJK = {
-    "zh-hans": (
+    "zh-hans": CjkLanguage(
         "的一是不了在人有我他这个们中来上大为和国地到以说时要就出会可也你对生能而子那得于着下自之年过发后作里用道行所然家种事成"
         "方多经么去法学如都同现当没动面起看定天分还进好小部其些主样理心本前开但因只从想实日名姓龄性别市京海号码数量价格金额期"
         "文件电话公司产品王李张刘陈男女省区业务户编称类",
@@ -49,7 +68,7 @@ COMMON_CJK = {
         b"\xb0\xa1",
         b"\xd7\xf9",
     ),
-    "zh-hant": (
+    "zh-hant": CjkLanguage(
         "的一是不了在人有我他這個們中來上大為和國地到以說時要就出會可也你對生能而子那得於著下自之年過發後作裡用道行所然家種事成"
         "方多經麼去法學如都同現當沒動面起看定天分還進好小部其些主樣理心本前開但因只從想實日名姓齡性別市台北號碼數量價格金額期"
         "文件電話公司產品王李張林陳男女縣區業務戶編稱類",
@@ -57,14 +76,14 @@ COMMON_CJK = {
         b"\xa4\x40",
         b"\xc6\x7e",
     ),
-    "ja": (
+    "ja": CjkLanguage(
         "日一国会人年大十二本中長出三同時政事自行社見月分議後前民生連五発間対上部東者地合市業内相方四定今回新場金員入選立開手"
         "名氏住所田山川藤京都県区町番号商品数量価格額円電話付",
         "euc_jp",
         b"\xb0\xa1",
         b"\xcf\xd3",
     ),
-    "ko": (
+    "ko": CjkLanguage(
         "이다는의에을하가고지로한기서은사를도리자어대시수인나정아그있해일들전적부으제상주보게구라만스과것장니요성동소여화습합않"
         "없름김박최울번호명품격량금액날짜",
         "euc_kr",
@@ -72,40 +91,39 @@ COMMON_CJK = {
         b"\xc8\xfe",
     ),
 }
-"""The commonest characters in prose and tables; then a charset, and its range of everyday characters."""
 
 _WESTERN = ("fr", "de", "es", "pt", "it", "nl", "sv", "da", "fi", "ca", "is", "et")
 _CENTRAL = ("pl", "cs", "sk", "hu", "hr", "ro")
 _CYRILLIC = ("ru", "uk", "bg", "sr", "be")
 
-CHARSETS: tuple[tuple[str, float, tuple[str, ...]], ...] = (
-    ("cp1252", 0, _WESTERN),
-    ("cp1250", 2.5, _CENTRAL),
-    ("cp1251", 2.5, _CYRILLIC),
-    ("cp932", 2, ("ja",)),
-    ("gb18030", 2, ("zh-hans", "zh-hant")),
-    ("cp949", 3, ("ko",)),
-    ("cp950", 3, ("zh-hant",)),
-    ("cp1253", 4, ("el",)),
-    ("cp1254", 3.5, ("tr",)),
-    ("cp1255", 4, ("he",)),
-    ("cp1256", 4, ("ar", "fa")),
-    ("cp1257", 5, ("lt", "lv", "et")),
-    ("cp874", 4.5, ("th",)),
-    ("euc_jp", 4.5, ("ja",)),
-    ("iso8859-2", 4.5, _CENTRAL),
-    ("iso8859-15", 5, _WESTERN),
-    ("iso8859-7", 5.5, ("el",)),
-    ("iso8859-5", 7, _CYRILLIC),
-    ("iso8859-6", 8, ("ar",)),
-    ("koi8-r", 5, ("ru",)),
-    ("koi8-u", 6, ("uk",)),
-    ("mac-roman", 4.5, _WESTERN),
-    ("mac-cyrillic", 8, _CYRILLIC),
-    ("cp850", 4.5, _WESTERN),
-    ("cp437", 6, _WESTERN),
-    ("cp852", 6.5, _CENTRAL),
-    ("cp866", 5, _CYRILLIC),
+CHARSETS = (
+    LegacyCharset("cp1252", 0, _WESTERN),
+    LegacyCharset("cp1250", 2.5, _CENTRAL),
+    LegacyCharset("cp1251", 2.5, _CYRILLIC),
+    LegacyCharset("cp932", 2, ("ja",)),
+    LegacyCharset("gb18030", 2, ("zh-hans", "zh-hant")),
+    LegacyCharset("cp949", 3, ("ko",)),
+    LegacyCharset("cp950", 3, ("zh-hant",)),
+    LegacyCharset("cp1253", 4, ("el",)),
+    LegacyCharset("cp1254", 3.5, ("tr",)),
+    LegacyCharset("cp1255", 4, ("he",)),
+    LegacyCharset("cp1256", 4, ("ar", "fa")),
+    LegacyCharset("cp1257", 5, ("lt", "lv", "et")),
+    LegacyCharset("cp874", 4.5, ("th",)),
+    LegacyCharset("euc_jp", 4.5, ("ja",)),
+    LegacyCharset("iso8859-2", 4.5, _CENTRAL),
+    LegacyCharset("iso8859-15", 5, _WESTERN),
+    LegacyCharset("iso8859-7", 5.5, ("el",)),
+    LegacyCharset("iso8859-5", 7, _CYRILLIC),
+    LegacyCharset("iso8859-6", 8, ("ar",)),
+    LegacyCharset("koi8-r", 5, ("ru",)),
+    LegacyCharset("koi8-u", 6, ("uk",)),
+    LegacyCharset("mac-roman", 4.5, _WESTERN),
+    LegacyCharset("mac-cyrillic", 8, _CYRILLIC),
+    LegacyCharset("cp850", 4.5, _WESTERN),
+    LegacyCharset("cp437", 6, _WESTERN),
+    LegacyCharset("cp852", 6.5, _CENTRAL),
+    LegacyCharset("cp866", 5, _CYRILLIC),
 )
 
 # The Western code pages have letters where the Turkish and Central European ones have others, so a wrong guess still

@@ -9,7 +9,7 @@ from artifact_mcp.content.line_ends import with_lf
 HEAD_CHARS = 65_536
 """A page's `<meta>` can follow a long licence or script."""
 TAIL_CHARS = 3000
-"""As far from the end as Emacs looks for a list of local variables."""
+"""Emacs looks this far from the end for a list of local variables."""
 _MODELINE_LINES = 5
 """Vim looks for its settings in so many lines at either end."""
 
@@ -26,7 +26,8 @@ _CSS = re.compile(r"""(?ai)@charset\s+["']([\w.:-]+)""")
 _JSP_PAGE = r"(?a)(?:<%@[^%]{0,200}%>\s*){0,20}<%@\s*page\s[^%]{0,500}?"
 _JSP_ENCODING = re.compile(_JSP_PAGE + r"""pageEncoding\s*=\s*["']([\w.:-]+)""")
 _JSP_CONTENT_TYPE = re.compile(_JSP_PAGE + r"charset=([\w.:-]+)")
-_PYTHON, _RUBY = "text/x-python", "text/x-ruby"
+_PYTHON = "text/x-python"
+_RUBY = "text/x-ruby"
 _INTERPRETER = re.compile(r"#!.{0,200}\b(python|ruby)")
 _COMMENT_AT_THE_TOP = r"(?:[ \t\f]*+(?:#.*)?\n)??[ \t\f]*+#.{0,200}?"
 """It counts on the second line only if the first holds no code."""
@@ -57,22 +58,35 @@ def binding_label(head: str, mime_type: str) -> str | None:
     if mime_type == "text/markdown":  # It may start with an example of any form.
         return None
     head = with_lf(head)
-    xml = _XML.match(head)
-    in_meta = _in_meta(head) if is_html(head, mime_type) else None
     # A browser goes by the meta tag, and an XML parser by the first line.
-    if in_meta and (xml is None or mime_type == "text/html"):
-        return in_meta
-    # These are known by how they start, since such files often have no type but that of plain text.
-    found = xml or _CSS.match(head) or _JSP_ENCODING.match(head) or _JSP_CONTENT_TYPE.match(head)
-    found = found or _GETTEXT.match(head)
+    if is_html(head, mime_type) and (mime_type == "text/html" or not _XML.match(head)):
+        in_meta = _in_meta(head)
+        if in_meta:
+            return in_meta
+    return _label(_in_opening(head) or _in_source_code(head, mime_type))
+
+
+def _in_opening(head: str) -> re.Match[str] | None:
+    """Match the forms that are known by how a file starts, since such files often have no type but plain text."""
+    for pattern in (_XML, _CSS, _JSP_ENCODING, _JSP_CONTENT_TYPE, _GETTEXT):
+        found = pattern.match(head)
+        if found:
+            return found
+    return None
+
+
+def _in_source_code(head: str, mime_type: str) -> re.Match[str] | None:
+    """Match the coding comment of a Python or Ruby script, or the `inputenc` line of a LaTeX preamble."""
     interpreter = _INTERPRETER.match(head)
     script_type = f"text/x-{interpreter[1]}" if interpreter else mime_type
-    if not found and script_type in _CODING_COMMENTS:
-        found = _CODING_COMMENTS[script_type].match(head)
-    if not found and mime_type == "text/x-tex":
+    if script_type in _CODING_COMMENTS:
+        comment = _CODING_COMMENTS[script_type].match(head)
+        if comment:
+            return comment
+    if mime_type == "text/x-tex":
         preamble = head.partition("\\begin{document}")[0]
-        found = _LATEX.search(preamble)
-    return _label(found)
+        return _LATEX.search(preamble)
+    return None
 
 
 def defaults_to_utf8(mime_type: str) -> bool:
@@ -82,7 +96,8 @@ def defaults_to_utf8(mime_type: str) -> bool:
 
 def likely_label(head: str, tail: str) -> str | None:
     """Give any charset that a file of unknown type names. For bytes that are not UTF-8, that beats a guess."""
-    head, tail = with_lf(head), with_lf(tail)
+    head = with_lf(head)
+    tail = with_lf(tail)
     return (
         binding_label(head, "application/xhtml+xml")
         or _label(_ANY_CODING_COMMENT.match(head) or _LATEX.search(head))
@@ -91,18 +106,26 @@ def likely_label(head: str, tail: str) -> str | None:
 
 
 def _label(found: re.Match[str] | None) -> str | None:
-    return _EMACS_LINE_END.sub("", found[1]) if found else None
+    """Return the charset that a pattern has matched, without the kind of line end that Emacs adds to its name."""
+    if found is None:
+        return None
+    return _EMACS_LINE_END.sub("", found[1])
 
 
 def _in_meta(head: str) -> str | None:
+    """Return the charset that the first `<meta>` tag to name one gives."""
     for tag in _META_TAG.findall(_NOT_MARKUP.sub("", head)):
-        attributes = tag if _META_IS_CONTENT_TYPE.search(tag) else _META_CONTENT.sub("", tag)
-        if found := _META_CHARSET.search(attributes):
-            return found[1]
+        attributes = tag
+        if not _META_IS_CONTENT_TYPE.search(tag):  # Any other tag's content is prose, which may mention a charset.
+            attributes = _META_CONTENT.sub("", tag)
+        found = _META_CHARSET.search(attributes)
+        if found:
+            return str(found[1])
     return None
 
 
 def _for_an_editor(head: str, tail: str) -> re.Match[str] | None:
+    """Match a setting for Emacs or Vim, at either end of the file."""
     first_lines = head.split("\n")[:_MODELINE_LINES]
     last_lines = tail.removesuffix("\n").split("\n")[-_MODELINE_LINES:]
     modelines = "\n".join(first_lines + last_lines)

@@ -26,14 +26,20 @@ class Checksums:
     def update(self, chunk: bytes | memoryview) -> None:
         rest = memoryview(chunk)
         while rest:
-            piece, rest = rest[: BLOCK_BYTES - self._filled], rest[BLOCK_BYTES - self._filled :]
-            self._sum, self._filled = zlib.crc32(piece, self._sum), self._filled + len(piece)
+            room = BLOCK_BYTES - self._filled
+            piece = rest[:room]
+            rest = rest[room:]
+            self._sum = zlib.crc32(piece, self._sum)
+            self._filled += len(piece)
             if self._filled == BLOCK_BYTES:
                 self._done += self._sum.to_bytes(CHECKSUM_BYTES)
                 self._sum = self._filled = 0
 
     def value(self) -> bytes:
-        return bytes(self._done) + self._sum.to_bytes(CHECKSUM_BYTES) * bool(self._filled)
+        """Return the checksums end to end, with one for the last block even if that is not full."""
+        if self._filled:
+            return bytes(self._done) + self._sum.to_bytes(CHECKSUM_BYTES)
+        return bytes(self._done)
 
 
 class Digest:
@@ -51,13 +57,13 @@ class Digest:
         self._hash.update(chunk)
         self.checksums.update(chunk)
         self.size += len(chunk)
-        if len(self._head) < 3:
-            self._head += chunk[:3]
+        if len(self._head) < len(codecs.BOM_UTF8):
+            self._head += chunk[: len(codecs.BOM_UTF8)]
         if self._form == "binary":
             return
         chunk = bytes(chunk)
         try:
-            if self._mid_character or not chunk.isascii():
+            if self._is_mid_character or not chunk.isascii():
                 self._decoder.decode(chunk)
         except UnicodeDecodeError:
             self._form = "binary"
@@ -71,10 +77,13 @@ class Digest:
 
     @property
     def text_form(self) -> TextForm:
-        if self._form == "binary" or self._mid_character:
+        if self._form == "binary" or self._is_mid_character:
             return "binary"
-        return "utf8" if self._head.startswith(codecs.BOM_UTF8) else self._form
+        if self._head.startswith(codecs.BOM_UTF8):
+            return "utf8"
+        return self._form
 
     @property
-    def _mid_character(self) -> bool:
-        return bool(self._decoder.getstate()[0])
+    def _is_mid_character(self) -> bool:
+        pending_bytes, _ = self._decoder.getstate()
+        return bool(pending_bytes)

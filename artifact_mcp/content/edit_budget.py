@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from artifact_mcp.errors import ArtifactError, Reason
 
-# What other steps are charged. It is more than their time, so that a call of little else is refused within seconds.
+# Other steps are charged more than their time, so that a call of little else is refused within seconds.
 PLACE = 100
-"""Replacing one occurrence."""
+"""This is the cost of replacing one occurrence."""
 PIECE = 1000
-"""Carrying over one line end or stretch of an occurrence, where the file has mixed line ends or undecodable bytes."""
+"""In a file with mixed line ends or undecodable bytes, this is the cost of carrying over one line end or stretch."""
 ALIGNED_LINE = 20_000
-"""In such a file, working out what one line of a replacement leaves as it was."""
+"""In such a file, this is the cost of working out what one line of a replacement leaves as it was."""
 # An attempt that loses a race has decoded, hashed and saved the whole text, however short.
 _SAVED_BYTE = 20
 _SAVE = 2**20
@@ -20,7 +20,7 @@ class EditBudget:
     def __init__(self, total: int) -> None:
         self._total = self._left = total
         self.places = 0
-        """Those replaced so far. A refusal names them, since they may be what used the budget up."""
+        """This many places have been replaced. A refusal says so, since they may be what used the budget up."""
 
     def require(self, cost: int, cause: str) -> None:
         """Refuse work that lies ahead before any of it is done. `cause` names it, as in "replacing 5 places"."""

@@ -14,19 +14,28 @@ _URL_SAFE = bytes.maketrans(b"-_", b"+/")
 
 
 def decode_base64(text: str) -> tuple[bytes, str | None]:
-    """The bytes in plain, wrapped, unpadded, URL-safe or `data:` base64, and the type that a `data:` URL declares."""
-    declared = None
-    if prefix := _DATA_URL.match(text):
-        declared, text = prefix[1] or None, text[prefix.end() :]
+    """Decode plain, wrapped, unpadded, URL-safe or `data:` base64. Also return the type that a `data:` URL declares."""
+    declared_type = None
+    prefix = _DATA_URL.match(text)
+    if prefix:
+        declared_type = prefix[1] or None
+        text = text[prefix.end() :]
     try:
-        digits = text.encode("ascii").translate(_URL_SAFE, b" \t\r\n\f\v").rstrip(b"=")
-        return base64.b64decode(digits + b"=" * (-len(digits) % 4), validate=True), declared
+        digits = text.encode("ascii").translate(_URL_SAFE, delete=b" \t\r\n\f\v").rstrip(b"=")
+        padding = b"=" * (-len(digits) % 4)
+        return base64.b64decode(digits + padding, validate=True), declared_type
     except (UnicodeEncodeError, binascii.Error):
-        stray = re.search(r"[^A-Za-z0-9+/_=\s-]|[^\x00-\x7f]|=(?=[^=\s])", text)
-        cause = f"{stray[0]!r} at position {stray.start():,} is not allowed" if stray else "it is cut short"
         raise invalid(
-            f"The content is not valid base64: {cause}. Encode the bytes again, or send text as is."
+            f"The content is not valid base64: {_base64_fault(text)}. Encode the bytes again, or send text as is."
         ) from None
+
+
+def _base64_fault(text: str) -> str:
+    """Say why a text is not base64: it has a wrong character or padding before its end, or else the wrong length."""
+    stray = re.search(r"[^A-Za-z0-9+/_=\s-]|[^\x00-\x7f]|=(?=[^=\s])", text)
+    if stray:
+        return f"{stray[0]!r} at position {stray.start():,} is not allowed"
+    return "it is cut short"
 
 
 def encode_text(text: str) -> bytes:
@@ -40,10 +49,15 @@ def check_depth(value: Any, limit: int) -> None:
     """Refuse parsed JSON that is nested deeper than `limit`."""
     level = [value]
     for _ in range(limit + 1):
-        containers = [each for each in level if isinstance(each, dict | list | tuple)]
+        containers = [member for member in level if isinstance(member, dict | list | tuple)]
         if not containers:
             return
-        level = [child for each in containers for child in (each.values() if isinstance(each, dict) else each)]
+        level = []
+        for container in containers:
+            if isinstance(container, dict):
+                level.extend(container.values())
+            else:
+                level.extend(container)
     raise ArtifactError(
         Reason.INVALID_ARGUMENT, f"The JSON is nested more than {limit} deep (ARTIFACT_MCP_MAX_JSON_DEPTH). Flatten it."
     )

@@ -52,6 +52,7 @@ _IRREGULAR = """analysis/analyses appendix/appendices begin/began/begun break/br
     understand/understood wear/wore/worn wife/wives win/won withdraw/withdrew/withdrawn withhold/withheld wolf/wolves
     woman/women write/wrote/written"""
 _FAMILIES = {word: family.split("/") for family in _IRREGULAR.split() for word in family.split("/")}
+"""Each irregular English word has all its forms here, with the base form first."""
 
 # The stemmers need the accents of some endings, which search has dropped. Each rule gives another spelling to stem.
 _RESPELLINGS = {
@@ -65,57 +66,83 @@ _RESPELLINGS = {
         ("ces$", "z"),
     ],
 }
+_MIN_TELLING_WORDS = 2
+"""One common word can be chance, so a text needs this many of a language to show which it is in."""
+_MIN_OPENING_LETTERS = 2
+"""A single letter would be the start of too much of the vocabulary."""
 _stemming = threading.Lock()  # a stemmer keeps state
 
 
 def of_question(words: Sequence[str]) -> str:
-    """English, unless the common words of another language outnumber its own."""
+    """Return the language of a question. It is English, unless the common words of another outnumber English ones."""
 
     def evidence(language: str) -> int:
         found = COMMON[language].intersection(words)
-        return len(found) if language == ENGLISH or len(found) > 1 or found - _ALSO_ENGLISH else 0
+        may_be_chance = language != ENGLISH and len(found) == 1 and found <= _ALSO_ENGLISH
+        if may_be_chance:
+            return 0
+        return len(found)
 
     return max(COMMON, key=evidence)
 
 
 def of_text(words: Sequence[str]) -> frozenset[str]:
-    """The languages that it may be in: all of them, if too few of its words tell."""
+    """Return the languages that a text may be in: those with at least half as many common words as the likeliest."""
     distinct = set(words)
     counts = {language: len(common & distinct) for language, common in COMMON.items()}
-    most = max(counts.values())
-    return frozenset(language for language, count in counts.items() if most < 2 or count * 2 >= most)
+    highest = max(counts.values())
+    if highest < _MIN_TELLING_WORDS:
+        return frozenset(COMMON)
+    return frozenset(language for language, count in counts.items() if count * 2 >= highest)
 
 
 def openings(word: str) -> set[str]:
-    """Every inflection of `word` starts with one of these."""
+    """Return some starts of words, such that every inflection of `word` begins with one of them."""
     if not (word.isascii() and word.isalpha() and len(word) > 1):
         return set()
-    found = set(_FAMILIES.get(word, ())[1:])
-    for spelling in {word, _FAMILIES.get(word, [word])[0]}:
-        kept = min(
-            next((at for at, pair in enumerate(zip(spelling, stem, strict=False)) if len(set(pair)) > 1), len(stem))
-            for language in COMMON
-            for stem in _stems(spelling, language) - {""}
-            if stem[0] == spelling[0]
-        )
-        # The last letter of a stem may change: battery, batteries; luz, luces.
-        kept -= kept > 4 or (kept > 2 and spelling[kept - 1 : kept] in "eiyz")
-        found.add(spelling[: max(2, kept)])
-    return found
+    base_form, *irregular_forms = _FAMILIES.get(word, [word])
+    return {_fixed_opening(word), _fixed_opening(base_form), *irregular_forms}
+
+
+def _fixed_opening(word: str) -> str:
+    """Return the start of a word that no language's regular inflection changes."""
+    shared_lengths = []
+    for language in COMMON:
+        for stem in _stems(word, language):
+            if stem.startswith(word[0]):
+                shared_lengths.append(_shared_length(word, stem))
+    length = min(shared_lengths)
+    # The last letter of a stem may change: battery, batteries; luz, luces. A short stem would match too much without
+    # its last letter, so it loses it only if that is one of those which do change.
+    last_letter = word[length - 1 : length]
+    if length > 4 or (length > 2 and last_letter in "eiyz"):
+        length -= 1
+    return word[: max(_MIN_OPENING_LETTERS, length)]
+
+
+def _shared_length(word: str, stem: str) -> int:
+    """Return the position at which a stem first differs from its word, or the stem's length if it nowhere does."""
+    for position, (letter, stem_letter) in enumerate(zip(word, stem, strict=False)):
+        if letter != stem_letter:
+            return position
+    return len(stem)
 
 
 def sharing_a_stem(word: str, other: str) -> frozenset[str]:
-    """The languages in which one is an inflection of the other."""
+    """Return the languages in which `other` is an inflection of `word`. A common word never counts as one."""
     if any(other in common for common in COMMON.values()):
         return frozenset()
-    return frozenset(each for each in COMMON if not _stems(word, each).isdisjoint(_stems(other, each)))
+    return frozenset(language for language in COMMON if _stems(word, language) & _stems(other, language))
 
 
 @lru_cache(maxsize=100_000)
 def _stems(word: str, language: str) -> frozenset[str]:
-    spellings = [word, *(re.sub(ending, other, word) for ending, other in _RESPELLINGS.get(language, ()))]
-    if language == ENGLISH:
-        spellings += _FAMILIES.get(word, [])[:1]
+    """Return the stems of a word, and of the spellings that it may have had before its accents were dropped."""
+    spellings = [word]
+    for ending, respelt in _RESPELLINGS.get(language, ()):
+        spellings.append(re.sub(ending, respelt, word))
+    if language == ENGLISH and word in _FAMILIES:
+        spellings.append(_FAMILIES[word][0])
     distinct_spellings = list(set(spellings))  # Most rules change nothing, and the stemmer may be a slow one.
     with _stemming:
         return frozenset(_stemmer(language).stemWords(distinct_spellings))

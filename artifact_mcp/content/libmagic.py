@@ -24,7 +24,7 @@ _PLACES = {
 
 
 def mime_type(head: bytes) -> str | None:
-    """None if there is no libmagic, or it fails on these bytes."""
+    """Return libmagic's answer, or None if there is no libmagic, or it fails on these bytes."""
     magic = python_magic()
     if magic is None:
         return None
@@ -37,7 +37,7 @@ def mime_type(head: bytes) -> str | None:
 
 @cache
 def python_magic() -> ModuleType | None:
-    """Our copy of the module `magic`, or None if it cannot work on this machine."""
+    """Return our copy of the module `magic`, or None if it cannot work on this machine."""
     try:
         _load_library()
         folder = _package_folder()
@@ -60,7 +60,7 @@ def _load_library() -> ctypes.CDLL:
 
 def _package_folder() -> Path:
     """It is found by its distribution's name, since other packages and a host's own modules are called `magic` too."""
-    places = [each for each in sys.path if not _is_working_directory(each)]
+    places = [folder for folder in sys.path if not _is_working_directory(folder)]
     for distribution in metadata.distributions(name="python-magic", path=places):
         return Path(str(distribution.locate_file("magic")))
     raise ImportError("python-magic is not installed.")

@@ -6,12 +6,11 @@ Where they are of more than one kind, a *record* has a byte for each: its kind, 
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Iterator
 
 _CRLF, _LF, _CR = range(3)
 _SPELLINGS = ("\r\n", "\n", "\r")
-_KIND = 3
+_KIND_BITS = 3
 _IN_CELL = 4
 """It stood within a quoted cell. A spreadsheet writes LF there, and CRLF after a row."""
 REPEATED = 8
@@ -29,7 +28,9 @@ _STRETCH_CHARS = 2**20
 
 
 def with_lf(text: str) -> str:
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    if "\r" not in text:
+        return text
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 class LineEnds:
@@ -38,10 +39,13 @@ class LineEnds:
     def __init__(self, text: str, *, is_table: bool) -> None:
         self._is_table = is_table
         self.record: bytes | None = None
-        """None if all are of one kind. Whoever changes the text keeps this in step."""
-        kinds = _kinds_in(text) if "\r" in text else b""
+        """It is None if all are of one kind. Whoever changes the text keeps this in step."""
+        self._usual = self._in_cells = _LF
+        if "\r" not in text:
+            return
+        kinds = _kinds_in(text)
         self._usual = self._in_cells = _commonest(kinds, _LF)
-        is_mixed = bool(kinds.strip(kinds[:1]))
+        is_mixed = kinds.count(kinds[0]) < len(kinds)
         if is_mixed:
             record = bytearray(kinds)
             for number in self._within_cells(with_lf(text)):
@@ -59,33 +63,49 @@ class LineEnds:
         return _with_kinds(text, kinds)
 
     def _kind_for(self, entry: int, is_in_cell: bool) -> int:
-        """What ended a line within a cell cannot go on to end a row, nor the other way round."""
-        has_changed_role = entry & REPEATED and bool(entry & _IN_CELL) != is_in_cell
-        if entry & NEW or has_changed_role:
-            return self._in_cells if is_in_cell else self._usual
-        return entry & _KIND
+        """Return the kind to write for an entry of the record.
+
+        A line end keeps its kind, unless an edit has moved it into a cell or out of one. Then it follows the file's
+        habit for its place, as a new one does.
+        """
+        was_in_cell = bool(entry & _IN_CELL)
+        has_changed_role = bool(entry & REPEATED) and was_in_cell != is_in_cell
+        if not (entry & NEW or has_changed_role):
+            return entry & _KIND_BITS
+        if is_in_cell:
+            return self._in_cells
+        return self._usual
 
     def _within_cells(self, text: str) -> Iterator[int]:
         """Give the numbers, from 0, of the line ends that lie within quoted cells."""
         if not self._is_table:
             return
-        position = passed = 0
+        position = 0
+        ends_before_position = 0
         for cell in _QUOTED_CELL.finditer(text):
-            if count := cell[0].count("\n"):
-                first = passed + text.count("\n", position, cell.start())
-                position, passed = cell.end(), first + count
-                yield from range(first, passed)
+            ends_in_cell = cell[0].count("\n")
+            if ends_in_cell:
+                first_in_cell = ends_before_position + text.count("\n", position, cell.start())
+                position = cell.end()
+                ends_before_position = first_in_cell + ends_in_cell
+                yield from range(first_in_cell, ends_before_position)
 
 
 def _with_kinds(text: str, kinds: bytes) -> str:
-    stretches, done, after_cr = [], 0, False
+    """Replace each LF of a text with the line end of the next of `kinds`."""
+    stretches = []
+    done = 0
+    after_cr = False
     for start in range(0, len(text), _STRETCH_CHARS):
         *lines, rest = text[start : start + _STRETCH_CHARS].split("\n")
         pieces = []
         for line, kind in zip(lines, kinds[done : done + len(lines)], strict=True):
             # An LF straight after a CR would be read as part of the same line end.
             would_merge = after_cr and kind == _LF and not line
-            pieces.append("\n\n" if would_merge else line + _SPELLINGS[kind])
+            if would_merge:
+                pieces.append("\n\n")
+            else:
+                pieces.append(line + _SPELLINGS[kind])
             after_cr = kind == _CR
         after_cr = after_cr and not rest
         done += len(lines)
@@ -94,9 +114,14 @@ def _with_kinds(text: str, kinds: bytes) -> str:
 
 
 def _kinds_in(text: str) -> bytes:
-    return text.encode(errors="surrogatepass").replace(b"\r\n", _STAND_IN_FOR_CRLF).translate(_KINDS, _OTHER_BYTES)
+    """Return a byte for each line end, which gives its kind."""
+    data = text.encode(errors="surrogatepass").replace(b"\r\n", _STAND_IN_FOR_CRLF)
+    return data.translate(_KINDS, delete=_OTHER_BYTES)
 
 
 def _commonest(record: bytes, default: int, *, flag: int = 0) -> int:
-    counts = Counter({kind: record.count(kind | flag) for kind in (_CRLF, _LF, _CR)})
-    return counts.most_common(1)[0][0] if counts.total() else default
+    """Return the commonest kind among the entries that have just this flag, or `default` if there are none."""
+    counts = {kind: record.count(kind | flag) for kind in (_CRLF, _LF, _CR)}
+    if not any(counts.values()):
+        return default
+    return max(counts, key=counts.__getitem__)

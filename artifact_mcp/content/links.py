@@ -11,7 +11,7 @@ MAX_LINK_BYTES = 4 * MAX_LINK_CHARS
 
 
 def link_host(address: str) -> str | None:
-    """The host that `address` leads to, if it is one web address that may be offered as a link."""
+    """Return the host that `address` leads to, if it is one web address that may be offered as a link."""
     if len(address) > MAX_LINK_CHARS or not address.isprintable():
         return None
     try:
@@ -20,4 +20,7 @@ def link_host(address: str) -> str | None:
     except ValueError:
         return None
     # Browsers drop or reinterpret these, so the address shown would not be the one opened.
-    return parts.hostname if is_web and not re.search(r"[\s\\]", parts.netloc) else None
+    is_misleading = re.search(r"[\s\\]", parts.netloc)
+    if not is_web or is_misleading:
+        return None
+    return parts.hostname

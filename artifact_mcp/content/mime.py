@@ -27,23 +27,26 @@ _PRINTABLE_MAGIC = (b"%PDF-", b"GIF87a", b"GIF89a", b"\x89PNG", b"\xff\xd8\xff",
 
 class Detected(NamedTuple):
     mime_type: str
-    """Lower case, without parameters."""
+    """It is in lower case, without parameters."""
     corrected_from: str | None = None
-    """The declared type, or else the extension's, when it was overruled."""
+    """This is the declared type, or else the extension's, if it was overruled."""
     charset: str | None = None
-    """The `charset` parameter of the declared type, as written but in lower case."""
+    """This is the `charset` parameter of the declared type, as written but in lower case."""
 
 
 def detect(file: BinaryIO, *, name: str, declared: str | None = None, fallback: str | None = None) -> Detected:
-    """The type of a seekable file, whose position is kept.
+    """Return the type of a seekable file, whose position is kept.
 
     A signature corrects a wrong or generic claim. Otherwise `declared` wins, then the extension, then `fallback`.
     Text is text under a generic claim too, unless `name` or `fallback` shows that the caller means plain bytes.
     """
-    stated = essence(declared) if declared and _WELL_FORMED.fullmatch(essence(declared)) else None
-    charset = _CHARSET.search(declared) if declared and stated else None
+    stated = None
+    charset = None
+    if declared and _WELL_FORMED.fullmatch(essence(declared)):
+        stated = essence(declared)
+        charset = _charset_parameter(declared)
     named = _type_of_name(name)
-    claims = [claim for claim in (stated, named, fallback and essence(fallback)) if claim]
+    claims = [claim for claim in (stated, named, essence(fallback or "")) if claim]
     position = file.tell()
     try:
         file.seek(0)
@@ -51,11 +54,12 @@ def detect(file: BinaryIO, *, name: str, declared: str | None = None, fallback: 
     finally:
         file.seek(position)
     claimed = stated or named
-    return Detected(mime_type, claimed if claimed != mime_type else None, charset[1].lower() if charset else None)
+    corrected_from = claimed if claimed != mime_type else None
+    return Detected(mime_type, corrected_from, charset)
 
 
 def kind_of(mime_type: str) -> str:
-    """One of pdf, json, image, audio, video, spreadsheet, archive, text and file."""
+    """Return one of pdf, json, image, audio, video, spreadsheet, archive, text and file."""
     mime_type = standard(mime_type)
     family = mime_type.partition("/")[0]
     if mime_type == types.PDF:
@@ -68,45 +72,62 @@ def kind_of(mime_type: str) -> str:
         return "spreadsheet"
     if mime_type in types.ARCHIVE_TYPES:
         return "archive"
-    return "text" if is_textual(mime_type) else "file"
+    if is_textual(mime_type):
+        return "text"
+    return "file"
 
 
 def is_textual(mime_type: str) -> bool:
-    """Whether bytes of this type are sent as text rather than base64."""
+    """Say whether bytes of this type are sent as text rather than base64."""
     mime_type = essence(mime_type)
     return mime_type.startswith("text/") or mime_type in _TEXTUAL or mime_type.endswith(("+json", "+xml", "+yaml"))
 
 
 def extension_for(mime_type: str) -> str | None:
-    """The usual extension, with its dot."""
+    """Return the usual extension, with its dot, or None if the type has none."""
     extensions = types.EXTENSIONS.get(standard(mime_type))
     return f".{extensions[0]}" if extensions else None
 
 
+def _charset_parameter(declared: str) -> str | None:
+    found = _CHARSET.search(declared)
+    if found is None:
+        return None
+    return found[1].lower()
+
+
 def _type_of_name(name: str) -> str | None:
+    """Return the type that a name's extension stands for, or else that of a well-known name such as Dockerfile."""
     base = name.replace("\\", "/").rpartition("/")[2].strip().lower()
-    by_extension = types.BY_EXTENSION.get(base.rpartition(".")[2]) if "." in base else None
-    return by_extension or types.BY_NAME.get(base.partition(".")[0])
+    _, dot, extension = base.rpartition(".")
+    if dot and extension in types.BY_EXTENSION:
+        return types.BY_EXTENSION[extension]
+    return types.BY_NAME.get(base.partition(".")[0])
 
 
 def _means_bytes(name: str, fallback: str | None) -> bool:
-    """Whether a generic type is the caller's choice, rather than what an uploading client says of any file."""
+    """Say whether a generic type is the caller's choice, rather than what an uploading client says of any file."""
     name = name.strip().lower()
     return not name or name.endswith(_OPAQUE_EXTENSIONS) or essence(fallback or "") in types.GENERIC
 
 
 def _decide(file: BinaryIO, claims: Sequence[str], *, means_bytes: bool) -> str:
+    """Return the type that the bytes bear out. `claims` are the types claimed for the file, the strongest first."""
     head = file.read(signatures.HEAD_BYTES)
     specific = [claim for claim in claims if claim not in types.GENERIC]
-    if signature := signatures.identify(head, file):
-        return next((claim for claim in specific if _agrees(claim, signature)), signature.mime_type)
+    signature = signatures.identify(head, file)
+    if signature:
+        agreeing = (claim for claim in specific if _agrees(claim, signature))
+        return next(agreeing, signature.mime_type)
 
     is_text = signatures.looks_like_text(head) or wide_charset(head) is not None
     refuted = [claim for claim in specific if is_text and _cannot_be_text(claim, head)]
     standing = [claim for claim in specific if claim not in refuted]
     says_unknown = bool(claims) and claims[0] in types.GENERIC
-    if is_text and (refuted or not standing) and (markup := signatures.identify_markup(head)):
-        return markup
+    if is_text and (refuted or not standing):
+        markup = signatures.identify_markup(head)
+        if markup:
+            return markup
     # "Unknown" gives way to an extension that says more, but text/plain is only another default.
     if standing and not (says_unknown and standing[0] == types.TEXT):
         return standing[0]
@@ -114,10 +135,13 @@ def _decide(file: BinaryIO, claims: Sequence[str], *, means_bytes: bool) -> str:
         return types.TEXT
     if says_unknown:
         return claims[0]
-    return types.TEXT if is_text else _ask_libmagic(head)
+    if is_text:
+        return types.TEXT
+    return _ask_libmagic(head)
 
 
 def _agrees(claim: str, signature: signatures.Signature) -> bool:
+    """Say whether bytes with this signature may keep the type that was claimed for them."""
     known = standard(claim)
     if known == signature.mime_type:
         # Clients show a picture or a PDF only under its proper name.
@@ -128,6 +152,7 @@ def _agrees(claim: str, signature: signatures.Signature) -> bool:
 
 
 def _cannot_be_text(claim: str, head: bytes) -> bool:
+    """Say whether a claim is refuted by a file that looks like text. The start of a true signature is not."""
     if standard(claim) not in _NEVER_TEXT or any(magic.startswith(head) for magic in _PRINTABLE_MAGIC):
         return False
     # Readers accept a PDF with a little rubbish before its header.

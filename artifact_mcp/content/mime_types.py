@@ -25,9 +25,13 @@ SQLITE = "application/vnd.sqlite3"
 PARQUET = "application/vnd.apache.parquet"
 SEPARATORS = {"text/csv": ",", "text/tab-separated-values": "\t"}
 """The types of delimited text, each with its usual separator."""
-PAGES, NUMBERS, KEYNOTE = (f"application/vnd.apple.{name}" for name in ("pages", "numbers", "keynote"))
-VSD, VSDX = "application/vnd.visio", "application/vnd.ms-visio.drawing"
-XPS, OXPS = "application/vnd.ms-xpsdocument", "application/oxps"
+PAGES = "application/vnd.apple.pages"
+NUMBERS = "application/vnd.apple.numbers"
+KEYNOTE = "application/vnd.apple.keynote"
+VSD = "application/vnd.visio"
+VSDX = "application/vnd.ms-visio.drawing"
+XPS = "application/vnd.ms-xpsdocument"
+OXPS = "application/oxps"
 XLSB = "application/vnd.ms-excel.sheet.binary.macroenabled.12"
 _OOXML = "application/vnd.openxmlformats-officedocument."
 DOCX = _OOXML + "wordprocessingml.document"
@@ -215,7 +219,7 @@ GENERIC = frozenset(
     {BINARY, "binary/octet-stream", "application/binary", "application/unknown", "application/x-download"}
     | {"application/force-download", "application/x-www-form-urlencoded"}
 )
-"""What clients send when they do not know."""
+"""Clients send these when they do not know the type."""
 
 ALIASES = {
     "image/jpg": "image/jpeg",
@@ -270,15 +274,15 @@ ALIASES = {
     "audio/x-m4a": "audio/mp4",
     "audio/x-aiff": "audio/aiff",
 }
-"""Other spellings in use. A caller's spelling is stored, and treated as the type that it stands for."""
+"""These other spellings are in use. A caller's spelling is stored, and treated as the type that it stands for."""
 
 
 def essence(mime_type: str) -> str:
-    """The type in lower case, without parameters."""
+    """Return the type in lower case, without parameters."""
     return mime_type.partition(";")[0].strip().lower()
 
 
 def standard(mime_type: str) -> str:
-    """The spelling that the tables here use."""
+    """Return the spelling that the tables here use."""
     bare = essence(mime_type)
     return ALIASES.get(bare, bare)

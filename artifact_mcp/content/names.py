@@ -13,6 +13,7 @@ from artifact_mcp.errors import invalid, quoted
 MAX_NAME_CHARS = 1024
 MAX_ID_CHARS = 256
 _MAX_FILE_NAME_BYTES = 200  # file systems allow 255; the rest is room for "-2"
+_MAX_SUFFIX_CHARS = 16  # what follows a dot and is longer is part of the name, not an extension
 
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
@@ -22,17 +23,21 @@ _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|com[0-9¹²³]|
 
 
 def well_formed(text: str) -> str:
-    """`text` with each lone surrogate spelt out, so that it can be encoded. An undecodable byte becomes `%FF`."""
+    """Spell out each lone surrogate, so that the text can be encoded. An undecodable byte becomes `%FF`."""
+    if text.isascii():
+        return text
+    return _SURROGATE.sub(_spell_surrogate, text)
 
-    def spell(match: re.Match[str]) -> str:
-        point = ord(match[0])
-        return f"%{point - 0xDC00:02X}" if 0xDC80 <= point <= 0xDCFF else f"%u{point:04X}"
 
-    return text if text.isascii() else _SURROGATE.sub(spell, text)
+def _spell_surrogate(match: re.Match[str]) -> str:
+    point = ord(match[0])
+    if 0xDC80 <= point <= 0xDCFF:  # Python decodes a bad byte in a file's name to one of these.
+        return f"%{point - 0xDC00:02X}"
+    return f"%u{point:04X}"
 
 
 def clean_name(name: str) -> str:
-    """A display name: inner slashes stay, anything that climbs or hides is dropped. Empty if nothing is left."""
+    """Return a display name, which may be empty. Inner slashes stay; anything that climbs or hides is dropped."""
     if len(name) > MAX_NAME_CHARS:
         raise invalid(f"The name is {len(name):,} characters long; the most is {MAX_NAME_CHARS:,}. Shorten it.")
     visible = _CONTROL.sub(" ", _DIRECTION_OVERRIDE.sub("", well_formed(name)))
@@ -41,19 +46,20 @@ def clean_name(name: str) -> str:
 
 
 def fold(name: str) -> str:
-    """What is compared when names are matched: case, NFC/NFD and the kind of space make no difference."""
-    return re.sub(r"\s", " ", unicodedata.normalize("NFC", unicodedata.normalize("NFD", well_formed(name)).casefold()))
+    """Return the form in which names are compared: case, NFC/NFD and the kind of space make no difference."""
+    without_case = unicodedata.normalize("NFD", well_formed(name)).casefold()
+    return re.sub(r"\s", " ", unicodedata.normalize("NFC", without_case))
 
 
 def check_id(value: str, what: str) -> str:
-    """An id that a caller chose. It is kept exactly as given, so it is refused rather than cleaned."""
+    """Check an id that a caller chose. It is kept exactly as given, so it is refused rather than cleaned."""
     if not value.strip() or len(value) > MAX_ID_CHARS or _CONTROL.search(value) or _SURROGATE.search(value):
         raise invalid(f"The {what} {quoted(value, 40)} must be 1 to {MAX_ID_CHARS} characters, none a control.")
     return value
 
 
 def file_name(name: str) -> str:
-    """The last part of a display name, as a file name that is safe on every platform."""
+    """Return the last part of a display name, as a file name that is safe on every platform."""
     base = _NOT_ON_WINDOWS.sub("_", clean_name(name).rpartition("/")[2]).rstrip(". ") or "file"
     if _WINDOWS_DEVICE.fullmatch(base) or base.startswith("-"):  # a shell tool would take "-x" for an option
         base = "_" + base
@@ -63,14 +69,17 @@ def file_name(name: str) -> str:
 
 
 def split_suffix(name: str) -> tuple[str, str]:
+    """Split a name into its stem and its extension with the dot. `.tar.gz` and its like count as one extension."""
     suffix = PurePosixPath(name).suffix
     if name.lower().endswith(".tar" + suffix.lower()):
-        suffix = name[-len(suffix) - 4 :]
-    return (name[: -len(suffix)], suffix) if 0 < len(suffix) <= 16 else (name, "")
+        suffix = name[-len(".tar" + suffix) :]
+    if not 0 < len(suffix) <= _MAX_SUFFIX_CHARS:
+        return name, ""
+    return name[: -len(suffix)], suffix
 
 
 def numbered(name: str) -> Iterator[str]:
-    """`report.pdf`, `report-2.pdf`, `report-3.pdf`…"""
+    """Yield `report.pdf`, `report-2.pdf`, `report-3.pdf` and so on without end."""
     yield name
     stem, suffix = split_suffix(name)
     number = 2
@@ -80,7 +89,7 @@ def numbered(name: str) -> Iterator[str]:
 
 
 def path_segment(identifier: str) -> str:
-    """A folder name for a caller's id. Different ids get different names, even where the file system ignores case."""
+    """Return a folder name for a caller's id. Different ids get different ones, even where case is ignored."""
     if re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,47}", identifier) and not _WINDOWS_DEVICE.fullmatch(identifier):
         return identifier
     readable = re.sub(r"[^a-z0-9]+", "-", identifier.lower()).strip("-")[:24]

@@ -9,16 +9,23 @@ from collections.abc import Callable, Sequence
 from artifact_mcp.errors import invalid, quoted
 
 ReadRange = Callable[[int, int], bytes]
-"""Bytes from an offset, up to a length."""
+"""It is given an offset and a length, and returns up to that many bytes from there."""
 
 _MAX_CONTINUATION_BYTES = 3
+"""A UTF-8 character has at most this many bytes after its first."""
+_PAGE_OR_RANGE = re.compile(r"\s*(?P<first>[0-9]{1,9})\s*(?:(?P<dash>[-–—])\s*(?P<last>[0-9]{1,9})?\s*)?")
 
 
 def character_start(data: bytes, position: int) -> int:
-    """The start of the UTF-8 character that `position` falls in."""
-    while 0 < position < len(data) and data[position] & 0xC0 == 0x80:
+    """Return the start of the UTF-8 character that `position` falls in."""
+    while position > 0 and _is_within_character(data, position):
         position -= 1
     return position
+
+
+def _is_within_character(data: bytes, position: int) -> bool:
+    """Say whether the byte at `position` continues a UTF-8 character, as those do whose top bits are 10."""
+    return position < len(data) and data[position] & 0xC0 == 0x80
 
 
 def check_offset(offset: int, total: int) -> None:
@@ -27,56 +34,90 @@ def check_offset(offset: int, total: int) -> None:
 
 
 def text_page(read: ReadRange, total: int, offset: int, max_bytes: int) -> tuple[int, bytes]:
-    """The page of UTF-8 text at `offset`, and where it really starts. It holds at least one character."""
+    """Return where the page of UTF-8 text at `offset` really starts, and its bytes.
+
+    Both ends move back to the start of a character, but the page holds at least one character if any is left.
+    """
     check_offset(offset, total)
-    lead = min(offset, _MAX_CONTINUATION_BYTES)
-    window = read(offset - lead, min(lead + max_bytes + _MAX_CONTINUATION_BYTES + 1, total - offset + lead))
-    start = character_start(window, lead)
+    # A little more is read on both sides, to see where the characters at the ends start and stop.
+    window_start = max(0, offset - _MAX_CONTINUATION_BYTES)
+    window_end = min(offset + max_bytes + _MAX_CONTINUATION_BYTES + 1, total)
+    window = read(window_start, window_end - window_start)
+    start = character_start(window, offset - window_start)
     end = character_start(window, min(start + max_bytes, len(window)))
     if end == start and start < len(window):
         end += 1
-        while end < len(window) and window[end] & 0xC0 == 0x80:
+        while _is_within_character(window, end):
             end += 1
-    return offset - lead + start, window[start:end]
+    return window_start + start, window[start:end]
 
 
 def fit_json_string(text: str, budget: int) -> str:
-    """The longest start of `text` that takes at most `budget` bytes inside a JSON string; at least one character."""
+    """Return the longest start of `text` that fits `budget` bytes in a JSON string, but at least one character."""
 
     def fits(length: int) -> bool:
-        return len(json.dumps(text[:length], ensure_ascii=False).encode()) - 2 <= budget
+        return len(json.dumps(text[:length], ensure_ascii=False).encode()) - len('""') <= budget
 
     if fits(len(text)):
         return text
-    low, high = 1, len(text)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if fits(middle) else (low, middle)
-    return text[:low]
+    fitting = 1
+    too_long = len(text)
+    while too_long - fitting > 1:
+        middle = (fitting + too_long) // 2
+        if fits(middle):
+            fitting = middle
+        else:
+            too_long = middle
+    return text[:fitting]
 
 
 def parse_pages(selection: str, limit: int = 100_000) -> list[int]:
-    """The page numbers in `"3"`, `"3-5"` or `"1,4-6"`, in order. `"3-"` runs on to page `limit`."""
-    spans = []
+    """Return the page numbers in `"3"`, `"3-5"` or `"1,4-6"`, in order. No range runs past page `limit`."""
+    ranges = []
     for part in selection.split(","):
-        match = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:([-–—])\s*([0-9]{1,9})?\s*)?", part)
-        first = int(match[1]) if match else 0
-        last = int(match[3] or (limit if match[2] else first)) if match else 0
-        if not 1 <= first <= last:
+        pages_of_part = _parse_page_range(part, limit)
+        if not pages_of_part:
             raise invalid(f'pages is {quoted(selection, 40)}. Give a page or a range, counted from 1: "3" or "3-5".')
-        spans.append((first, min(last, max(first, limit))))
+        ranges.append(pages_of_part)
+
     pages: list[int] = []
-    for first, last in sorted(spans):
-        pages.extend(range(max(first, pages[-1] + 1) if pages else first, last + 1))
+    first_unlisted = 1
+    for pages_of_part in sorted(ranges, key=lambda pages: pages.start):
+        pages.extend(range(max(pages_of_part.start, first_unlisted), pages_of_part.stop))
+        first_unlisted = max(first_unlisted, pages_of_part.stop)
     return pages
 
 
+def _parse_page_range(text: str, limit: int) -> range:
+    """Return the pages of `"3"`, `"3-5"` or `"3-"`, or an empty range if the text is not valid."""
+    match = _PAGE_OR_RANGE.fullmatch(text)
+    if match is None:
+        return range(0)
+    first = int(match["first"])
+    if match["last"]:
+        last = int(match["last"])
+    elif match["dash"]:
+        last = limit
+    else:
+        last = first
+    if not 1 <= first <= last:
+        return range(0)
+    # A first page past the limit is kept, so that the caller can be told that there is no such page.
+    return range(first, max(first, min(last, limit)) + 1)
+
+
 def format_pages(pages: Sequence[int]) -> str:
-    """The reverse of `parse_pages`."""
-    runs: list[list[int]] = []
+    """Write page numbers as `parse_pages` reads them, with consecutive ones as a range."""
+    runs: list[range] = []
     for page in pages:
-        if runs and runs[-1][1] == page - 1:
-            runs[-1][1] = page
+        if runs and runs[-1].stop == page:
+            runs[-1] = range(runs[-1].start, page + 1)
         else:
-            runs.append([page, page])
-    return ",".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)
+            runs.append(range(page, page + 1))
+    return ",".join(map(_format_page_range, runs))
+
+
+def _format_page_range(pages: range) -> str:
+    if len(pages) == 1:
+        return str(pages[0])
+    return f"{pages[0]}-{pages[-1]}"

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from artifact_mcp.content import languages, words
-from artifact_mcp.content.words import Phrase
+from artifact_mcp.content.words import Phrase, QueryPiece
 
 MAX_TERMS = 48
+"""Each term costs a look-up in the index, so the rest of a very long question is ignored."""
 
 
 class Term(NamedTuple):
     phrase: Phrase
     typed: str
-    """The word or phrase of the query that it comes from."""
+    """The word or phrase of the query that it comes from. It is empty for a term that only adds to the score."""
     is_quoted: bool = False
     """It must match, and as it is written."""
 
@@ -25,46 +27,74 @@ class Question(NamedTuple):
     language: str
 
 
+class _TypedWord(NamedTuple):
+    word: str
+    place: re.Match[str]
+
+
 def parse(query: str) -> Question:
     pieces = words.pieces_of_query(query)
-    language = languages.of_question(words.words(" ".join(text for text, is_quoted in pieces if not is_quoted)))
-    # A question of nothing but common words is looked for all the same.
-    for common in (languages.COMMON[language], frozenset()):
-        terms = [
-            Term(tuple(words.words(text)[: words.MAX_PHRASE_WORDS]), text, is_quoted=True)
-            for text, is_quoted in pieces
-            if is_quoted
-        ]
-        for number, (text, is_quoted) in enumerate(pieces):
-            if not is_quoted:
-                terms += _terms(text, common, is_first=not number, is_shouted=query.isupper())
-        distinct: dict[Phrase, Term] = {}
-        for term in terms:
+    unquoted = " ".join(piece.text for piece in pieces if not piece.is_quoted)
+    language = languages.of_question(words.words(unquoted))
+    is_shouted = query.isupper()
+    terms = _distinct_terms(pieces, languages.COMMON[language], is_shouted=is_shouted)
+    if not terms:  # A question of nothing but common words is looked for all the same.
+        terms = _distinct_terms(pieces, frozenset(), is_shouted=is_shouted)
+    return Question(terms[:MAX_TERMS], language)
+
+
+def _distinct_terms(pieces: Sequence[QueryPiece], ignored: frozenset[str], *, is_shouted: bool) -> list[Term]:
+    """Return the terms of a query, each once. Quoted ones come first, so that they are never the ones dropped."""
+    terms = [Term(words.as_phrase(piece.text), piece.text, is_quoted=True) for piece in pieces if piece.is_quoted]
+    for position, piece in enumerate(pieces):
+        if not piece.is_quoted:
+            terms += _unquoted_terms(piece.text, ignored, is_first=position == 0, is_shouted=is_shouted)
+
+    distinct: dict[Phrase, Term] = {}
+    for term in terms:
+        if term.phrase:
             distinct.setdefault(term.phrase, term)
-        distinct.pop((), None)
-        if distinct:
-            break
-    return Question(list(distinct.values())[:MAX_TERMS], language)
+    return list(distinct.values())
 
 
-def _terms(text: str, common: frozenset[str], *, is_first: bool, is_shouted: bool) -> Iterator[Term]:
-    found, telling = words.with_places(text), 0
-    runs = itertools.groupby(zip(found.words, found.places, strict=True), lambda pair: words.is_unspaced(pair[0]))
-    for is_unspaced, run in ((is_unspaced, list(run)) for is_unspaced, run in runs):
-        if is_unspaced:  # Where its words end is not known, but most have two characters.
-            typed, characters = text[run[0][1].start() : run[-1][1].end()], tuple(word for word, _ in run)
-            pairs = itertools.pairwise(characters)
-            yield from (Term(phrase, typed) for phrase in (characters[: words.MAX_PHRASE_WORDS], *pairs))
+def _unquoted_terms(text: str, ignored: frozenset[str], *, is_first: bool, is_shouted: bool) -> Iterator[Term]:
+    """Yield the terms of what stands between two spaces: its words, its camelCase parts, and perhaps all of it."""
+    placed = words.with_places(text)
+    typed_words = map(_TypedWord, placed.words, placed.places)
+    word_term_count = 0
+    for is_unspaced, run in itertools.groupby(typed_words, key=lambda typed: words.is_unspaced(typed.word)):
+        if is_unspaced:
+            yield from _unspaced_terms(text, list(run))
             continue
         for word, place in run:
             typed = text[place.start() : place.end()]
-            # IT, WHO, vitamin A.
-            is_name = typed.isupper() and not is_shouted and (len(typed) > 1 or not (is_first or typed == "I"))
-            if is_name or word not in common:
-                telling += 1
+            if word not in ignored or (not is_shouted and _is_name_in_capitals(typed, is_first=is_first)):
+                word_term_count += 1
                 yield Term((word,), typed)
-    for number, part in found.parts:
-        if (word := part.removeprefix(words.PART)) not in common:
-            yield Term((word,), text[found.places[number].start() : found.places[number].end()])
-    if telling > 1:  # INV-2024-17 counts for more than its pieces.
-        yield Term(tuple(found.words[: words.MAX_PHRASE_WORDS]), "")
+
+    for position, part in placed.parts:
+        word = part.removeprefix(words.PART)
+        if word not in ignored:
+            place = placed.places[position]
+            yield Term((word,), text[place.start() : place.end()])
+
+    if word_term_count > 1:  # INV-2024-17 counts for more than its pieces.
+        yield Term(tuple(placed.words[: words.MAX_PHRASE_WORDS]), typed="")
+
+
+def _unspaced_terms(text: str, run: Sequence[_TypedWord]) -> Iterator[Term]:
+    """Yield a run of a script without spaces, and then each pair in it, since most such words have two characters."""
+    typed = text[run[0].place.start() : run[-1].place.end()]
+    characters = tuple(character.word for character in run)
+    yield Term(characters[: words.MAX_PHRASE_WORDS], typed)
+    for pair in itertools.pairwise(characters):
+        yield Term(pair, typed)
+
+
+def _is_name_in_capitals(typed: str, *, is_first: bool) -> bool:
+    """Say whether capitals show that a common word is meant as a name, as in IT, WHO and vitamin A."""
+    if not typed.isupper():
+        return False
+    if len(typed) > 1:
+        return True
+    return not is_first and typed != "I"

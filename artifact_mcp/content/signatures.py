@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import re
 import struct
 from collections.abc import Collection, Iterator
@@ -11,14 +12,34 @@ from artifact_mcp.content import mime_types as types
 
 HEAD_BYTES = 2048
 OLE_MAGIC = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
+_MIN_BYTES_PER_CONTROL = 50
+"""Text may have a stray control character, but fewer than one in this many bytes."""
+
+# No more of an archive's or a compound file's directory is read, however large it says it is.
 _ZIP_DIRECTORY_BYTES = 256 * 1024
 _OLE_DIRECTORY_SECTORS = 32
+
+_ZIP_TAIL_BYTES = 4096
+"""The record that ends a zip file is looked for this far from the end, since a comment may follow it."""
+_ZIP_END_RECORD = struct.Struct("<12xII2x")
+"""It gives the size and the offset of the central directory."""
+_ZIP_ENTRY = struct.Struct("<28xHHH12x")
+"""It gives the lengths of the name, the extra field and the comment that follow it."""
+
+_OLE_HEADER = struct.Struct("<30xB17xI24x109I")
+"""It gives a sector's size as a power of two, the directory's first sector, and the sectors of the allocation table."""
+_OLE_SECTOR_POWERS = (9, 12)
+_OLE_ENTRY_BYTES = 128
+_OLE_NAME_BYTES = 64
+_OLE_LINK_BYTES = 4
+_OLE_FIRST_SPECIAL_SECTOR = 0xFFFFFFFA
+"""From here on, a number stands for no sector, but for such things as the end of a chain."""
 
 
 class Signature(NamedTuple):
     mime_type: str
     also: Collection[str] = ()
-    """Other types that these bytes may truthfully be called."""
+    """These bytes may truthfully be called by these other types too."""
     container: bool = False
     """Formats that we have never heard of are built on this one, so an unknown claim may be right."""
 
@@ -83,15 +104,15 @@ _MARKUP = rb"""(?isx) (?:\xef\xbb\xbf)?
 
 
 def looks_like_text(head: bytes) -> bool:
-    """Whether a file that starts so could be text in some charset."""
+    """Say whether a file that starts so could be text in some charset."""
     if head.startswith((b"\xff\xfe", b"\xfe\xff", b"\x00\x00\xfe\xff")):
         return True
     controls = len(head) - len(head.translate(None, _CONTROLS))
-    return controls == 0 or (b"\x00" not in head and controls * 50 < len(head))
+    return controls == 0 or (b"\x00" not in head and controls * _MIN_BYTES_PER_CONTROL < len(head))
 
 
 def identify(head: bytes, file: BinaryIO) -> Signature | None:
-    """The format of a file that is more than plain text, given its first HEAD_BYTES."""
+    """Return the format of a file that is more than plain text, given its first HEAD_BYTES."""
     if _PDF.match(head):
         return Signature(types.PDF)
     if head.startswith(b"{\\rtf1"):
@@ -106,7 +127,7 @@ def identify(head: bytes, file: BinaryIO) -> Signature | None:
 
 
 def identify_markup(head: bytes) -> str | None:
-    """SVG, HTML or XML, by the first element; or a mailbox, by its first lines."""
+    """Recognise SVG, HTML or XML by the first element, or a mailbox by its first lines."""
     if re.match(rb"From \S+ .*\d:\d\d.*\n[A-Z][\w-]+: ", head):
         return types.MBOX
     match = re.match(_MARKUP, head)
@@ -115,35 +136,49 @@ def identify_markup(head: bytes) -> str | None:
         return types.SVG
     if root.endswith(b"html") or root in (b"table", b"head", b"body"):
         return "text/html"
-    return "application/xml" if head.removeprefix(b"\xef\xbb\xbf").startswith(b"<?xml") else None
+    if head.removeprefix(b"\xef\xbb\xbf").startswith(b"<?xml"):
+        return "application/xml"
+    return None
 
 
 def _identify_zip(head: bytes, file: BinaryIO) -> Signature:
-    if stated := re.match(rb"(?s).{30}mimetype(application/[a-z.+-]+)", head):
-        mime_type = stated[1].decode()
-        if mime_type in _ZIP_BASED:
-            return Signature(mime_type)
-    directory, whole = _zip_directory(file)
+    """Tell the formats that are built on zip apart, by a type in the first member or by the members' names."""
+    stated = re.match(rb"(?s).{30}mimetype(application/[a-z.+-]+)", head)
+    if stated and stated[1].decode() in _ZIP_BASED:
+        return Signature(stated[1].decode())
+    directory, is_whole = _zip_directory(file)
     names = set(_zip_names(directory))
-    if b"[content_types].xml" in names or not whole:
-        if b"xl/workbook.bin" in names:
-            return Signature(types.XLSB)
-        for main_part, family in (
-            (b"word/document", types.WORD_TYPES),
-            (b"xl/workbook", types.EXCEL_TYPES),
-            (b"ppt/presentation", types.POWERPOINT_TYPES),
-        ):
-            if any(name.startswith(main_part) for name in names):
-                return Signature(next(iter(family)), family)
-    if foreign := _identify_foreign(names):
+    if b"[content_types].xml" in names or not is_whole:
+        office = _identify_office(names)
+        if office:
+            return office
+    foreign = _identify_foreign(names)
+    if foreign:
         return foreign
     if b"mimetype" in names and b"meta-inf/container.xml" in names:
         return Signature(types.EPUB)
-    undecided = not whole or not names.isdisjoint((b"mimetype", b"content.xml", b"[content_types].xml"))
-    return Signature(types.ZIP, _ZIP_BASED if undecided else types.ZIP_PACKAGES, container=True)
+    may_be_a_document = not is_whole or not names.isdisjoint((b"mimetype", b"content.xml", b"[content_types].xml"))
+    if may_be_a_document:
+        return Signature(types.ZIP, _ZIP_BASED, container=True)
+    return Signature(types.ZIP, types.ZIP_PACKAGES, container=True)
+
+
+def _identify_office(names: set[bytes]) -> Signature | None:
+    """Recognise Word, Excel or PowerPoint by its main part. Only a claim can tell a template from a document."""
+    if b"xl/workbook.bin" in names:
+        return Signature(types.XLSB)
+    for main_part, usual_type, family in (
+        (b"word/document", types.DOCX, types.WORD_TYPES),
+        (b"xl/workbook", types.XLSX, types.EXCEL_TYPES),
+        (b"ppt/presentation", types.PPTX, types.POWERPOINT_TYPES),
+    ):
+        if any(name.startswith(main_part) for name in names):
+            return Signature(usual_type, family)
+    return None
 
 
 def _identify_foreign(names: set[bytes]) -> Signature | None:
+    """Recognise Visio, XPS and Apple's iWork by the names of their members."""
     if b"visio/document.xml" in names:
         return Signature(types.VSDX)
     if any(name.endswith(b".fdseq") for name in names):
@@ -151,30 +186,34 @@ def _identify_foreign(names: set[bytes]) -> Signature | None:
     if b"index.apxl" in names or any(name.startswith(b"index/slide") and name.endswith(b".iwa") for name in names):
         return Signature(types.KEYNOTE)
     is_iwork = b"index/document.iwa" in names or names >= {b"index.xml", b"buildversionhistory.plist"}
-    # Only its name tells these two apart.
-    return Signature(types.PAGES, (types.NUMBERS,)) if is_iwork else None
+    if is_iwork:
+        return Signature(types.PAGES, (types.NUMBERS,))  # Only its name tells these two apart.
+    return None
 
 
 def _zip_directory(file: BinaryIO) -> tuple[bytes, bool]:
-    """The start of the central directory, and whether that is all of it."""
-    tail_start = file.seek(max(0, file.seek(0, 2) - 4096))
-    tail = file.read(4096)
-    end = tail.rfind(b"PK\x05\x06")
-    if end < 0 or len(tail) < end + 22:
+    """Return the start of the central directory, and whether that is all of it."""
+    file_size = file.seek(0, io.SEEK_END)
+    tail_start = file.seek(max(0, file_size - _ZIP_TAIL_BYTES))
+    tail = file.read(_ZIP_TAIL_BYTES)
+    record_start = tail.rfind(b"PK\x05\x06")
+    if record_start < 0 or len(tail) < record_start + _ZIP_END_RECORD.size:
         return b"", False
-    size, offset = struct.unpack_from("<II", tail, end + 12)
-    if offset + size > tail_start + end:
+    size, offset = _ZIP_END_RECORD.unpack_from(tail, record_start)
+    if offset + size > tail_start + record_start:
         return b"", False
     file.seek(offset)
     return file.read(min(size, _ZIP_DIRECTORY_BYTES)), size <= _ZIP_DIRECTORY_BYTES
 
 
 def _zip_names(directory: bytes) -> Iterator[bytes]:
-    at = 0
-    while at + 46 <= len(directory) and directory.startswith(b"PK\x01\x02", at):
-        name, extra, comment = struct.unpack_from("<HHH", directory, at + 28)
-        yield directory[at + 46 : at + 46 + name].lower().replace(b"\\", b"/")
-        at += 46 + name + extra + comment
+    """Yield the members' names, in lower case and with forward slashes."""
+    position = 0
+    while position + _ZIP_ENTRY.size <= len(directory) and directory.startswith(b"PK\x01\x02", position):
+        name_length, extra_length, comment_length = _ZIP_ENTRY.unpack_from(directory, position)
+        name_start = position + _ZIP_ENTRY.size
+        yield directory[name_start : name_start + name_length].lower().replace(b"\\", b"/")
+        position = name_start + name_length + extra_length + comment_length
 
 
 def _identify_ole(head: bytes, file: BinaryIO) -> Signature:
@@ -189,21 +228,28 @@ def _identify_ole(head: bytes, file: BinaryIO) -> Signature:
 
 
 def _ole_streams(head: bytes, file: BinaryIO) -> Iterator[str]:
-    """Names in the first sectors of a compound file's directory."""
-    if len(head) < 512 or head[30] not in (9, 12):
+    """Yield the names in the first sectors of a compound file's directory."""
+    if len(head) < _OLE_HEADER.size:
         return
-    size = 1 << head[30]
-    (sector,) = struct.unpack_from("<I", head, 48)
-    fat_sectors = struct.unpack_from("<109I", head, 76)
+    sector_power, sector, *table_sectors = _OLE_HEADER.unpack_from(head)
+    if sector_power not in _OLE_SECTOR_POWERS:
+        return
+    sector_bytes = 1 << sector_power
+
+    def start_of(sector: int) -> int:
+        return int((sector + 1) * sector_bytes)  # The header takes the room of one sector.
+
     for _ in range(_OLE_DIRECTORY_SECTORS):
-        file.seek((sector + 1) * size)
-        entries = file.read(size)
-        for at in range(0, len(entries) - 127, 128):
-            yield entries[at : at + 64].decode("utf-16-le", "replace").partition("\0")[0]
-        table, slot = divmod(sector * 4, size)
-        if not entries or table >= len(fat_sectors):
+        file.seek(start_of(sector))
+        entries = file.read(sector_bytes)
+        for start in range(0, len(entries) - _OLE_ENTRY_BYTES + 1, _OLE_ENTRY_BYTES):
+            yield entries[start : start + _OLE_NAME_BYTES].decode("utf-16-le", "replace").partition("\0")[0]
+
+        # The allocation table gives, for each sector, the one that follows it.
+        table_number, offset = divmod(sector * _OLE_LINK_BYTES, sector_bytes)
+        if not entries or table_number >= len(table_sectors):
             return
-        file.seek((fat_sectors[table] + 1) * size + slot)
-        sector = int.from_bytes(file.read(4), "little")
-        if not 0 < sector < 0xFFFFFFFA:
+        file.seek(start_of(table_sectors[table_number]) + offset)
+        sector = int.from_bytes(file.read(_OLE_LINK_BYTES), "little")
+        if not 0 < sector < _OLE_FIRST_SPECIAL_SECTOR:
             return

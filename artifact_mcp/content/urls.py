@@ -16,4 +16,6 @@ def path_from_url(url: str) -> Path:
     if not match:
         raise invalid(f"{quoted(url)} does not name a file on this machine. Use file:///folder/name.")
     path = unquote(match[1], errors="surrogateescape")
-    return Path(path[1:] if os.name == "nt" and re.match(r"/[A-Za-z]:", path) else path)
+    if os.name == "nt" and re.match(r"/[A-Za-z]:", path):
+        path = path.removeprefix("/")  # A URL has a slash before the drive, as in file:///C:/name.
+    return Path(path)

@@ -14,19 +14,26 @@ Phrase = tuple[str, ...]
 PART = "+"
 """Stands before a part of a camelCase name, so that it is never taken for a whole word."""
 
+# These bound the work that one query or one endless word can cause.
 MAX_PHRASES = 16
 MAX_PHRASE_WORDS = 64
+_MAX_QUERY_CHARS = 2000
 _MAX_WORD_CHARS = 100
+
+# Base64 changes case as a camelCase name does, but it is longer, and its pieces are shorter.
+_MAX_NAME_CHARS = 80
+_MIN_AVERAGE_PART_CHARS = 2.5
 
 _MARKS = "\u0300-\u036f\u0591-\u05bd\u05c1\u05c2\u0640\u064b-\u065f\u00ad"  # accents, vowel points, soft hyphen
 # Scripts written without spaces, and pictographs: each character is a word, and a query is a phrase of them.
 _UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u2600-\u27bf\u3005\u3041-\u30fa\u30fc-\u30ff\u3400-\u9fff"
 _UNSPACED += "\uac00-\ud7af\uf900-\ufaff\U0001f300-\U0001faff\U00020000-\U0003ffff"
-_LANGUAGE = r"[a-z](?:\+\+|#)(?![a-z])"
-_ASCII_WORD = re.compile(rf"{_LANGUAGE}|[a-z0-9]{{1,{_MAX_WORD_CHARS}}}")
+_PROGRAMMING_LANGUAGE = r"[a-z](?:\+\+|#)(?![a-z])"  # such as c++ and f#
+_ASCII_WORD = re.compile(rf"{_PROGRAMMING_LANGUAGE}|[a-z0-9]{{1,{_MAX_WORD_CHARS}}}")
 _MARK = re.compile(f"[{_MARKS}]")
 # A footnote's mark or an exponent is a word of its own, but m² is m2.
 _RAISED_APART = re.compile(r"[⁰¹²³⁴⁵⁶⁷⁸⁹](?:(?<=[0-9].)|(?<=[^\W\d_⁰¹²³⁴⁵⁶⁷⁸⁹]{3}.))[⁰¹²³⁴⁵⁶⁷⁸⁹]*")
+# A capital that starts a new part of a camelCase name.
 _HUMP = re.compile(r"[A-ZÀ-Þ](?:(?<=[a-zß-ÿ].)|(?<=[A-Z0-9].)(?=[a-z]{2}))")
 _PLAIN = {"‘": "'", "’": "'", "“": '"', "”": '"', "‐": "-", "‑": "-", "–": "-", "—": "-", "ς": "σ"}
 
@@ -34,14 +41,14 @@ _PLAIN = {"‘": "'", "’": "'", "“": '"', "”": '"', "‐": "-", "‑": "-"
 # These are slow to compile, so they wait until there is text that needs them.
 @cache
 def _any_word() -> re.Pattern[str]:
-    return re.compile(rf"{_LANGUAGE}|[{_UNSPACED}]|[^\W_{_UNSPACED}]{{1,{_MAX_WORD_CHARS}}}")
+    return re.compile(rf"{_PROGRAMMING_LANGUAGE}|[{_UNSPACED}]|[^\W_{_UNSPACED}]{{1,{_MAX_WORD_CHARS}}}")
 
 
 @cache
 def _any_run() -> re.Pattern[str]:
-    """What becomes a word, before it is folded."""
+    """Return the pattern for what becomes a word, in text that still has its case and accents."""
     letter = rf"(?:[^\W_{_UNSPACED}][{_MARKS}]{{0,4}})"
-    return re.compile(rf"(?i:{_LANGUAGE})|[{_UNSPACED}][\u3099\u309a]?|{letter}{{1,{_MAX_WORD_CHARS}}}")
+    return re.compile(rf"(?i:{_PROGRAMMING_LANGUAGE})|[{_UNSPACED}][\u3099\u309a]?|{letter}{{1,{_MAX_WORD_CHARS}}}")
 
 
 @cache
@@ -50,65 +57,100 @@ def _unspaced_character() -> re.Pattern[str]:
 
 
 def words(text: str) -> list[str]:
-    """The words of `text`, without case or accents."""
+    """Return the words of `text`, without case or accents."""
     if text.isascii():
         return _ASCII_WORD.findall(text.lower())
-    bare = _MARK.sub("", unicodedata.normalize("NFKD", _RAISED_APART.sub(r" \g<0> ", text)).casefold())
-    return _any_word().findall(unicodedata.normalize("NFC", bare))
+    spaced = _RAISED_APART.sub(r" \g<0> ", text)
+    decomposed = unicodedata.normalize("NFKD", spaced).casefold()
+    without_accents = unicodedata.normalize("NFC", _MARK.sub("", decomposed))
+    return _any_word().findall(without_accents)
 
 
 def is_unspaced(word: str) -> bool:
+    """Say whether a word is a character of a script that is written without spaces, such as Chinese."""
     return not word.isascii() and bool(_unspaced_character().match(word))
 
 
 def indexed(text: str) -> list[str]:
-    """The words of `text`, and after them the parts of its camelCase names."""
-    names = re.findall(r"[^\W_]+", text) if _HUMP.search(text) else []
-    return words(text) + [part for name in names if not name.islower() for part in _parts(name)]
+    """Return the words of `text`, and after them the parts of its camelCase names."""
+    found = words(text)
+    if _HUMP.search(text):
+        for name in re.findall(r"[^\W_]+", text):
+            if not name.islower():
+                found += _camel_case_parts(name)
+    return found
 
 
 class PlacedWords(NamedTuple):
+    """The words of a text, with where each of them stands."""
+
     words: list[str]
     places: list[re.Match[str]]
     """Where each word stands in the text."""
     parts: list[tuple[int, str]]
-    """Of camelCase names, each with the number of its word."""
+    """These are the parts of camelCase names, each after the position of its name in `words`."""
 
 
 def with_places(text: str) -> PlacedWords:
+    """Return the words of `text` as `words` does, and where each stands in it."""
     if text.isascii():
         places = list(_ASCII_WORD.finditer(text.lower()))
-        found = [each[0] for each in places]
+        found = [place[0] for place in places]
     else:
-        pairs = [(word, run) for run in _any_run().finditer(text) for word in _words_of_run(run[0])]
-        found, places = [word for word, _ in pairs], [run for _, run in pairs]
-    names = (text[each.start() : each.end()] for each in places) if _HUMP.search(text) else ()
-    return PlacedWords(found, places, [(at, part) for at, name in enumerate(names) for part in _parts(name)])
+        places = []
+        found = []
+        for run in _any_run().finditer(text):
+            for word in _words_of_run(run[0]):  # One run can fold to several words, as "½" does.
+                places.append(run)
+                found.append(word)
+
+    parts = []
+    if _HUMP.search(text):
+        for position, place in enumerate(places):
+            for part in _camel_case_parts(text[place.start() : place.end()]):
+                parts.append((position, part))
+    return PlacedWords(found, places, parts)
 
 
 _words_of_run = lru_cache(maxsize=20_000)(words)
 
 
 @lru_cache(maxsize=20_000)
-def _parts(name: str) -> list[str]:
-    pieces = _HUMP.sub(r" \g<0>", name).split() if len(name) <= 80 else []
-    is_name = len(pieces) > 1 and len(name) >= 2.5 * len(pieces)  # and not base64
-    return [PART + word for piece in pieces for word in words(piece)] if is_name else []
+def _camel_case_parts(name: str) -> list[str]:
+    """Return `+get` and `+user` for `getUser`, and nothing for a word that is no camelCase name."""
+    if len(name) > _MAX_NAME_CHARS:
+        return []
+    pieces = _HUMP.sub(r" \g<0>", name).split()
+    if len(pieces) < 2 or len(name) < _MIN_AVERAGE_PART_CHARS * len(pieces):
+        return []
+    return [PART + word for piece in pieces for word in words(piece)]
 
 
-def pieces_of_query(query: str) -> list[tuple[str, bool]]:
-    """What stands between spaces or within quotes, and which of the two it is."""
-    found = re.findall(r'["“”]([^"“”]*)["“”]|([^\s"“”]+)', query[:2000])
-    return [(quoted or bare, bool(quoted)) for quoted, bare in found]
+class QueryPiece(NamedTuple):
+    text: str
+    is_quoted: bool
+
+
+def pieces_of_query(query: str) -> list[QueryPiece]:
+    """Split a query into what stands within quotes and what stands between spaces."""
+    found = re.findall(r'["“”]([^"“”]*)["“”]|([^\s"“”]+)', query[:_MAX_QUERY_CHARS])
+    return [QueryPiece(quoted or bare, is_quoted=bool(quoted)) for quoted, bare in found]
+
+
+def as_phrase(text: str) -> Phrase:
+    return tuple(words(text)[:MAX_PHRASE_WORDS])
 
 
 def parse_query(query: str) -> list[Phrase]:
-    """Any string is a query: every word must occur, and words in quotes or joined like `foo-bar` must be adjacent."""
-    phrases = (tuple(words(piece)[:MAX_PHRASE_WORDS]) for piece, _ in pieces_of_query(query))
-    return list(dict.fromkeys(phrase for phrase in phrases if phrase))[:MAX_PHRASES]
+    """Return the distinct phrases of any string. Words in quotes, or joined like `foo-bar`, make one phrase."""
+    phrases = [as_phrase(piece.text) for piece in pieces_of_query(query)]
+    distinct = dict.fromkeys(phrase for phrase in phrases if phrase)
+    return list(distinct)[:MAX_PHRASES]
 
 
 class _Flattening(dict[int, str]):
+    """A table for `str.translate` that works out each character's plain form when it first meets it."""
+
     def __missing__(self, point: int) -> str:
         character = _PLAIN.get(chr(point), chr(point))
         bare = unicodedata.normalize("NFC", _MARK.sub("", unicodedata.normalize("NFKD", character).lower()))
@@ -120,42 +162,59 @@ _FLATTENING = _Flattening()
 
 
 def flatten(text: str) -> str:
-    """`text` without case or accents, character for character, so that positions in it are those of the original."""
+    """Drop case and accents character for character, so that positions stay those of the original."""
     return text.lower() if text.isascii() else text.translate(_FLATTENING)
 
 
 def literal_pattern(needle: str) -> re.Pattern[str]:
-    """Matches `needle` in flattened text, however that text is wrapped."""
+    """Return a pattern that matches `needle` in flattened text, however that text is wrapped."""
     pieces = _MARK.sub("", flatten(unicodedata.normalize("NFC", needle))).split()
-    return re.compile(r"\s+".join(map(_spelling, pieces)) or re.escape(needle))
+    return re.compile(r"\s+".join(map(_loose_pattern, pieces)) or re.escape(needle))
 
 
 def locate(phrase: Phrase, flat: str, *, prefix: bool = False) -> tuple[int, int] | None:
+    """Return the start and end of the first occurrence of a phrase in flattened text, if there is one."""
     return next(spans(phrase, flat, prefix=prefix), None)
 
 
 def spans(phrase: Phrase, flat: str, *, prefix: bool = False) -> Iterator[tuple[int, int]]:
-    """Where a query's phrase occurs in flattened text."""
-    gap, spell = r"[\W_]*", re.escape if flat.isascii() else _spelling
+    """Yield where a phrase starts and ends in flattened text. With `prefix`, its last word may go on."""
+    pattern_for = re.escape if flat.isascii() else _loose_pattern
+    pattern = r"[\W_]*".join(pattern_for(flatten(word)) for word in phrase)
     # Word boundaries are checked here: in the pattern, their large character classes take milliseconds to compile.
-    for found in re.finditer(f"(?=({gap.join(spell(flatten(word)) for word in phrase)}))", flat):
+    # The lookahead lets matches overlap, so that one which fails the check cannot hide another.
+    for found in re.finditer(f"(?=({pattern}))", flat):
         start, end = found.span(1)
         if _is_boundary(flat, start) and (prefix or _is_boundary(flat, end)):
             yield start, end
 
 
 def _is_boundary(text: str, position: int) -> bool:
+    """Say whether a word can start or end at this position."""
     pair = text[max(0, position - 1) : position + 1]
     return len(pair) < 2 or not pair.isalnum() or bool(_unspaced_character().search(pair))
 
 
-def _spelling(word: str) -> str:
-    # A line may break anywhere in a script without spaces.
-    gaps = (r"\n?" if _unspaced_character().match(character) else f"[{_MARKS}]*" for character in word)
-    return "".join(re.escape(character) + gap for character, gap in zip(word, gaps, strict=True))
+def _loose_pattern(word: str) -> str:
+    """Return a pattern for a word that allows accents after its letters, and line breaks in a script without spaces."""
+    pieces = []
+    for character in word:
+        pieces.append(re.escape(character))
+        if _unspaced_character().match(character):
+            pieces.append(r"\n?")
+        else:
+            pieces.append(f"[{_MARKS}]*")
+    return "".join(pieces)
 
 
 def snippet(text: str, start: int, end: int, context: int = 80) -> str:
-    """One line that shows `text[start:end]` with what surrounds it."""
-    left, right = max(0, start - context), min(len(text), min(end, start + 2 * context) + context)
-    return ("…" if left else "") + " ".join(text[left:right].split()) + ("…" if right < len(text) else "")
+    """Return one line that shows `text[start:end]`, cut short if it is long, with what surrounds it."""
+    shown_end = min(end, start + 2 * context)
+    left = max(0, start - context)
+    right = min(len(text), shown_end + context)
+    line = " ".join(text[left:right].split())
+    if left > 0:
+        line = "…" + line
+    if right < len(text):
+        line += "…"
+    return line

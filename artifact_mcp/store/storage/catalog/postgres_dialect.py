@@ -22,27 +22,35 @@ _WORKSPACE_CONDITION = re.compile(r"(?<=\bworkspace_id = )\$\d+")
 
 
 def statement(sql: str, parameters: Mapping[str, Any]) -> tuple[str, list[Any]]:
-    """`sql` with numbered parameters, and their values."""
+    """Return `sql` with numbered parameters in place of its named ones, and their values in that order."""
     text, names = _numbered(sql, frozenset(name for name, value in parameters.items() if value is None))
     return text, [stored(parameters[name]) for name in names]
 
 
 @lru_cache(maxsize=1024)
 def _numbered(sql: str, nulls: frozenset[str]) -> tuple[str, tuple[str, ...]]:
+    """Return the statement with numbered parameters, and their names. Those in `nulls` become the literal NULL."""
     numbers: dict[str, int] = {}
 
     def replace(match: re.Match[str]) -> str:
-        if (name := match[1]) is None:
+        name = match[1]
+        if name is None:  # It is a literal, a comment or a cast, in which a colon starts no parameter.
             return match[0]
-        # A parameter needs a type, and None has none to give; the literal takes whichever its place asks for.
-        return "NULL" if name in nulls else f"${numbers.setdefault(name, len(numbers) + 1)}"
+        if name in nulls:
+            # A parameter needs a type, and None has none to give; the literal takes whichever its place asks for.
+            return "NULL"
+        number = numbers.setdefault(name, len(numbers) + 1)
+        return f"${number}"
 
-    return _WORKSPACE_CONDITION.sub(r"(SELECT \g<0>)", _LITERAL_OR_PARAMETER.sub(replace, sql)), tuple(numbers)
+    numbered = _LITERAL_OR_PARAMETER.sub(replace, sql)
+    with_workspace_hidden = _WORKSPACE_CONDITION.sub(r"(SELECT \g<0>)", numbered)
+    return with_workspace_hidden, tuple(numbers)
 
 
 def definition(sql: str) -> list[str]:
-    """The statements for one of a migration's. Text sorts by code point, whatever the server's locale."""
-    if not (table := re.match(r"\s*(?:CREATE|ALTER) TABLE (\w+)", sql)):
+    """Translate one statement of a migration into those to run. Text sorts by code point, whatever the locale."""
+    table = re.match(r"\s*(?:CREATE|ALTER) TABLE (\w+)", sql)
+    if table is None:
         return [sql]
     statements = [re.sub(r"\bTEXT\b", 'TEXT COLLATE "C"', sql)]
     if "workspace_id TEXT" in sql:
@@ -51,6 +59,7 @@ def definition(sql: str) -> list[str]:
 
 
 def stored(value: Any) -> Any:
+    """Return a value in the form that PostgreSQL is given. One that SQLite could not store is refused here too."""
     if isinstance(value, str):
         if not value.isascii():
             try:
@@ -61,7 +70,7 @@ def stored(value: Any) -> Any:
     if isinstance(value, int):
         if not -(2**63) <= value < 2**63:
             raise _unstorable()
-        return int(value)
+        return int(value)  # A boolean is stored as 0 or 1, as in SQLite.
     return value
 
 
@@ -70,22 +79,24 @@ def _unstorable() -> ArtifactError:
 
 
 class NamedRow:
-    __slots__ = ("_places", "_values")
+    """Gives a row's values by the names of their columns, and in the types that SQLite would give."""
 
-    def __init__(self, places: Mapping[str, int], values: Sequence[Any]) -> None:
-        self._places = places
+    __slots__ = ("_positions", "_values")
+
+    def __init__(self, positions: Mapping[str, int], values: Sequence[Any]) -> None:
+        self._positions = positions
         self._values = values
 
     def __getitem__(self, column: str, /) -> Any:
-        value = self._values[self._places[column]]
-        if type(value) is str:
-            return _ESCAPED.sub(_unescaped, value) if _ESCAPE in value else value
+        value = self._values[self._positions[column]]
+        if type(value) is str and _ESCAPE in value:
+            return _ESCAPED.sub(_unescaped, value)
         if type(value) is Decimal:  # what SUM and AVG make of integers
             return int(value) if value.as_tuple().exponent == 0 else float(value)
         return value
 
     def keys(self) -> Iterable[str]:
-        return list(self._places)
+        return list(self._positions)
 
 
 def _unescaped(match: re.Match[str]) -> str:

@@ -14,6 +14,7 @@ from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.store.storage.catalog.base import LOCK_HELD
 
 _TOO_SLOW = "it did not answer within ARTIFACT_MCP_STORAGE_TIMEOUT_SECONDS; it may be stopped, or busy"
+# A failure to connect has no SQLSTATE, so libpq's text is all that tells its cause. It chooses only our wording.
 _CAUSES = {
     "timeout expired": _TOO_SLOW,
     "password": "it did not accept the user and password",
@@ -34,7 +35,10 @@ _CAUSES = {
 }
 _OUR_MISTAKES = ("21", "22", "23", "42")  # classes of SQLSTATE that a wrong statement causes
 _LOCKED = "55P03"
-_DENIED, _CANCELLED, _TOO_LARGE, _DAMAGED = "42501", "57014", "54000", ("XX001", "XX002")
+_DENIED = "42501"
+_CANCELLED = "57014"
+_TOO_LARGE = "54000"
+_DAMAGED = ("XX001", "XX002")
 
 
 class Silence(psycopg.OperationalError):
@@ -43,6 +47,7 @@ class Silence(psycopg.OperationalError):
 
 @contextmanager
 def translated_errors(*, committing: bool = False) -> Iterator[None]:
+    """Raise an `ArtifactError` for a failure of the database. A mistake in our own code passes through as it is."""
     try:
         yield
     except psycopg.Error as error:
@@ -52,17 +57,21 @@ def translated_errors(*, committing: bool = False) -> Iterator[None]:
             raise ArtifactError(Reason.CORRUPT, message) from None
         if state == _TOO_LARGE:
             raise invalid("A name, id or path is too long for PostgreSQL to index. Shorten it.") from None
-        if state.startswith(_OUR_MISTAKES) and state != _DENIED:
+        if _is_our_mistake(error):
             raise
-        if not state and not isinstance(error, psycopg.OperationalError | psycopg.InterfaceError):
-            raise
-        outcome = (
-            "The change may or may not have been saved: look for it before you repeat it."
-            if committing
-            else "Nothing was changed. Try again once that is mended."
-        )
+        if committing:
+            outcome = "The change may or may not have been saved: look for it before you repeat it."
+        else:
+            outcome = "Nothing was changed. Try again once that is mended."
         message = f"The PostgreSQL catalog is unavailable: {_cause(error)}. {outcome}"
         raise ArtifactError(Reason.STORAGE_UNAVAILABLE, message, transient=True, unreachable=True) from None
+
+
+def _is_our_mistake(error: psycopg.Error) -> bool:
+    """Say whether the cause is a wrong statement or a wrong use of the driver, and not the server or the network."""
+    if error.sqlstate:
+        return error.sqlstate.startswith(_OUR_MISTAKES) and error.sqlstate != _DENIED
+    return not isinstance(error, psycopg.OperationalError | psycopg.InterfaceError)
 
 
 def _cause(error: psycopg.Error) -> str:

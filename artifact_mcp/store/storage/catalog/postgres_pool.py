@@ -39,8 +39,9 @@ class Connection(psycopg.Connection[tuple[Any, ...]]):
     """Gives up on a silent server. A stopped process still acknowledges packets, so no TCP setting would notice."""
 
     patience = math.inf
+    """The server may be silent for this many seconds."""
     is_still_working: Callable[[], bool] | None = None
-    """Asked each time patience runs out."""
+    """It is asked each time patience runs out, and the wait goes on if it says yes."""
 
     def wait(self, gen: Generator[Any, Any, _T], *arguments: Any, **options: Any) -> _T:
         try:
@@ -50,16 +51,22 @@ class Connection(psycopg.Connection[tuple[Any, ...]]):
             raise
 
     def _impatient(self, steps: Generator[Any, Any, _T]) -> Generator[Any, Any, _T]:
-        heard = time.monotonic()
+        """Pass on the steps of an exchange with the server, and raise `Silence` once it has been quiet for too long.
+
+        psycopg's generator yields what it waits for on the socket. It is sent what became ready, which is nothing if a
+        short interval has passed instead.
+        """
+        last_heard = time.monotonic()
         try:
             wanted = next(steps)
             while True:
-                if ready := (yield wanted):
-                    heard = time.monotonic()
-                elif time.monotonic() - heard > self.patience:
-                    if not (self.is_still_working and self.is_still_working()):
+                ready = yield wanted
+                if ready:
+                    last_heard = time.monotonic()
+                elif time.monotonic() - last_heard > self.patience:
+                    if self.is_still_working is None or not self.is_still_working():
                         raise Silence
-                    heard = time.monotonic()
+                    last_heard = time.monotonic()
                 wanted = steps.send(ready)
         except StopIteration as done:
             result: _T = done.value
@@ -81,16 +88,16 @@ class Pool:
         self._idle: list[Connection] = []
         self._closed = False
         self.is_behind_pooler = False
-        """Such as PgBouncer. Sessions are then shared with other clients, so nothing may be left in one."""
+        """A pooler such as PgBouncer shares sessions with other clients, so nothing may be left in one."""
 
     @contextmanager
     def connection(self, opening: str, deadline: float) -> Iterator[Connection]:
-        """A connection that has run `opening`. Whatever it has not committed is rolled back afterwards."""
+        """Lend a connection that has run `opening`. Whatever it has not committed is rolled back afterwards."""
         if not self._slots.acquire(timeout=max(0, deadline - time.monotonic())):
             raise busy("every connection to it has been in use for too long")
         try:
             with translated_errors():
-                connection = self._opened(opening, deadline)
+                connection = self._take_and_open(opening, deadline)
             reusable = False
             try:
                 yield connection
@@ -105,7 +112,7 @@ class Pool:
             self._slots.release()
 
     def connect(self, deadline: float) -> Connection:
-        """A new connection that is not counted, and is the caller's to close."""
+        """Make a new connection that is not counted, and is the caller's to close."""
         options = {"connect_timeout": max(1, math.ceil(deadline - time.monotonic())), **self._options}
         connection = Connection.connect(autocommit=True, cursor_factory=psycopg.RawCursor, **options)
         try:
@@ -114,7 +121,8 @@ class Pool:
             # A pooler makes up the process id that it tells a client.
             answer = connection.execute("SELECT pg_backend_pid()", prepare=False).fetchone()
             if answer != (connection.info.backend_pid,):
-                self.is_behind_pooler, connection.prepare_threshold = True, None
+                self.is_behind_pooler = True
+                connection.prepare_threshold = None  # A prepared statement would be left in the session.
             else:
                 connection.execute(self._settings("SESSION"))
         except BaseException:
@@ -123,7 +131,7 @@ class Pool:
         return connection
 
     def is_running(self, process: int) -> bool:
-        """Whether the server answers, and that process of it is still at work."""
+        """Say whether the server answers, and that process of it is still at work."""
         with suppress(psycopg.Error), self.connect(time.monotonic() + self._timeout) as connection:
             # One that has only just finished has an answer on its way.
             sql = """SELECT 1 FROM pg_stat_activity
@@ -138,7 +146,8 @@ class Pool:
     def _settings(self, scope: str) -> str:
         return _SETTINGS.format(scope=scope, milliseconds=milliseconds(self._timeout))
 
-    def _opened(self, opening: str, deadline: float) -> Connection:
+    def _take_and_open(self, opening: str, deadline: float) -> Connection:
+        """Return a connection that has run `opening`: an idle one if that still works, or else a new one."""
         try:
             connection = self._idle.pop()
         except IndexError:
@@ -153,9 +162,12 @@ class Pool:
         return self._open(self.connect(deadline), opening, deadline)
 
     def _open(self, connection: Connection, opening: str, deadline: float) -> Connection:
+        """Run `opening` on a connection, and close the connection if that fails."""
         try:
-            connection.patience, connection.is_still_working = deadline - time.monotonic(), None
-            if opening and connection.prepare_threshold is None:
+            connection.patience = deadline - time.monotonic()
+            connection.is_still_working = None
+            is_through_pooler = connection.prepare_threshold is None
+            if opening and is_through_pooler:  # The session cannot keep our settings, so each transaction makes them.
                 begin, _, rest = opening.partition(";")
                 opening = f"{begin}; {self._settings('LOCAL')}; {rest}"
             connection.execute(opening, prepare=False)
@@ -184,14 +196,15 @@ class Pool:
 
 
 def _options_in(variables: Mapping[str, str]) -> dict[str, str]:
-    """libpq reads these from the environment itself, but they may have come from an env file."""
-    keywords = {each.envvar.decode(): each.keyword.decode() for each in Conninfo.get_defaults() if each.envvar}
+    """Turn variables such as PGHOST into options. libpq reads the environment, but these may come from an env file."""
+    keywords = {option.envvar.decode(): option.keyword.decode() for option in Conninfo.get_defaults() if option.envvar}
     for name in variables.keys() - keywords.keys():  # such as PGSERVICEFILE, for which there is no option
         os.environ.setdefault(name, variables[name])
     return {keywords[name]: value for name, value in variables.items() if name in keywords}
 
 
 def milliseconds(seconds: float) -> int:
+    """Convert a timeout for PostgreSQL, whose settings hold no more than a 32-bit integer."""
     return min(int(seconds * 1000), 2**31 - 1)
 
 

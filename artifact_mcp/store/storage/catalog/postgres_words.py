@@ -1,6 +1,8 @@
 """The search index in PostgreSQL.
 
 Words arrive split and folded, so vectors and queries are written out directly and no parser or dictionary sees them.
+Each vector also holds its workspace's tag, as the word `@tag`. The table `search_vocabulary` counts the vectors that
+hold each word, so that a word can be dropped with the last of them.
 """
 
 from __future__ import annotations
@@ -24,6 +26,7 @@ class PostgresWords(WordIndex):
     earlier_ids = "SELECT chunk_id AS value FROM search_words"
 
     def starting_with(self, opening: str) -> list[str]:
+        # "{" is the character after "z".
         sql = "SELECT word FROM search_vocabulary WHERE word >= :opening AND word < :opening || '{'"
         return [word[len(self._tag) :] for word in self._transaction.column(sql, opening=self._tag + opening)]
 
@@ -44,7 +47,7 @@ class PostgresWords(WordIndex):
         )
 
     def tidy(self) -> None:
-        """Autovacuum does it."""
+        """Do nothing, since autovacuum gives the room back."""
 
     def _add(self, chunks: dict[int, Sequence[str]]) -> None:
         postings = [
@@ -67,21 +70,24 @@ class PostgresWords(WordIndex):
         )
 
     def _uses(self, words: Sequence[str]) -> Counter[int]:
-        return self._found(" | ".join(map(_lexeme, words)), is_counted=True)
+        return self._count_matches(" | ".join(map(_lexeme, words)), is_counted=True)
 
     def _matches(self, phrase: Phrase, is_prefix: bool, is_counted: bool) -> Counter[int]:
-        return self._found(_query(phrase, is_prefix), is_counted)
+        return self._count_matches(_query(phrase, is_prefix), is_counted)
 
-    def _found(self, query: str, is_counted: bool) -> Counter[int]:
-        # `ts_rank_cd` gives a tenth for each occurrence.
-        uses = "CAST(ts_rank_cd(words, CAST(:query AS tsquery)) * 10 AS INTEGER)" if is_counted else "1"
+    def _count_matches(self, query: str, is_counted: bool) -> Counter[int]:
+        """Count the matches of a tsquery in each chunk. The database lists a chunk's id once for each match."""
+        uses = "1"
+        if is_counted:  # `ts_rank_cd` gives a tenth for each occurrence.
+            uses = "CAST(ts_rank_cd(words, CAST(:query AS tsquery)) * 10 AS INTEGER)"
         listed = self._transaction.value(
             f"""SELECT CAST(json_agg(chunk_id) AS TEXT) FROM search_postings, generate_series(1, GREATEST({uses}, 1))
                 WHERE words @@ CAST(:own AS tsquery)""",
             query=query,
             own=f"'@{self._tag}' & ({query})",
         )
-        return Counter(filter(None, json.loads(listed or "[]")))
+        chunk_ids = json.loads(listed or "[]")
+        return Counter(filter(None, chunk_ids))  # A deleted chunk's vectors have no id, until `forget_deleted`.
 
     def _earlier(self, phrase: Phrase, is_prefix: bool) -> list[int]:
         return self._transaction.column(
@@ -93,25 +99,31 @@ class PostgresWords(WordIndex):
 
 
 def _query(words: Sequence[str], is_prefix: bool) -> str:
-    return " <-> ".join(map(_lexeme, words)) + ":*" * is_prefix
+    """Return the tsquery for these words in a row."""
+    query = " <-> ".join(map(_lexeme, words))
+    if is_prefix:
+        query += ":*"
+    return query
 
 
 def _vectors(words: Sequence[str]) -> Iterator[str]:
-    """The words as tsvectors, which overlap so that every phrase lies whole in one of them."""
+    """Yield the words as tsvectors, which overlap so that every phrase lies whole in one of them."""
     start = 0
     while True:
-        positions: dict[str, list[str]] = {}
+        positions_by_word: dict[str, list[str]] = {}
         taken = 0
         for word in words[start : start + _MAX_POSITION]:
-            if len(own := positions.setdefault(word, [])) == _MAX_POSITIONS_OF_A_WORD:
+            positions = positions_by_word.setdefault(word, [])
+            if len(positions) == _MAX_POSITIONS_OF_A_WORD:
                 break
             taken += 1
-            own.append(str(taken))
-        yield " ".join(f"{_lexeme(word)}:{','.join(own)}" for word, own in positions.items())
+            positions.append(str(taken))
+        yield " ".join(f"{_lexeme(word)}:{','.join(positions)}" for word, positions in positions_by_word.items())
         if start + taken == len(words):
             return
         start += taken - (MAX_PHRASE_WORDS - 1)
 
 
 def _lexeme(word: str) -> str:
+    """Quote a word for a tsvector or a tsquery."""
     return "'" + word.replace("\\", "\\\\").replace("'", "''") + "'"

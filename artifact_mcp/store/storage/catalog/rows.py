@@ -19,7 +19,7 @@ PLACE_COLUMNS = ("thread_id", "turn_id", "message_id", "turn_item_id", "tool_cal
 
 
 def artifact(row: Row) -> Artifact:
-    expired = row["expires_at"] is not None and row["expires_at"] <= time.time()
+    """Return the artifact in a row of `SELECT_ARTIFACTS`, with its current version."""
     return Artifact(
         id=row["id"],
         workspace=row["workspace_id"],
@@ -36,10 +36,21 @@ def artifact(row: Row) -> Artifact:
         created_at=row["created_at"],
         updated_at=row["updated_at"],
         expires_at=row["expires_at"],
-        deleted_at=row["deleted_at"] or (row["expires_at"] if expired else None),
+        deleted_at=_deleted_at(row),
         purge_at=row["purge_at"],
         version=_version(row, row["version_id"], row["id"], row["version_created_at"]),
     )
+
+
+def _deleted_at(row: Row) -> float | None:
+    """Return when an artifact was deleted or has expired, or None if it is live."""
+    deleted_at: float | None = row["deleted_at"]
+    expires_at: float | None = row["expires_at"]
+    if deleted_at:
+        return deleted_at
+    if expires_at is not None and expires_at <= time.time():
+        return expires_at
+    return None
 
 
 def version(row: Row) -> Version:
@@ -47,6 +58,7 @@ def version(row: Row) -> Version:
 
 
 def _version(row: Row, version_id: str, artifact_id: str, created_at: float) -> Version:
+    """Return the version in a row. The columns given apart have other names where it is joined to its artifact."""
     return Version(
         id=version_id,
         artifact_id=artifact_id,
@@ -77,7 +89,7 @@ def binding(row: Row) -> Binding:
 
 
 def artifacts_by_seq(transaction: Transaction, workspace: str, seqs: Sequence[int]) -> list[Artifact]:
-    """In the order asked for, without any that no longer exist."""
+    """Return the artifacts in the order asked for, without any that no longer exist."""
     sql = SELECT_ARTIFACTS + "WHERE a.workspace_id = :workspace AND a.seq IN :seqs"
     found = {row["seq"]: artifact(row) for row in transaction.all(sql, workspace=workspace, seqs=list(seqs))}
     return [found[seq] for seq in seqs if seq in found]

@@ -14,11 +14,14 @@ from artifact_mcp.store.storage.catalog import migrations
 from artifact_mcp.store.storage.catalog.base import Transaction
 from artifact_mcp.store.storage.catalog.sqlite import SqliteCatalog
 
-_SIGNS = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CANTOPEN")
+_UNWRITABLE_DISK_ERRORS = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CANTOPEN")
 
 
 class RescuedCatalog(SqliteCatalog):
-    """It is an ordinary catalog wherever that can be opened. Else it sees no later change, so it is for one command."""
+    """Works as an ordinary catalog wherever that can be opened, and otherwise reads the catalog as it is now.
+
+    It then sees no later change, so it should serve only one command.
+    """
 
     _rescued_uri: str | None = None
     _copy: tempfile.TemporaryDirectory[str] | None = None
@@ -40,7 +43,7 @@ class RescuedCatalog(SqliteCatalog):
             try:
                 return super()._connect()
             except sqlite3.OperationalError as error:
-                if not (error.sqlite_errorname.startswith(_SIGNS) and self.path.is_file()):
+                if not (error.sqlite_errorname.startswith(_UNWRITABLE_DISK_ERRORS) and self.path.is_file()):
                     raise
             self._rescued_uri = self._rescue()
         connection = sqlite3.connect(self._rescued_uri, uri=True, isolation_level=None, check_same_thread=False)
@@ -48,16 +51,25 @@ class RescuedCatalog(SqliteCatalog):
         return connection
 
     def _rescue(self) -> str:
-        log, as_it_is = self.path.with_name(f"{self.path.name}-wal"), f"{self.path.absolute().as_uri()}?immutable=1"
-        if not (log.exists() and log.stat().st_size):
-            with closing(sqlite3.connect(as_it_is, uri=True)) as connection:
+        """Return a URI by which the catalog can be read without writing to its disk."""
+        log = self.path.with_name(f"{self.path.name}-wal")
+        has_logged_changes = log.exists() and log.stat().st_size > 0
+        if not has_logged_changes:
+            immutable_uri = f"{self.path.absolute().as_uri()}?immutable=1"
+            with closing(sqlite3.connect(immutable_uri, uri=True)) as connection:
                 applied = [number for (number,) in connection.execute("SELECT number FROM migrations")]
             if not migrations.missing(self.dialect, applied):
-                return as_it_is
-        # Its log must be played, or it must be migrated. That can be done only to a copy.
+                return immutable_uri
+        return self._up_to_date_copy(log)
+
+    def _up_to_date_copy(self, log: Path) -> str:
+        """Copy the catalog and its log to a temporary folder, bring the copy up to date, and return its URI."""
         with disk.translated_errors():
             self._copy = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-            for each in filter(Path.exists, (self.path, log)):
-                shutil.copyfile(each, Path(self._copy.name, each.name))
-        with closing(SqliteCatalog(Path(self._copy.name, self.path.name), timeout=self._timeout)) as copy, copy.read():
+            folder = Path(self._copy.name)
+            for file in (self.path, log):
+                if file.exists():
+                    shutil.copyfile(file, folder / file.name)
+        # The first read plays the log and applies any missing migrations.
+        with closing(SqliteCatalog(folder / self.path.name, timeout=self._timeout)) as copy, copy.read():
             return copy.path.as_uri()

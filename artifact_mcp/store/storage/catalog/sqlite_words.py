@@ -1,4 +1,8 @@
-"""The search index in SQLite, on FTS5."""
+"""The search index in SQLite, on FTS5.
+
+Every word is stored with its workspace's tag in front. FTS5 keeps no copy of the words, but must be given them again to
+delete them, so each chunk also has a *bag*: its tag and its words, compressed.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +15,8 @@ from artifact_mcp.content.words import Phrase
 from artifact_mcp.store.storage.catalog.word_index import WordIndex
 
 _LAST_CHARACTER = "\U0010ffff"
+_TIDY_PAGES = 200
+"""One tidying merges about this many pages, so that it holds the write lock only briefly."""
 
 
 class SqliteWords(WordIndex):
@@ -38,7 +44,9 @@ class SqliteWords(WordIndex):
             self._transaction.execute("DELETE FROM search_bags WHERE chunk_id = :id", id=chunk_id)
 
     def tidy(self) -> None:
-        self._transaction.execute("INSERT INTO search_postings (search_postings, rank) VALUES ('merge', 200)")
+        self._transaction.execute(
+            "INSERT INTO search_postings (search_postings, rank) VALUES ('merge', :pages)", pages=_TIDY_PAGES
+        )
         if not self.has_earlier:
             self._transaction.execute("INSERT INTO search_words (search_words) VALUES ('rebuild')")
 
@@ -50,7 +58,9 @@ class SqliteWords(WordIndex):
             self._transaction.insert("search_postings", rowid=chunk_id, words=_tagged(self._tag, words))
 
     def _uses(self, words: Sequence[str]) -> Counter[int]:
-        found, sql = Counter[int](), "SELECT json_group_array(doc) FROM search_uses WHERE term = :term"
+        # One JSON array is much quicker to fetch than a row for each use.
+        sql = "SELECT json_group_array(doc) FROM search_uses WHERE term = :term"
+        found: Counter[int] = Counter()
         for word in words:
             found.update(json.loads(self._transaction.value(sql, term=self._tag + word)))
         return found
@@ -62,15 +72,24 @@ class SqliteWords(WordIndex):
         if not is_counted:
             sql = "SELECT json_group_array(rowid) FROM search_postings WHERE search_postings MATCH :query"
             return Counter(json.loads(self._transaction.value(sql, query=query)))
+        return self._count_in_bags(query, phrase, is_prefix)
+
+    def _count_in_bags(self, query: str, phrase: Phrase, is_prefix: bool) -> Counter[int]:
+        """Count a phrase in the bag of each chunk that matches `query`, since FTS5 does not say how often it does."""
         bags = self._transaction.all(
             """SELECT b.chunk_id, b.words FROM search_postings CROSS JOIN search_bags b
                WHERE search_postings MATCH :query AND b.chunk_id = search_postings.rowid""",
             query=query,
         )
         # Spaces are doubled, so that two uses side by side do not share one.
-        needle = f" {'  '.join(phrase)}{'' if is_prefix else ' '}".encode()
-        texts = ((row["chunk_id"], zlib.decompress(row["words"]).replace(b" ", b"  ") + b" ") for row in bags)
-        return Counter({chunk_id: text.count(needle) or 1 for chunk_id, text in texts})
+        needle = b" " + "  ".join(phrase).encode()
+        if not is_prefix:
+            needle += b" "
+        counts: Counter[int] = Counter()
+        for bag in bags:
+            spaced_words = zlib.decompress(bag["words"]).replace(b" ", b"  ") + b" "
+            counts[bag["chunk_id"]] = max(1, spaced_words.count(needle))
+        return counts
 
     def _earlier(self, phrase: Phrase, is_prefix: bool) -> list[int]:
         return self._transaction.column(
@@ -82,8 +101,14 @@ class SqliteWords(WordIndex):
 
 
 def _tagged(tag: str, words: Sequence[str]) -> str:
-    return tag + f" {tag}".join(words) if words else ""
+    """Join words with spaces, with the tag in front of each."""
+    if not words:
+        return ""
+    return tag + f" {tag}".join(words)
 
 
 def _query(words: str, is_prefix: bool) -> str:
-    return f'"{words}"' + "*" * is_prefix
+    """Return the FTS5 query for these words in a row."""
+    if is_prefix:
+        return f'"{words}"*'
+    return f'"{words}"'
