@@ -24,12 +24,15 @@ _MAX_ENLARGEMENT = 4
 _MAX_PNG_COLOURS = 16384
 """Text and diagrams have no more colours, and PNG keeps their edges. On a photograph it only wastes time."""
 _PNG_COMPRESSION = 4
+"""This level, of 9, favours speed, since a caller waits for the picture."""
 _GOOD_JPEG_QUALITY = 85
 _FAIR_JPEG_QUALITY = 65
 _POOR_JPEG_QUALITY = 55
+"""These qualities are tried in turn. The last is only for a picture that must fit even if it is no longer legible."""
 _LEGIBLE_SIDE = 1100
 """Body text on a whole page can still be read at this size."""
 _SHRINKING_STEP_RATIO = 0.8
+"""Such a picture is shrunk by this step at a time."""
 _SMALLEST_JPEG_SIDE = 17
 """A smaller picture is tried as PNG, which has the shorter header."""
 
@@ -45,7 +48,9 @@ _NARROW_IMAGE_PIXELS = 700
 
 # These tell a white drawing on a transparent ground. Shades run from 0 to 255.
 _MIN_WHITE_MEAN_SHADE = 245
+"""A drawing that is lighter than this on average would vanish on white."""
 _MAX_WHITE_DEVIATION_SHADES = 20
+"""One that varies more than this has dark marks of its own, which do show."""
 _OPAQUE = 255
 _DARK_GROUND = (64, 64, 64)
 

@@ -126,7 +126,10 @@ def _are_table_rows(stack: Sequence[Band]) -> bool:
 
 
 def _with_neighbouring_bands(stack: Sequence[Band], are_columns: Sequence[bool], start: int) -> Band:
-    """Extend the columns of `stack[start]` up and then down, over each band into which they go on."""
+    """Extend the columns of `stack[start]` up and then down, over each band into which they go on.
+
+    `are_columns` says of each band of the stack whether it is columns by itself.
+    """
     columns = stack[start]
     upward = range(start - 1, -1, -1)
     downward = range(start + 1, len(stack))
@@ -153,10 +156,14 @@ def _go_on_into(columns: Band, neighbour: Band, *, is_columns: bool, is_outermos
 
 
 def _is_columns(band: Band) -> bool:
-    """Tell whether the two sides of a band are read one after the other."""
+    """Tell whether the two sides of a band are read one after the other.
+
+    Prose on both sides settles it. Short of that, the drawing order and the shape of the two sides must agree.
+    """
     if not band.has_both_sides:
         return False
-    if len(band.phrases) < _MIN_BAND_PHRASES and not band.left[0].block:
+    may_be_label_and_value = len(band.phrases) < _MIN_BAND_PHRASES and not band.left[0].block
+    if may_be_label_and_value:
         return False
     crossings = band.count_crossings()
     has_block = any(phrase.block for phrase in band.phrases)
@@ -175,7 +182,7 @@ def _is_columns(band: Band) -> bool:
     has_prose = left_is_prose or right_is_prose
     if crossings is None:
         return has_prose and sides.fewest_lines >= _MIN_COLUMN_LINES and _is_column_beside_prose(sides)
-    if has_block:
+    if has_block:  # A table or picture has no lines to compare with those beside it.
         return has_prose or crossings <= _MAX_COLUMN_CROSSINGS
     if not _is_drawn_side_by_side(crossings, sides.fewest_lines) or are_markers(band.left):
         return False

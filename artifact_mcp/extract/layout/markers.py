@@ -96,6 +96,7 @@ def with_drawn_bullets(phrases: list[Phrase], shapes: Sequence[Box]) -> list[Phr
 
 
 def _is_dot(shape: Box) -> bool:
+    """Tell whether a shape is as small as a bullet, and as high as it is wide."""
     if not _MIN_DOT_WIDTH_POINTS < shape.width < _MAX_DOT_WIDTH_POINTS:
         return False
     return abs(shape.area - shape.width**2) < _SQUARE_TOLERANCE_SQUARE_POINTS

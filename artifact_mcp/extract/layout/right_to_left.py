@@ -76,6 +76,7 @@ def _tokens_from_left_to_right(words: Sequence[Word]) -> tuple[list[str], str]:
 
 
 def _kind_of(text: str) -> str:
+    """Return the character that stands for a token in the string of kinds."""
     if text in _DIGIT_JOINERS:
         return _DIGIT_JOINER
     token = TOKEN.match(text)

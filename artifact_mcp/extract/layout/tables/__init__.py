@@ -8,7 +8,9 @@ one is found from lines that have wide gaps (`candidates.py`), is checked (`chec
 Beside the terms of the package above, these are used here:
 
 - A line is *split* if it has several phrases.
+- A *wall* is a rule that runs down between two cells, and a *floor* is one that runs across.
 - `gutters` is a sorted list of the x between each two columns, so n gutters make n + 1 columns, counted from 0.
 - A *label* is the text in the first column of a row, and a *figure* is a number in any other column.
+- A *record* is a line that has both a label and a figure.
 - The *header* is the rows at the top that say what the columns hold. Each of its cells is a *heading*.
 """

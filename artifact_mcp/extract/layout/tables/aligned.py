@@ -157,7 +157,7 @@ def _cells(table_lines: Sequence[Line], gutters: Sequence[float], rules: Sequenc
 
 
 def _body_rows(body: Sequence[Line], gutters: Sequence[float], rules: Sequence[Rule]) -> list[list[Line]]:
-    """Return the lines of each row. Wide rules always part rows, and may be all that does."""
+    """Return the lines of each row. Wide rules cut the body into sections, which may be its rows or hold several."""
     if not body:
         return []
     floors = wide_rules(rules, bounds(body))

@@ -102,6 +102,7 @@ def is_table(lines: Sequence[Line], gutters: Sequence[float], rules: Sequence[Ru
 
 
 def _are_aligned(columns: Sequence[Sequence[Phrase]]) -> bool:
+    """Tell whether enough of the columns are aligned to make a table."""
     aligned = how_many(_is_aligned(column) for column in columns)
     return aligned >= max(MIN_COLUMNS, _MIN_ALIGNED_COLUMN_SHARE * len(columns))
 

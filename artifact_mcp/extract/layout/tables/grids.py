@@ -1,7 +1,4 @@
-"""Finds the rules on a page that cross each other to form a grid.
-
-A rule down the page is a *wall* of the cells beside it, and a rule across is a *floor*.
-"""
+"""Finds the rules on a page that cross each other to form a grid."""
 
 from __future__ import annotations
 

@@ -72,6 +72,7 @@ def _valleys(strips: Sequence[_VerticalStrip]) -> list[float]:
 
 
 def _is_valley(strip: _VerticalStrip, cover_before: int, cover_after: int) -> bool:
+    """Tell whether far fewer phrases cover a strip than cover the text before and after it."""
     has_risen_again = cover_after > strip.cover
     return has_risen_again and strip.cover <= _MAX_VALLEY_COVER_RATIO * min(cover_before, cover_after)
 

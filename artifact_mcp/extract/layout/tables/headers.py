@@ -47,7 +47,9 @@ def count_header_lines(lines: Sequence[Line], gutters: Sequence[float], rules: S
     """Count the lines above the first rule across the table, or else above the first row with a label and a figure."""
     top_lines = [cells_of(line, gutters) for line in lines[: _MAX_HEADER_LINES + 1]]
     first_record = _index_of_first_record(top_lines)
-    longest_header = _MAX_HEADER_LINES if first_record is None else max(first_record, 1)
+    longest_header = _MAX_HEADER_LINES
+    if first_record is not None:
+        longest_header = max(first_record, 1)  # A rule under the first line makes it a header, even if it has figures.
 
     labels_end = gutters[0] - lines[0].size
     rules_across_labels = [rule for rule in wide_rules(rules, bounds(lines)) if rule.start < labels_end]
@@ -138,8 +140,11 @@ def _columns_under(
     if len(columns) == 1:
         return columns
 
-    # A heading is often narrower than the columns that it is centred on.
-    while all(_is_free_for(heading, column, line, phrases_below, gutters) for column in (columns[0] - 1, columns.stop)):
+    # A heading is often narrower than the columns that it is centred on, so it takes in a free column on each side.
+    def is_free(column: int) -> bool:
+        return _is_free_for(heading, column, line, phrases_below, gutters)
+
+    while is_free(columns[0] - 1) and is_free(columns[-1] + 1):
         columns = range(columns.start - 1, columns.stop + 1)
     return columns
 
@@ -180,7 +185,7 @@ def _columns_spanned(heading: Phrase, gutters: Sequence[float], *, has_text_belo
 def _is_free_for(
     heading: Phrase, column: int, line: Line, phrases_below: Sequence[Phrase], gutters: Sequence[float]
 ) -> bool:
-    """Tell whether a column of figures has text below, to which this heading is nearer than any other of its line."""
+    """Tell whether a column right of the labels has text, to which this heading is the nearest of its line."""
     entries = [phrase for phrase in phrases_below if column_of(phrase, gutters) == column]
     if column <= LABEL_COLUMN or not entries:
         return False

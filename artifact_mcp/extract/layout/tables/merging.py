@@ -57,7 +57,8 @@ def _spans_between_walls(grid: RuledGrid, column_edges: Sequence[float], y: floa
 
 def _merged_across(between_walls: PlacedCell, column_edges: Sequence[float]) -> list[PlacedCell]:
     """Return the squares between two walls as one cell, unless several hold text of their own or one holds a figure."""
-    if len(between_walls.columns) == 1 and len(between_walls.phrases) <= 1:
+    is_plain_square = len(between_walls.columns) == 1 and len(between_walls.phrases) <= 1
+    if is_plain_square:
         return [between_walls]
     separate = _cells_by_their_text(between_walls, column_edges)
     if len(separate) > 1 or _holds_a_lone_figure(between_walls, column_edges):
@@ -87,6 +88,7 @@ def _end_columns(phrase: Phrase, column_edges: Sequence[float]) -> tuple[int, in
 
 
 def _clamped(column: int, columns: range) -> int:
+    """Return the column, or the nearest of `columns` if it is not among them."""
     return min(max(column, columns[0]), columns[-1])
 
 

@@ -20,7 +20,7 @@ _MIN_SPLIT_LINES = 3
 _MIN_SPLIT_LINE_SHARE = 0.5
 """At least this share of the lines between the walls must be split."""
 
-# These tell several rows between two floors. A record is a line with a label and a figure.
+# These tell several rows between two floors.
 _MIN_RECORDS = 2
 """The wrapped cells of one row do not make this many records."""
 _MIN_RECORDS_IN_HEADER = 3
@@ -51,7 +51,7 @@ def _is_list_item(line: Line) -> bool:
 
 
 def unruled_row_edges(grid: RuledGrid, column_edges: Sequence[float], phrases: Sequence[Phrase]) -> Iterator[float]:
-    """Yield the y between each two rows that have no floor between them."""
+    """Yield the y between each two rows that have no floor between them. A section is what lies between two floors."""
     phrases_by_section = defaultdict(list)
     for phrase in phrases:
         phrases_by_section[index_between(grid.ys, phrase.middle_y)].append(phrase)

@@ -32,7 +32,7 @@ _LINE_DROP_EMS = 1.15
 _MIN_WRAPPING_HEIGHT_EMS = 2.5
 """A higher field has room for several lines."""
 _LONG_VALUE_LINE_RATIO = 2
-"""Lines may be this many times as long as an even share of the value, so that a long value stays within its field."""
+"""A line may always hold this many even shares of the value, so that a long value does not run below its field."""
 
 
 class PrintedWords:

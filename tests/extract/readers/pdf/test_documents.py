@@ -7,6 +7,7 @@ from reportlab.lib.utils import ImageReader
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.cidfonts import UnicodeCIDFont
 
+from artifact_mcp.advice import Advice
 from artifact_mcp.errors import ArtifactError, Reason
 from tests.documents import image_bytes, pdf_bytes, scanned_pdf_bytes
 from tests.extract.readers.pdf.drawing import body, drawn, rows_of, with_glyphs
@@ -123,6 +124,12 @@ def test_half_a_surrogate_pair_is_replaced_and_reported(files):
 def test_a_font_without_meanings_is_shown_as_a_scan(files):
     _, info = files.read("a.pdf", with_glyphs([chr(0xE000 + n) for n in range(20)]))
     assert (info.sections[0].scanned, info.sections[0].scan) == (True, "garbled")
+
+
+def test_a_partly_garbled_page_is_reported_with_advice_that_a_door_can_word(files):
+    _, info = files.read("a.pdf", with_glyphs([*"harbour rules", *(chr(0xE000 + n) for n in range(6))]))
+    assert info.sections[0].scan is None
+    assert info.incomplete.worded({Advice.LOOK_AT_PICTURE: "Look."}).endswith("text is missing or wrong. Look.")
 
 
 @pytest.mark.parametrize("vertical", [False, True])

@@ -4,6 +4,7 @@ import zlib
 import pytest
 from reportlab.lib.utils import ImageReader
 
+from artifact_mcp.advice import Advice
 from tests.documents import image_bytes, lettered_picture, pdf_bytes
 from tests.extract.readers.pdf.drawing import body, drawn, lines
 
@@ -172,6 +173,7 @@ def test_a_scanners_own_text_is_called_so(files):
     text, info = files.read("a.pdf", drawn(draw))
     assert PROSE[0] in text
     assert (info.sections[0].scan, "scanner's OCR" in info.incomplete) == (None, True)
+    assert info.incomplete.worded({Advice.CHECK_FIGURES_IN_PICTURE: "Look."}).endswith("may be misread. Look.")
 
 
 def with_contents(*streams):
