@@ -54,12 +54,13 @@ def questions(bench: Bench) -> Iterator[Figure]:
     yield from _beside_fts5(bench, "even", [prose(500) for _ in texts], rare, "The same where no word is common")
 
     # The same few notes, alone in one store and beside all those in the other.
+    few_count = bench.rounds(500, 50)
     few = Bench(bench.folder, bench.quick, {"ARTIFACT_MCP_WORKSPACE": "few"})
     for home in ("home", "alone"):
-        fill(replace(settings, home=bench.folder / home, workspace="few"), count // 40, texts.__getitem__)
+        fill(replace(settings, home=bench.folder / home, workspace="few"), few_count, texts.__getitem__)
     with few.product() as beside, few.product("alone") as alone:
         times = in_turns(rounds, *(partial(_ask, server, iter(asked)) for server in (beside, alone)))
-    yield Figure(f"One at {count // 40:,}, beside that workspace", times[0], "ms", "at most", 1.2, times[1], "alone")
+    yield Figure(f"One at {few_count:,}, beside that workspace", times[0], "ms", "at most", 1.2, times[1], "alone")
 
     long = [language.text(bench.rounds(10_000, 1000)) for _ in range(bench.rounds(20, 2))]
     fill(replace(settings, home=bench.folder / "long"), len(long), long.__getitem__)
