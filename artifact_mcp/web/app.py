@@ -12,22 +12,27 @@ from artifact_mcp._version import __version__
 from artifact_mcp.store import Store
 from artifact_mcp.web import api, failures, mcp, oauth, rpc_socket, viewer
 from artifact_mcp.web.bodies import Limits
-from artifact_mcp.web.context import Node
+from artifact_mcp.web.context import ServerState
 from artifact_mcp.web.guard import Guard
 from artifact_mcp.web.journal import Journal
 from artifact_mcp.web.sites import Sites
 from artifact_mcp.web.viewer.pages import error_page
 
 PUBLIC_PATHS = (
-    *("/healthz", "/schemas", "/schemas/", "/openapi.json", "/files/", "/uploads/"),
+    "/healthz",
+    "/schemas",
+    "/schemas/",
+    "/openapi.json",
+    "/files/",
+    "/uploads/",
     *oauth.PUBLIC_PATHS,
     *viewer.PUBLIC_PATHS,
 )
 
 
 def create_app(store: Store) -> FastAPI:
-    """An ASGI application over `store`, which its caller opens and closes."""
-    node = Node(store)
+    """Return an ASGI application over `store`. Opening and closing the store is left to the caller."""
+    node = ServerState(store)
     mcp_endpoint = mcp.McpEndpoint(node)
 
     @asynccontextmanager
@@ -46,6 +51,7 @@ def create_app(store: Store) -> FastAPI:
     )
     app.state.node = node
     failures.install(app, error_page)
+    # The middleware that is added last is the first to see a request.
     app.add_middleware(Limits, settings=store.settings, budget=node.budget)
     app.add_middleware(Guard, store=store, sites=Sites(store.settings), public=PUBLIC_PATHS, error_page=error_page)
     app.add_middleware(Journal, metrics=node.metrics)

@@ -20,7 +20,7 @@ from artifact_mcp.content.names import human_size
 from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.settings import Settings, variable
 from artifact_mcp.web.body_budget import Budget, HeldBody
-from artifact_mcp.web.context import node
+from artifact_mcp.web.context import UploadSender, node
 from artifact_mcp.web.failures import from_validation
 
 _M = TypeVar("_M", bound=BaseModel)
@@ -46,40 +46,47 @@ class Limits:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        limited = _Limited(scope, receive, send, self._settings)
+        limited = _LimitedExchange(scope, receive, send, self._settings)
         with closing(HeldBody(limited.receive, self._budget, self._settings)) as held:
-            await self._app(
-                scope, lambda: limited.receive() if _STREAMED_KEY in scope else held.receive(), limited.send
-            )
+
+            async def receive_body() -> Message:
+                if _STREAMED_KEY in scope:  # The route takes the body as it arrives, so none of it is held.
+                    return await limited.receive()
+                return await held.receive()
+
+            await self._app(scope, receive_body, limited.send)
 
 
-class _Limited:
+class _LimitedExchange:
     def __init__(self, scope: Scope, receive: Receive, send: Send, settings: Settings) -> None:
         self._scope = scope
         self._receive = receive
         self._send = send
         self._settings = settings
-        self._patience = settings.max_idle_seconds
+        self._idle_seconds = settings.max_idle_seconds
         self._received = 0
         self._expects_more = True
 
     async def receive(self) -> Message:
-        if not self._expects_more:  # it is only waiting to hear of a disconnect
+        if not self._expects_more:  # The route is only waiting to hear of a disconnect.
             return await self._receive()
         if not self._received:
             self._check_headers(Headers(scope=self._scope))
-        with anyio.move_on_after(self._patience):
+        with anyio.move_on_after(self._idle_seconds):
             message = await self._receive()
-            self._expects_more &= message.get("more_body", False)
+            if not message.get("more_body", False):
+                self._expects_more = False
             self._received += len(message.get("body", b""))
             self._check_size(self._received)
             return message
-        message_text = f"Nothing arrived for {self._patience} seconds ({variable('max_idle_seconds')}). Send it again."
+        message_text = (
+            f"Nothing arrived for {self._idle_seconds} seconds ({variable('max_idle_seconds')}). Send it again."
+        )
         raise ArtifactError(Reason.LIMIT_EXCEEDED, message_text, http_status=408)
 
     async def send(self, message: Message) -> None:
         self._expects_more = False
-        with anyio.move_on_after(self._patience):
+        with anyio.move_on_after(self._idle_seconds):
             await self._send(message)
             return
         raise ClientDisconnect
@@ -90,7 +97,8 @@ class _Limited:
         self._check_size(int(headers.get("content-length", 0)))
 
     def _check_size(self, size: int) -> None:
-        settings, allowance = self._settings, self._scope.get(_ALLOWANCE_KEY)
+        settings = self._settings
+        allowance = self._scope.get(_ALLOWANCE_KEY)
         if allowance is None and size > settings.max_plain_message_bytes:
             limit = human_size(settings.max_plain_message_bytes)
             message = f"The request is larger than the limit of {limit} for this address."
@@ -104,7 +112,7 @@ class _Limited:
 
 
 async def read_json(request: Request, model: type[_M]) -> _M:
-    """The body as `model`, whatever its Content-Type says: `curl -d` calls everything a form."""
+    """Parse the body as `model`, whatever its Content-Type says: `curl -d` calls everything a form."""
     body = bytearray()
     async for chunk in request.stream():
         body += chunk
@@ -131,25 +139,30 @@ def _parse(body: bytearray, model: type[_M], max_depth: int) -> _M:
         raise from_validation({**complaint, "loc": ("body", *complaint["loc"])}) from None
 
 
-async def consume(request: Request, sender: tuple[str, str], work: Callable[[Iterator[bytes]], _T]) -> _T:
+async def consume(request: Request, sender: UploadSender, work: Callable[[Iterator[bytes]], _T]) -> _T:
     """Run `work` on the body as it arrives. It waits on the client, so it gets a thread outside the shared pool."""
-    here = node(request)
-    for count, setting in ((here.uploads[sender], "max_open_uploads"), (here.uploads.total(), "max_connections")):
-        if count >= getattr(here.store.settings, setting):
-            message = f"{count:,} uploads are under way, which is the most ({variable(setting)}). Let one end first."
-            raise ArtifactError(Reason.LIMIT_EXCEEDED, message)
+    server = node(request)
+    if server.uploads[sender] >= server.store.settings.max_open_uploads:
+        raise _too_many_uploads(server.uploads[sender], "max_open_uploads")
+    if server.uploads.total() >= server.store.settings.max_connections:
+        raise _too_many_uploads(server.uploads.total(), "max_connections")
     request.scope[_STREAMED_KEY] = True
     stream = request.stream()
 
     async def next_chunk() -> bytes:
         return await anext(stream, b"")
 
-    here.uploads[sender] += 1
+    server.uploads[sender] += 1
     try:
-        with here.metrics.uploads.track_inprogress():
+        with server.metrics.uploads.track_inprogress():
             chunks = iter(lambda: anyio.from_thread.run(next_chunk), b"")
             return await anyio.to_thread.run_sync(work, chunks, limiter=anyio.CapacityLimiter(1))
     finally:
-        here.uploads[sender] -= 1
-        if not here.uploads[sender]:
-            del here.uploads[sender]
+        server.uploads[sender] -= 1
+        if not server.uploads[sender]:
+            del server.uploads[sender]
+
+
+def _too_many_uploads(count: int, setting: str) -> ArtifactError:
+    message = f"{count:,} uploads are under way, which is the most ({variable(setting)}). Let one end first."
+    return ArtifactError(Reason.LIMIT_EXCEEDED, message)

@@ -20,8 +20,9 @@ from artifact_mcp.store.storage import disk
 
 FREE_BYTES = SMALL_MESSAGE_BYTES
 """A body or message this small needs no share."""
+_READ_BYTES = 4 * MIB
 _WAITING_ROOM_PART = 0.25
-"""Of the budget's size. By default that holds the chunks that several uploads at full speed send ahead."""
+"""The waiting room has this part of the budget's size. By default that holds what several fast uploads send ahead."""
 
 
 class WaitingRoom:
@@ -41,7 +42,7 @@ class WaitingRoom:
 
 
 class Budget:
-    """First come, first served. A body that is larger than all of it runs alone."""
+    """Grants shares in the order in which they were asked for. A body that is larger than the budget runs alone."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -94,7 +95,8 @@ class HeldBody:
     """One request's body, for a route that reads it whole."""
 
     def __init__(self, receive: Receive, budget: Budget, settings: Settings) -> None:
-        self._receive, self._budget = receive, budget
+        self._receive = receive
+        self._budget = budget
         self._folder = settings.home / "tmp"
         self._file: IO[bytes] | None = None
         self._share = 0
@@ -103,12 +105,14 @@ class HeldBody:
     async def receive(self) -> Message:
         if not self._has_begun:
             self._has_begun = True
-            if whole := await self._gather():
-                return whole
+            message = await self._gather()
+            if message is not None:
+                return message
         if self._file is None:
             return await self._receive()
-        body = await anyio.to_thread.run_sync(self._file.read, 4 * MIB)
-        if not (has_more := self._file.tell() < self._share):
+        body = await anyio.to_thread.run_sync(self._file.read, _READ_BYTES)
+        has_more = self._file.tell() < self._share
+        if not has_more:
             self._file.close()
             self._file = None
         return {"type": "http.request", "body": body, "more_body": has_more}
@@ -119,27 +123,38 @@ class HeldBody:
             self._file.close()
 
     async def _gather(self) -> Message | None:
-        """None if the body is in the file."""
-        pending, size = bytearray(), 0
-        while (message := await self._receive())["type"] == "http.request":
-            pending += (chunk := message.get("body", b""))
-            size, is_last = size + len(chunk), not message.get("more_body", False)
-            if is_last and size == len(pending) <= FREE_BYTES:
-                return {"type": "http.request", "body": bytes(pending)}
-            if is_last or len(pending) > FREE_BYTES:
-                await anyio.to_thread.run_sync(self._keep, pending, is_last)
-                pending.clear()
-            if is_last:
-                await self._budget.take(size)
-                self._share = size
-                return None
-        return message
+        """Receive the whole body. Return a small one as a message, or a disconnect if that comes first.
 
-    def _keep(self, data: bytearray, is_last: bool) -> None:
+        A large body goes to the file, and None is returned once it has its share of the budget.
+        """
+        unwritten = bytearray()
+        size = 0
+        while True:
+            message = await self._receive()
+            if message["type"] != "http.request":
+                return message
+            chunk = message.get("body", b"")
+            unwritten += chunk
+            size += len(chunk)
+            if not message.get("more_body", False):
+                break
+            if len(unwritten) > FREE_BYTES:
+                await anyio.to_thread.run_sync(self._write, unwritten, False)
+                unwritten.clear()
+
+        if size <= FREE_BYTES:
+            return {"type": "http.request", "body": bytes(unwritten)}
+        await anyio.to_thread.run_sync(self._write, unwritten, True)
+        unwritten.clear()
+        await self._budget.take(size)
+        self._share = size
+        return None
+
+    def _write(self, data: bytearray, is_last: bool) -> None:
         with disk.translated_errors():
             if self._file is None:
                 disk.make_folder(self._folder)
                 self._file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115 - closed with the request
             self._file.write(data)
-            if is_last:
+            if is_last:  # From now on the file is read.
                 self._file.seek(0)

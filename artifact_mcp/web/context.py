@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated, cast
+from typing import Annotated, Literal, NamedTuple, cast
 from urllib.parse import urlsplit
 
 import anyio
 from fastapi import Depends
 from starlette.requests import HTTPConnection
+from starlette.types import Scope
 
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import Caller
@@ -25,13 +26,20 @@ COOKIE_NAME = "artifact_mcp_session"
 CALLER_KEY = "artifact_mcp.caller"
 """Where in the ASGI scope the guard leaves the caller."""
 SHARE_KEY = "artifact_mcp.share"
-"""And the share link that the request came by, if it did."""
+"""Where the guard leaves the share link that the request came by, if it came by one."""
 REQUEST_ID_KEY = "artifact_mcp.request_id"
 _API_PREFIXES = ("/api/", "/manage/", "/run/", "/mcp", "/rpc", "/metrics")
 _PAGE_SCRIPT_HEADER = "x-artifact-mcp-page"
 
 
-class Node:
+class UploadSender(NamedTuple):
+    """Whom an open upload is counted against. The bearer of a signed link has no workspace, and is known by address."""
+
+    workspace: str
+    identity: str
+
+
+class ServerState:
     """What one server keeps in memory. None of it outlives a connection, so any node can answer any request."""
 
     def __init__(self, store: Store) -> None:
@@ -45,11 +53,11 @@ class Node:
         self.health_threads = anyio.CapacityLimiter(2)  # a busy server is not an unhealthy one
         self.waiting = WaitingThreads()
         self.connections = 0
-        self.uploads: Counter[tuple[str, str]] = Counter()
+        self.uploads: Counter[UploadSender] = Counter()
 
 
-def node(connection: HTTPConnection) -> Node:
-    return cast(Node, connection.app.state.node)
+def node(connection: HTTPConnection) -> ServerState:
+    return cast(ServerState, connection.app.state.node)
 
 
 def caller_of(connection: HTTPConnection) -> Caller:
@@ -58,7 +66,7 @@ def caller_of(connection: HTTPConnection) -> Caller:
     return cast(Caller, connection.scope[CALLER_KEY])
 
 
-# Coroutines, since FastAPI would send plain functions to a thread.
+# These are coroutines, since FastAPI would send plain functions to a thread.
 async def _store(connection: HTTPConnection) -> Store:
     return node(connection).store
 
@@ -72,15 +80,17 @@ CallerDep = Annotated[Caller, Depends(_caller)]
 
 
 def base_url(connection: HTTPConnection) -> str:
-    """The server's address as this caller should use it, with no closing slash. The guard has checked the Host."""
+    """Return the server's address for this caller, with no closing slash. The guard has checked the Host."""
     scheme = "https" if connection.scope["scheme"] in ("https", "wss") else "http"
     return node(connection).store.settings.public_url or f"{scheme}://{connection.headers['host']}"
 
 
 def public_path(connection: HTTPConnection, path: str) -> str:
-    """One of our paths as the caller reaches it: a proxy may serve them all under the public address's own."""
-    share = connection.scope.get(SHARE_KEY)
-    return urlsplit(base_url(connection)).path + (share.path if share else "") + path
+    """Return one of our paths as the caller reaches it: under a proxy's prefix, and under a share link."""
+    prefix = urlsplit(base_url(connection)).path
+    if SHARE_KEY in connection.scope:
+        prefix += connection.scope[SHARE_KEY].path
+    return prefix + path
 
 
 def wants_page(connection: HTTPConnection) -> bool:
@@ -95,21 +105,30 @@ def is_from_page_script(connection: HTTPConnection) -> bool:
     return _PAGE_SCRIPT_HEADER in connection.headers
 
 
+def host_of(scope: Scope, end: Literal["client", "server"]) -> str | None:
+    """Return the IP address of one end of the connection, if the ASGI server tells it."""
+    address: tuple[str, int] | None = scope.get(end)
+    if not address:
+        return None
+    return address[0]
+
+
 @contextmanager
 def connection_slot(connection: HTTPConnection) -> Iterator[None]:
-    """Count a long-lived connection, or refuse one too many. For use on the event loop."""
-    here = node(connection)
-    if here.connections >= (limit := here.store.settings.max_connections):
+    """Count a long-lived connection, or refuse one too many. Call this only on the event loop."""
+    server = node(connection)
+    limit = server.store.settings.max_connections
+    if server.connections >= limit:
         message = f"This server has its limit of {limit:,} open connections ({variable('max_connections')}). Try again."
         raise ArtifactError(Reason.LIMIT_EXCEEDED, message)
-    here.connections += 1
+    server.connections += 1
     try:
-        with here.metrics.connections.labels(connection.scope["type"]).track_inprogress():
+        with server.metrics.connections.labels(connection.scope["type"]).track_inprogress():
             yield
     finally:
-        here.connections -= 1
+        server.connections -= 1
 
 
 def shutting_down(connection: HTTPConnection) -> anyio.Event:
-    """Set once the server is asked to stop. A stream should end then."""
+    """Return the event that is set once the server is asked to stop. A stream should end then."""
     return node(connection).stopping

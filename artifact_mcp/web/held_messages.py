@@ -40,7 +40,7 @@ class HeldMessage:
 
     @property
     def is_small(self) -> bool:
-        """Whether it needs neither a place in the waiting room nor a share."""
+        """A small message needs neither a place in the waiting room nor a share."""
         return self._size <= FREE_BYTES
 
     async def add(self, piece: str | bytes) -> None:
@@ -56,7 +56,7 @@ class HeldMessage:
         self._leave_memory()
 
     def content(self) -> str | bytes:
-        """This blocks if the message is on the disk."""
+        """Return the whole message. This blocks if the message is on the disk."""
         if self._file is None:
             data = b"".join(self._pieces)
         else:
@@ -65,7 +65,9 @@ class HeldMessage:
                 data = self._file.read()
             except OSError as error:
                 raise SpoolFailed from error
-        return data.decode() if self._is_text else data
+        if self._is_text:
+            return data.decode()
+        return data
 
     @asynccontextmanager
     async def in_its_turn(self) -> AsyncIterator[str | bytes]:
@@ -73,7 +75,10 @@ class HeldMessage:
         share = self._size * _TEXT_WEIGHT if self._is_text else self._size
         await self._budget.wait_for(share)
         try:
-            content = self.content() if self._file is None else await anyio.to_thread.run_sync(self.content)
+            if self._file is None:
+                content = self.content()
+            else:
+                content = await anyio.to_thread.run_sync(self.content)
             self.close()
             yield content
         finally:

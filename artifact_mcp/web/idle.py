@@ -7,18 +7,21 @@ import asyncio
 import h11
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-from artifact_mcp.web.context import Node
+from artifact_mcp.web.context import ServerState
 
-_LEAST_WAITING = 100  # every connection waits for a moment
+_LEAST_WAITING = 100
+"""So many may wait however low `max_connections` is, since every connection waits for a moment."""
 
 
-def protocol_for(node: Node) -> type[asyncio.Protocol]:
-    """HTTP that drops such a connection after `max_idle_seconds`, or the oldest when there are too many."""
-    settings, waiting = node.store.settings, dict[asyncio.Transport, asyncio.TimerHandle]()
+def protocol_for(node: ServerState) -> type[asyncio.Protocol]:
+    """Return an HTTP protocol that drops such a connection after `max_idle_seconds`, or the oldest of too many."""
+    settings = node.store.settings
+    waiting: dict[asyncio.Transport, asyncio.TimerHandle] = {}  # The oldest comes first.
     node.metrics.connections.labels("waiting").set_function(lambda: len(waiting))
 
     def release(transport: asyncio.Transport) -> None:
-        if timer := waiting.pop(transport, None):
+        timer = waiting.pop(transport, None)
+        if timer:
             timer.cancel()
 
     def drop(transport: asyncio.Transport) -> None:
@@ -26,7 +29,7 @@ def protocol_for(node: Node) -> type[asyncio.Protocol]:
         transport.abort()
         node.metrics.dropped.inc()
 
-    class Protocol(H11Protocol):
+    class WatchedProtocol(H11Protocol):
         def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
             super().connection_made(transport)
             self._watch()
@@ -55,4 +58,4 @@ def protocol_for(node: Node) -> type[asyncio.Protocol]:
                     drop(next(iter(waiting)))
                 waiting[self.transport] = self.loop.call_later(settings.max_idle_seconds, drop, self.transport)
 
-    return Protocol
+    return WatchedProtocol

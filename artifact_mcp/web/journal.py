@@ -14,14 +14,22 @@ from uvicorn.protocols.utils import ClientDisconnected
 
 from artifact_mcp.errors import reportable
 from artifact_mcp.model import new_id
-from artifact_mcp.web.context import CALLER_KEY, REQUEST_ID_KEY
+from artifact_mcp.web.context import CALLER_KEY, REQUEST_ID_KEY, host_of
 from artifact_mcp.web.failures import REASON_KEY, error_response
 from artifact_mcp.web.metrics import Metrics
 
 _CLIENT_LEFT = 499  # as nginx logs it
 _QUIET_ROUTES = ("/healthz", "/metrics")
-_AREAS = {name: f"/{name}" for name in ("mcp", "rpc", "metrics", "healthz")} | {
-    name: f"/{name}/*" for name in ("api", "manage", "run", "files", "uploads")
+_AREAS = {
+    "mcp": "/mcp",
+    "rpc": "/rpc",
+    "metrics": "/metrics",
+    "healthz": "/healthz",
+    "api": "/api/*",
+    "manage": "/manage/*",
+    "run": "/run/*",
+    "files": "/files/*",
+    "uploads": "/uploads/*",
 }
 """What stands for the route of a request that FastAPI did not route, such as one that the guard refused."""
 _DEFAULT_HEADERS = {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store", "Referrer-Policy": "same-origin"}
@@ -38,11 +46,12 @@ class Journal:
             await self._app(scope, receive, send)
             return
         scope[REQUEST_ID_KEY] = new_id("req")
-        exchange = _Exchange(scope, receive, send, self._metrics)
+        exchange = _RecordedExchange(scope, receive, send, self._metrics)
         try:
             await self._app(scope, exchange.receive, exchange.send)
         except Exception as raised:
-            if isinstance(failure := _unwrapped(raised), ClientDisconnect | ClientDisconnected):
+            failure = _unwrapped(raised)
+            if isinstance(failure, ClientDisconnect | ClientDisconnected):
                 return
             error = reportable(failure, "request", request_id=scope[REQUEST_ID_KEY])
             # Once a response has begun, returning drops the connection, and the client sees that it was cut short.
@@ -60,45 +69,53 @@ def _unwrapped(failure: BaseException) -> BaseException:
     return failure
 
 
-class _Exchange:
+class _RecordedExchange:
     def __init__(self, scope: Scope, receive: Receive, send: Send, metrics: Metrics) -> None:
         self._scope = scope
         self._receive = receive
         self._send = send
         self._metrics = metrics
         self._started = time.perf_counter()
-        self._received = self._sent = 0
+        self._received = 0
+        self._sent = 0
         self.status: int | None = None
 
     @property
     def _route(self) -> str:
-        """The route's pattern. The path itself may hold a signed link, and the query a code or a search."""
-        if route := self._scope.get("route"):
+        """Only the route's pattern is recorded: the path may hold a signed link, and the query a code or a search."""
+        route = self._scope.get("route")
+        if route:
             return str(route.path)
-        return _AREAS.get(self._scope["path"].lstrip("/").partition("/")[0], "other")
+        first_segment = self._scope["path"].lstrip("/").partition("/")[0]
+        return _AREAS.get(first_segment, "other")
 
     @property
     def _method(self) -> str:
         method: str = self._scope.get("method", "GET")
-        return method if method in HTTPMethod.__members__ else "other"
+        if method in HTTPMethod.__members__:
+            return method
+        return "other"
 
     async def receive(self) -> Message:
         message = await self._receive()
-        if size := _size(message):
+        size = _size(message)
+        if size:
             self._received += size
             self._metrics.received.labels(self._route).inc(size)
         return message
 
     async def send(self, message: Message) -> None:
+        size = _size(message)
         if message["type"].endswith("http.response.start"):
             headers = MutableHeaders(raw=list(message.get("headers", ())))
-            for name, value in (*_DEFAULT_HEADERS.items(), ("X-Request-Id", self._scope[REQUEST_ID_KEY])):
+            for name, value in _DEFAULT_HEADERS.items():
                 headers.setdefault(name, value)
+            headers.setdefault("X-Request-Id", self._scope[REQUEST_ID_KEY])
             message = {**message, "headers": headers.raw}
             self._answered(message["status"])
-        elif self.status is None:
+        elif self.status is None:  # A WebSocket's first message accepts it or refuses it.
             self._answered(101 if message["type"] == "websocket.accept" else 403)
-        elif size := _size(message):
+        elif size:
             self._sent += size
             self._metrics.sent.labels(self._route).inc(size)
         await self._send(message)
@@ -111,7 +128,7 @@ class _Exchange:
     def record(self) -> None:
         if self.status is None:
             self._answered(_CLIENT_LEFT)
-        status, caller = self.status or 0, self._scope.get(CALLER_KEY)
+        status = self.status or _CLIENT_LEFT
         fields = {
             "request_id": self._scope[REQUEST_ID_KEY],
             "method": self._method,
@@ -121,14 +138,22 @@ class _Exchange:
             "seconds": round(time.perf_counter() - self._started, 4),
             "received_bytes": self._received,
             "sent_bytes": self._sent,
-            "client": (self._scope.get("client") or [None])[0],
-            "workspace": caller and caller.workspace,
-            "credential": caller and caller.credential_id,
+            "client": host_of(self._scope, "client"),
         }
-        level = logging.DEBUG if status == 200 and self._route in _QUIET_ROUTES else logging.INFO
-        known = {name: value for name, value in fields.items() if value is not None}
-        has_failed = status >= 500 or (status < 400 and REASON_KEY in self._scope)
-        logger.log(logging.WARNING if has_failed else level, "request", extra={"fields": known})
+        caller = self._scope.get(CALLER_KEY)
+        if caller:
+            fields["workspace"] = caller.workspace
+            fields["credential"] = caller.credential_id
+        known_fields = {name: value for name, value in fields.items() if value is not None}
+        logger.log(self._log_level(status), "request", extra={"fields": known_fields})
+
+    def _log_level(self, status: int) -> int:
+        failed_after_starting = status < 400 and REASON_KEY in self._scope
+        if status >= 500 or failed_after_starting:
+            return logging.WARNING
+        if status == 200 and self._route in _QUIET_ROUTES:
+            return logging.DEBUG
+        return logging.INFO
 
 
 def _size(message: Message) -> int:

@@ -15,7 +15,7 @@ from starlette.types import Message, Receive, Scope, Send
 from artifact_mcp.tools.server import offer
 from artifact_mcp.tools.server.mcp_server import Context, Peer, create_server
 from artifact_mcp.web.bodies import allow_body
-from artifact_mcp.web.context import Node, base_url, caller_of
+from artifact_mcp.web.context import ServerState, base_url, caller_of
 
 PATH = "/mcp"
 _PEER_KEY = "artifact_mcp.peer"
@@ -24,7 +24,7 @@ _MAX_GREETING_BYTES = 2**16
 
 
 class McpEndpoint:
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: ServerState) -> None:
         self._store = node.store
         server = create_server(node.store, _peer, node.metrics.observe_tool)
         # Our own cap applies instead of the SDK's, since its error says what the limit is.
@@ -48,12 +48,13 @@ class _Greeting:
     """Before 2026 a client says only once that it shows views. It is given a session id that says so from then on."""
 
     def __init__(self, receive: Receive, send: Send) -> None:
-        self._receive, self._send = receive, send
-        self._start = b""
+        self._receive = receive
+        self._send = send
+        self._body_start = b""
 
     async def receive(self) -> Message:
         message = await self._receive()
-        self._start += message.get("body", b"")[: _MAX_GREETING_BYTES - len(self._start)]
+        self._body_start += message.get("body", b"")[: _MAX_GREETING_BYTES - len(self._body_start)]
         return message
 
     async def send(self, message: Message) -> None:
@@ -62,8 +63,10 @@ class _Greeting:
         await self._send(message)
 
     def _declares_views(self) -> bool:
-        with suppress(ValueError, LookupError, TypeError, AttributeError, RecursionError):
-            request = json.loads(self._start if b"initialize" in self._start else "")
+        if b"initialize" not in self._body_start:  # This spares nearly every request a second parse.
+            return False
+        with suppress(ValueError, LookupError, TypeError, AttributeError, RecursionError):  # The body may be anything.
+            request = json.loads(self._body_start)
             return request["method"] == "initialize" and offer.shows_views(request["params"]["capabilities"])
         return False
 

@@ -6,22 +6,25 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 
 from artifact_mcp._version import __version__
 
-_SECONDS = (0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 60)
+_BUCKET_SECONDS = (0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 60)
 
 
 class Metrics:
     def __init__(self) -> None:
-        self._registry = registry = CollectorRegistry()
+        registry = CollectorRegistry()
+        self._registry = registry
         ProcessCollector(registry=registry)
 
-        def counter(name: str, meaning: str, *labels: str) -> Counter:
-            return Counter(f"artifact_mcp_{name}", meaning, labels, registry=registry)
+        def counter(name: str, description: str, *labels: str) -> Counter:
+            return Counter(f"artifact_mcp_{name}", description, labels, registry=registry)
 
-        def gauge(name: str, meaning: str, *labels: str) -> Gauge:
-            return Gauge(f"artifact_mcp_{name}", meaning, labels, registry=registry)
+        def gauge(name: str, description: str, *labels: str) -> Gauge:
+            return Gauge(f"artifact_mcp_{name}", description, labels, registry=registry)
 
-        def seconds(name: str, meaning: str, *labels: str) -> Histogram:
-            return Histogram(f"artifact_mcp_{name}_seconds", meaning, labels, registry=registry, buckets=_SECONDS)
+        def seconds(name: str, description: str, *labels: str) -> Histogram:
+            return Histogram(
+                f"artifact_mcp_{name}_seconds", description, labels, registry=registry, buckets=_BUCKET_SECONDS
+            )
 
         gauge("build_info", "The running version.", "version").labels(__version__).set(1)
         self.requests = counter("http_requests", "HTTP requests and WebSocket upgrades.", "method", "route", "status")

@@ -13,7 +13,7 @@ from artifact_mcp.settings import Settings, variable
 from artifact_mcp.web.context import StoreDep, base_url, node
 
 _METADATA = "/.well-known/oauth-protected-resource"
-_PLAIN = ":/ []@%+=,"
+_UNESCAPED_IN_CHALLENGE = ":/ []@%+=,"
 PUBLIC_PATHS = ("/.well-known/",)
 
 router = APIRouter(include_in_schema=False)
@@ -26,24 +26,31 @@ async def protected_resource(request: Request, store: StoreDep) -> dict[str, Any
     if not _has_issuer(settings):
         message = f"This server has no issuer to sign in with. Send a token, or have {variable('jwt_issuer')} set."
         raise ArtifactError(Reason.NOT_FOUND, message)
-    return {
+    metadata: dict[str, Any] = {
         "resource": base_url(request) + request.scope["path"].removeprefix(_METADATA),
         "resource_name": "artifact-mcp",
         "authorization_servers": [settings.jwt_issuer],
         "bearer_methods_supported": ["header"],
-    } | ({"scopes_supported": settings.jwt_scopes} if settings.jwt_scopes else {})
+    }
+    if settings.jwt_scopes:
+        metadata["scopes_supported"] = settings.jwt_scopes
+    return metadata
 
 
 def challenge(connection: HTTPConnection) -> str:
-    """The WWW-Authenticate header of a 401."""
-    settings, fields = node(connection).store.settings, {"realm": "artifact-mcp"}
+    """Return the WWW-Authenticate header of a 401."""
+    settings = node(connection).store.settings
+    fields = {"realm": "artifact-mcp"}
     if _has_issuer(settings):
-        is_mcp = connection.scope["path"].rstrip("/") == "/mcp"
-        fields |= {"resource_metadata": base_url(connection) + _METADATA + "/mcp" * is_mcp}
-        fields |= {"scope": " ".join(settings.jwt_scopes)} if settings.jwt_scopes else {}
-    return "Bearer " + ", ".join(f'{name}="{quote(value, safe=_PLAIN)}"' for name, value in fields.items())
+        fields["resource_metadata"] = base_url(connection) + _METADATA
+        if connection.scope["path"].rstrip("/") == "/mcp":
+            fields["resource_metadata"] += "/mcp"
+        if settings.jwt_scopes:
+            fields["scope"] = " ".join(settings.jwt_scopes)
+    parameters = [f'{name}="{quote(value, safe=_UNESCAPED_IN_CHALLENGE)}"' for name, value in fields.items()]
+    return "Bearer " + ", ".join(parameters)
 
 
 def _has_issuer(settings: Settings) -> bool:
-    """With a shared secret, the issuer may be a mere name."""
+    """Say whether the issuer is an address to sign in at. With a shared secret, it may be a mere name."""
     return (settings.jwt_issuer or "").startswith(("https://", "http://"))

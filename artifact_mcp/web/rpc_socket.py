@@ -33,7 +33,7 @@ router = APIRouter()
 @router.websocket("/rpc")
 async def rpc(socket: WebSocket, caller: CallerDep) -> None:
     with connection_slot(socket):
-        with closing(_Socket(socket)) as transport:
+        with closing(_SocketTransport(socket)) as transport:
             session = Session(node(socket).hub, caller, transport, transport.overflow())
             ending = await session.run(shutting_down(socket))
         if ending is Ending.TOO_SLOW:
@@ -46,7 +46,7 @@ async def rpc(socket: WebSocket, caller: CallerDep) -> None:
                     await socket.close(_CLOSE_CODES[ending], ending.value)
 
 
-class _Socket:
+class _SocketTransport:
     def __init__(self, socket: WebSocket) -> None:
         self._socket = socket
         self._budget = node(socket).budget
@@ -54,7 +54,7 @@ class _Socket:
         self._held: list[HeldMessage] = []
 
     def overflow(self) -> Overflow | None:
-        """None under an ASGI server other than ours, which can send only whole messages."""
+        """Return None under an ASGI server other than ours, which can send only whole messages."""
         if PIECES not in self._socket.scope.get("extensions", {}):
             return None
         return Overflow(self._folder, self._send_piece)
@@ -72,7 +72,7 @@ class _Socket:
         if is_whole_and_small:
             return piece.content
         message = HeldMessage(self._budget, self._folder, is_text=isinstance(piece.content, str))
-        self._held = [each for each in self._held if not each.is_closed]
+        self._held = [earlier for earlier in self._held if not earlier.is_closed]
         self._held.append(message)
         await message.add(piece.content)
         while piece.has_more:

@@ -20,7 +20,7 @@ from artifact_mcp.rpc.limits import MAX_MESSAGE_BYTES
 from artifact_mcp.store import Store
 from artifact_mcp.web import idle
 from artifact_mcp.web.app import create_app
-from artifact_mcp.web.context import Node
+from artifact_mcp.web.context import ServerState
 from artifact_mcp.web.socket_protocol import PiecewiseProtocol
 
 GRACE_SECONDS = 5
@@ -30,7 +30,7 @@ logger = logging.getLogger(__name__)
 
 
 def serve(store: Store, host: str, port: int, ready: Callable[[str], None]) -> None:
-    """`ready` is told the server's address on this machine, once it takes requests."""
+    """Serve until a signal comes. `ready` is told the server's address on this machine, once it takes requests."""
     app = create_app(store)
     config = uvicorn.Config(
         app,
@@ -50,12 +50,12 @@ def serve(store: Store, host: str, port: int, ready: Callable[[str], None]) -> N
         url = _local_url(listener)
         with store.links.serving(url):
             store.start_background()
-            _Server(config, app.state.node, url, ready).run([listener])
+            _UvicornServer(config, app.state.node, url, ready).run([listener])
     logger.info("stopped")
 
 
-class _Server(uvicorn.Server):
-    def __init__(self, config: uvicorn.Config, node: Node, url: str, ready: Callable[[str], None]) -> None:
+class _UvicornServer(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config, node: ServerState, url: str, ready: Callable[[str], None]) -> None:
         super().__init__(config)
         self._node = node
         self._url = url
@@ -72,33 +72,36 @@ class _Server(uvicorn.Server):
         await super().shutdown(sockets)
 
     def _hang_up(self) -> None:
-        """To a route this is a client that left, which every route already handles."""
+        """Drop every connection. To a route this is a client that left, which every route already handles."""
         for connection in list(self.server_state.connections):
             connection.transport.abort()
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
-        """uvicorn would raise the signal again afterwards. Being asked to stop is no failure."""
+        """Stop without raising the signal again, as uvicorn would: being asked to stop is no failure."""
         self.force_exit = self.should_exit and sig == signal.SIGINT
         self.should_exit = True
 
 
 def _allow_open_files(count: int) -> None:
-    """The usual soft limits, 256 and 1,024, are below `max_connections`."""
+    """Raise the soft limit on open files, since the usual 256 and 1,024 are below `max_connections`."""
     if sys.platform != "win32":
         import resource
 
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if hard >= 0:  # A negative limit means that there is none.
+            count = min(count, hard)
         if 0 <= soft < count:
             with suppress(OSError, ValueError):
-                resource.setrlimit(resource.RLIMIT_NOFILE, (min(count, hard) if hard >= 0 else count, hard))
+                resource.setrlimit(resource.RLIMIT_NOFILE, (count, hard))
 
 
 def _listen(host: str, port: int) -> socket.socket:
     try:
-        found = socket.getaddrinfo(host.strip("[]"), port, type=socket.SOCK_STREAM)
+        candidates = socket.getaddrinfo(host.strip("[]"), port, type=socket.SOCK_STREAM)
     except (OSError, UnicodeError):
         raise invalid(f"{quoted(host)} is not an address to listen on. Try 127.0.0.1, or 0.0.0.0 for all.") from None
-    family, kind, protocol, _, address = min(found, key=lambda each: each[0] != socket.AF_INET)
+    ipv4_candidates = [candidate for candidate in candidates if candidate[0] == socket.AF_INET]
+    family, kind, protocol, _, address = (ipv4_candidates or candidates)[0]
     # With the protocol named, asyncio turns off Nagle's delay on each connection.
     listener = socket.socket(family, kind, protocol)
     try:
@@ -118,4 +121,7 @@ def _listen(host: str, port: int) -> socket.socket:
 def _local_url(listener: socket.socket) -> str:
     address, port = listener.getsockname()[:2]
     address = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
-    return f"http://[{address}]:{port}" if ":" in address else f"http://{address}:{port}"
+    is_ipv6 = ":" in address
+    if is_ipv6:
+        return f"http://[{address}]:{port}"
+    return f"http://{address}:{port}"

@@ -35,34 +35,41 @@ class _Origin(NamedTuple):
 
 class Sites:
     def __init__(self, settings: Settings) -> None:
-        self._public = _origin("/".join((settings.public_url or "").split("/")[:3]))
-        self._hosts = {_listed_host(each) for each in settings.allowed_hosts}
+        self._public = _public_origin(settings)
+        self._hosts = {_listed_host(host) for host in settings.allowed_hosts}
         if self._public:
             self._hosts.add(self._public.name)
-        self._origins = {_listed_origin(each) for each in settings.allowed_origins}
+        self._wildcard_suffixes = tuple(host.removeprefix("*") for host in self._hosts if host.startswith("*"))
+        self._origins = {_listed_origin(origin) for origin in settings.allowed_origins}
 
     def serves(self, host: str, local_address: str | None) -> bool:
-        """A page can point its own name at this machine, but not an IP address, so the socket's own is safe."""
-        if not (match := _HOST.fullmatch(host.lower())):
+        """Say whether to answer a request that has this Host header, and came to the socket at `local_address`.
+
+        A page can point its own name at this machine, but not an IP address, so the socket's own is safe.
+        """
+        match = _HOST.fullmatch(host.lower())
+        if not match:
             return False
         name = match["name"]
-        if is_loopback(name) or name in self._hosts or name.strip("[]") == local_address:
+        if is_loopback(name) or name.strip("[]") == local_address:
             return True
-        return any(each.startswith("*") and name.endswith(each[1:]) for each in self._hosts)
+        return name in self._hosts or name.endswith(self._wildcard_suffixes)
 
     def standing(self, origin: str | None, host: str) -> Standing:
         if origin is None:
             return Standing.ABSENT
-        if not (parsed := _origin(origin)):
+        parsed = _origin(origin)
+        if parsed is None:
             return Standing.FOREIGN
-        # Either scheme, because a proxy that ends TLS may not say so.
-        if parsed == self._public or (
-            parsed.scheme in _DEFAULT_PORTS and parsed == _origin(f"{parsed.scheme}://{host}")
-        ):
+        # The Host is tried with the origin's own scheme, because a proxy that ends TLS may not say so.
+        is_this_host = parsed.scheme in _DEFAULT_PORTS and parsed == _origin(f"{parsed.scheme}://{host}")
+        if is_this_host or parsed == self._public:
             return Standing.OWN
         if parsed in self._origins:
             return Standing.LISTED
-        return Standing.LOOPBACK if is_loopback(parsed.name) else Standing.FOREIGN
+        if is_loopback(parsed.name):
+            return Standing.LOOPBACK
+        return Standing.FOREIGN
 
 
 def is_loopback(name: str) -> bool:
@@ -72,8 +79,17 @@ def is_loopback(name: str) -> bool:
         return False
 
 
+def _public_origin(settings: Settings) -> _Origin | None:
+    if not settings.public_url:
+        return None
+    scheme, _, rest = settings.public_url.partition("://")
+    authority = rest.partition("/")[0]
+    return _origin(f"{scheme}://{authority}")
+
+
 def _origin(text: str) -> _Origin | None:
-    if not (match := _ORIGIN.fullmatch(text.lower())):
+    match = _ORIGIN.fullmatch(text.lower())
+    if not match:
         return None
     port = int(match["port"]) if match["port"] else _DEFAULT_PORTS.get(match["scheme"])
     return _Origin(match["scheme"], match["name"], port)
@@ -81,14 +97,16 @@ def _origin(text: str) -> _Origin | None:
 
 def _listed_host(text: str) -> str:
     wildcard = "*" if text.startswith("*.") else ""
-    if match := _HOST.fullmatch(text.lower().removeprefix(wildcard)):
+    match = _HOST.fullmatch(text.lower().removeprefix(wildcard))
+    if match:
         return wildcard + match["name"]
     example = "files.example.com or *.example.com"
     raise invalid(f"{variable('allowed_hosts')} has {quoted(text)}, which is not a host name such as {example}.")
 
 
 def _listed_origin(text: str) -> _Origin:
-    if origin := _origin(text.rstrip("/")):
+    origin = _origin(text.rstrip("/"))
+    if origin:
         return origin
     example = "https://app.example.com"
     raise invalid(f"{variable('allowed_origins')} has {quoted(text)}, which is not an origin such as {example}.")

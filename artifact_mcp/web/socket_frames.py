@@ -23,7 +23,7 @@ _FIXED_HEADER_BYTES = 2
 _MAX_CONTROL_BYTES = 125
 
 
-class _Frame(NamedTuple):
+class _UnfinishedFrame(NamedTuple):
     """What is still to come of a frame."""
 
     flags: int
@@ -35,7 +35,7 @@ class FrameCutter:
     def __init__(self, max_message_bytes: int) -> None:
         self._max_message_bytes = max_message_bytes
         self._header = bytearray()
-        self._frame: _Frame | None = None
+        self._frame: _UnfinishedFrame | None = None
         self._is_cutting = False
 
     def cut(self, data: bytes) -> list[bytes | memoryview]:
@@ -50,7 +50,8 @@ class FrameCutter:
                 if len(self._header) == _header_size(self._header):
                     output += self._begin_frame()
             else:
-                payload, rest = rest[: self._frame.length], rest[self._frame.length :]
+                payload = rest[: self._frame.length]
+                rest = rest[self._frame.length :]
                 output += self._pass_on(self._frame, payload)
         return output
 
@@ -68,15 +69,17 @@ class FrameCutter:
             return [_header(frame.flags, frame.mask, too_long), bytes(too_long)]
         if frame.length:
             self._frame = frame
-        return [] if self._is_cutting else [header]
+        if self._is_cutting:
+            return []  # Each piece of the payload gets a header of its own.
+        return [header]
 
-    def _pass_on(self, frame: _Frame, payload: memoryview) -> list[bytes | memoryview]:
+    def _pass_on(self, frame: _UnfinishedFrame, payload: memoryview) -> list[bytes | memoryview]:
         remaining = frame.length - len(payload)
         flags = frame.flags
         if remaining:
             turn = len(payload) % _MASK_BYTES
             mask_of_rest = frame.mask[turn:] + frame.mask[:turn]
-            self._frame = _Frame((flags & _FINAL_BIT) | _CONTINUATION, mask_of_rest, remaining)
+            self._frame = _UnfinishedFrame((flags & _FINAL_BIT) | _CONTINUATION, mask_of_rest, remaining)
             flags &= ~_FINAL_BIT
         else:
             self._frame = None
@@ -86,19 +89,19 @@ class FrameCutter:
 
 
 def _header_size(start: bytearray) -> int:
-    """The size of the header that begins with `start`, as far as that tells."""
+    """Return the size of the header that begins with `start`, as far as that tells."""
     if len(start) < _FIXED_HEADER_BYTES:
         return _FIXED_HEADER_BYTES
     mask_bytes = _MASK_BYTES if start[1] & _MASKED_BIT else 0
     return _FIXED_HEADER_BYTES + _LENGTH_BYTES.get(start[1] & _LENGTH_BITS, 0) + mask_bytes
 
 
-def _parse(header: bytes) -> _Frame:
+def _parse(header: bytes) -> _UnfinishedFrame:
     length = header[1] & _LENGTH_BITS
     mask_start = _FIXED_HEADER_BYTES + _LENGTH_BYTES.get(length, 0)
     if length in _LENGTH_BYTES:
         length = int.from_bytes(header[_FIXED_HEADER_BYTES:mask_start], "big")
-    return _Frame(header[0], header[mask_start:], length)
+    return _UnfinishedFrame(header[0], header[mask_start:], length)
 
 
 def _header(flags: int, mask: bytes, length: int) -> bytes:

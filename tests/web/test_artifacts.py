@@ -20,7 +20,7 @@ def form(*parts, end=b"--edge--\r\n"):
 
 
 def names(response):
-    return [each["name"] for each in response.json()["data"]["artifacts"]]
+    return [artifact["name"] for artifact in response.json()["data"]["artifacts"]]
 
 
 def test_an_upload_is_found_and_read_by_an_agent(site):
@@ -89,7 +89,7 @@ def test_fields_may_follow_the_file_and_may_be_empty(site):
         "text/csv",
         "für dich",
     )
-    assert [(each.place.thread_id, each.kind) for each in summary.bindings] == [("chat-1", "user_input")]
+    assert [(binding.place.thread_id, binding.kind) for binding in summary.bindings] == [("chat-1", "user_input")]
 
 
 def test_a_new_version_and_a_stale_one(site):

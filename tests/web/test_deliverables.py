@@ -82,10 +82,10 @@ def test_all_nine_types_in_one_request_keep_their_order(provider, path):
     items = [{"artifact_type": name, "name": f"The {name}", "content": content} for name, content in contents.items()]
     assert provider.post(path, json={"artifacts": items}).json()["data"]["count"] == 9
     listed = provider.get(path).json()["data"]["artifacts"]
-    assert [each["artifact_type"] for each in listed] == list(contents)
-    for each, (name, content) in zip(listed, contents.items(), strict=True):
-        inline = provider.get(f"/api/v1/artifacts/{each['id']}").json()["data"]["content"]
-        download = provider.get(each["download_url"]).content
+    assert [delivered["artifact_type"] for delivered in listed] == list(contents)
+    for delivered, (name, content) in zip(listed, contents.items(), strict=True):
+        inline = provider.get(f"/api/v1/artifacts/{delivered['id']}").json()["data"]["content"]
+        download = provider.get(delivered["download_url"]).content
         is_binary = name in ("file", "image")
         assert (inline, download) == ((None, base64.b64decode(content)) if is_binary else (content, content.encode()))
 
@@ -96,7 +96,7 @@ def test_fifty_is_the_most(site, provider, path):
     assert provider.post(path, json={"artifacts": [NOTE] * 50}).json()["data"]["count"] == 50
     first = provider.get(path, params={"limit": 49}).json()["data"]
     rest = provider.get(path, params={"cursor": first["next_cursor"]}).json()["data"]
-    assert len({each["id"] for each in first["artifacts"] + rest["artifacts"]}) == 50
+    assert len({delivered["id"] for delivered in first["artifacts"] + rest["artifacts"]}) == 50
 
 
 @pytest.mark.parametrize(
@@ -188,7 +188,7 @@ def test_a_retry_with_its_key_saves_nothing_new(site, provider, path):
     key = {"Idempotency-Key": "try-1"}
     first, again = (provider.post(path, json={"artifacts": [NOTE, CODE]}, headers=key) for _ in range(2))
     assert (again.status_code, again.json()["data"]) == (201, first.json()["data"])
-    assert [each.headers.get("idempotent-replayed") for each in (first, again)] == [None, "true"]
+    assert [answer.headers.get("idempotent-replayed") for answer in (first, again)] == [None, "true"]
     failure(provider.post(path, json={"artifacts": [NOTE]}, headers=key), 409, "conflict")
     assert len(site.saved()) == 2
 

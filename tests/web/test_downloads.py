@@ -23,11 +23,11 @@ def test_the_exact_bytes_come_back(site, size):
     artifact = site.save("data.bin", data)
     response, head = site.client().get(address(artifact)), site.client().head(address(artifact))
     assert (response.content, head.content) == (data, b"")
-    for each in (response, head):
-        assert each.headers["content-length"] == str(size)
-        assert each.headers["etag"] == f'"{artifact.version.sha256}"'
-        assert each.headers["content-disposition"] == 'attachment; filename="data.bin"'
-        assert each.headers["accept-ranges"] == "bytes"
+    for answer in (response, head):
+        assert answer.headers["content-length"] == str(size)
+        assert answer.headers["etag"] == f'"{artifact.version.sha256}"'
+        assert answer.headers["content-disposition"] == 'attachment; filename="data.bin"'
+        assert answer.headers["accept-ranges"] == "bytes"
 
 
 @pytest.mark.parametrize(

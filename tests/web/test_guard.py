@@ -196,7 +196,7 @@ def test_a_jwt_opens_every_door_as_its_user(start_site):
     prepared = ann.call("artifact_prepare", displayName="a.txt")
     assert site.anonymous.put(prepared["uploadUrl"], content=b"text").status_code == 200
     site.with_headers(bearer(700)).call("artifact_register", path=prepared["outputPath"])
-    assert [each["name"] for each in ann.get("/run/v1/artifacts").json()["data"]] == ["a.txt"]
+    assert [artifact["name"] for artifact in ann.get("/run/v1/artifacts").json()["data"]] == ["a.txt"]
     assert ann.get(site.manage).status_code == 403
     assert upgrade_status(site, bearer(600)) == 101
     assert "expired" in failure(site.anonymous.get(LIST, headers=bearer(-65)), 401, "unauthorized")["message"]

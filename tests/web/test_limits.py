@@ -79,7 +79,7 @@ def test_a_client_that_stalls_is_let_go(start_site):
     token, large = site.token(), site.save("large.bin", os.urandom(2**20) * 30)
     download = site.begin(f"GET {ARTIFACTS}/{large.id}/download", {"X-API-Key": token})
     stalled = [begin_upload(site, token, 1, 2), site.begin("POST /mcp", {"X-API-Key": token, "Content-Length": 9})]
-    assert [status_of(each) for each in stalled] == [408, 408]
+    assert [status_of(connection) for connection in stalled] == [408, 408]
     eventually(lambda: "/download" in site.server.log())
     assert len(download.makefile("rb").read()) < large.version.size
     assert site.saved() == [large]

@@ -30,7 +30,7 @@ def test_the_sdks_own_client_in_both_eras(site, mode, revision):
 
     saved = anyio.run(converse)
     assert saved["url"] == f"{site.url}/artifacts/{saved['artifactId']}"
-    assert [(each.id, each.created_by_kind) for each in site.saved()] == [(saved["artifactId"], "agent")]
+    assert [(stored.id, stored.created_by_kind) for stored in site.saved()] == [(saved["artifactId"], "agent")]
 
 
 @pytest.mark.parametrize("revision", [LEGACY, MODERN])

@@ -11,16 +11,16 @@ from tests.processes import environment
 
 
 def operations(document):
-    return [(path, method, each) for path, methods in document["paths"].items() for method, each in methods.items()]
+    return [(path, method, spec) for path, methods in document["paths"].items() for method, spec in methods.items()]
 
 
 def test_the_document_is_whole(site):
     document = site.anonymous.get("/openapi.json").json()
     referred_to = set(re.findall(r'"#/components/schemas/([^"]+)"', json.dumps(document)))
     assert referred_to == set(document["components"]["schemas"])
-    ids = [each["operationId"] for _, _, each in operations(document)]
+    ids = [spec["operationId"] for _, _, spec in operations(document)]
     assert len(set(ids)) == len(ids)
-    assert all(each["description"] for _, _, each in operations(document))
+    assert all(spec["description"] for _, _, spec in operations(document))
 
 
 def test_the_document_says_truly_which_routes_need_a_credential(site):
@@ -67,4 +67,4 @@ def test_generated_requests_meet_no_server_error_and_no_undocumented_reply(site,
     )
     assert done.returncode == 0, done.stdout[-8000:] + done.stderr
     everything = site.store.listing.page(caller, Filter(deleted="include"), limit=1000).items
-    assert {"task.deliverable", "hiring.deliverable"} <= {each.namespace for each in everything}
+    assert {"task.deliverable", "hiring.deliverable"} <= {artifact.namespace for artifact in everything}

@@ -9,7 +9,7 @@ def samples(site):
     response = site.client("admin").get("/metrics")
     assert response.headers["content-type"].startswith("text/plain; version=0.0.4")
     found = [sample for family in text_string_to_metric_families(response.text) for sample in family.samples]
-    return {(each.name, *sorted(each.labels.values())): each.value for each in found}
+    return {(sample.name, *sorted(sample.labels.values())): sample.value for sample in found}
 
 
 def test_health(site):

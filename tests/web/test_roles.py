@@ -141,7 +141,7 @@ def check_nothing_crossed(site, scene, reply, asked, succeeded):
 
 
 @pytest.mark.parametrize(
-    ("method", "path", "request_parts", "at_home", "abroad"), ROUTES, ids=lambda each: str(each)[:40]
+    ("method", "path", "request_parts", "at_home", "abroad"), ROUTES, ids=lambda value: str(value)[:40]
 )
 def test_routes(site, method, path, request_parts, at_home, abroad):
     statuses = []
@@ -154,7 +154,7 @@ def test_routes(site, method, path, request_parts, at_home, abroad):
     assert statuses == f"{at_home} {abroad}".split()
 
 
-@pytest.mark.parametrize(("tool", "arguments", "at_home", "abroad"), TOOL_CALLS, ids=lambda each: str(each)[:40])
+@pytest.mark.parametrize(("tool", "arguments", "at_home", "abroad"), TOOL_CALLS, ids=lambda value: str(value)[:40])
 def test_tools(site, tool, arguments, at_home, abroad):
     outcomes = []
     for scene in scenes(site):
@@ -172,4 +172,4 @@ def test_the_tables_leave_nothing_out(site):
         for method, operation in methods.items():
             if operation.get("security") != [] and path not in ("/mcp", "/rpc"):
                 pattern = f"{method.upper()} " + re.sub(r"\{\w+\}", "[^/]+", path)
-                assert any(re.fullmatch(pattern, each) for each in tried), pattern
+                assert any(re.fullmatch(pattern, request) for request in tried), pattern

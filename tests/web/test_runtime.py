@@ -26,7 +26,7 @@ def listed(response):
 
 
 def names(response):
-    return [each["name"] for each in listed(response)]
+    return [artifact["name"] for artifact in listed(response)]
 
 
 def test_an_artifact_in_a_list_and_alone(site, ann, api):

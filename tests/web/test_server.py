@@ -135,11 +135,11 @@ def test_the_log_is_json_and_holds_no_secret_search_name_or_content(start_site):
 
     for secret in ("hush", token, *(link[-20:] for link in links)):
         assert secret not in site.server.log()
-    (line,) = (each for each in log_lines(site) if each.get("request_id") == saved.headers["x-request-id"])
+    (line,) = (entry for entry in log_lines(site) if entry.get("request_id") == saved.headers["x-request-id"])
     expected = {"method": "POST", "route": "/api/v1/artifacts", "status": 201, "workspace": site.workspace}
     assert line.items() >= expected.items()
     assert line["credential"] == site.store.credentials.authenticate(token).credential_id
-    assert {"/mcp", "/files/{token}", "/uploads/{token}", "/rpc"} <= {each.get("route") for each in log_lines(site)}
+    assert {"/mcp", "/files/{token}", "/uploads/{token}", "/rpc"} <= {entry.get("route") for entry in log_lines(site)}
 
 
 @pytest.mark.slow

@@ -92,8 +92,8 @@ def test_large_messages_wait_for_the_budget_and_are_then_served_in_order(site):
             with pytest.raises(TimeoutError):
                 waiting.socket.recv(timeout=0)
 
-    replies = [whole.take(lambda each: "result" in each) for _ in range(3)]
-    assert [each["id"] for each in replies] == ["first", "second", last_id]
+    replies = [whole.take(lambda message: "result" in message) for _ in range(3)]
+    assert [message["id"] for message in replies] == ["first", "second", last_id]
     assert "result" in fragmented.reply("fragmented")
     assert uploader.notice(ACK)["next_offset"] == MIB
     assert uploader.call("artifact/upload/finish", upload_id=upload_id)["artifact"]["size_bytes"] == MIB
@@ -124,7 +124,7 @@ def test_a_large_message_does_not_wait_for_a_projection(site):
         peer.write(json.dumps(read | {"id": "small"}))
         peer.write(json.dumps(read | {"id": long_id}))
         peer.write(json.dumps([read]).ljust(LARGE))
-        (in_batch,) = peer.take(lambda each: isinstance(each, list | tuple))
+        (in_batch,) = peer.take(lambda message: isinstance(message, list | tuple))
         assert peer.reply(long_id)["error"]["data"]["pending"] is in_batch["error"]["data"]["pending"] is True
     assert "result" in peer.reply("small")
 
@@ -138,8 +138,8 @@ def test_a_large_batch_gives_its_reply_and_then_its_frames_whole(site):
         calls.append(peer.envelope("artifact/read", artifact_id=artifact.id, offset=offset, max_bytes=MIB))
         calls.append(peer.envelope("artifact/download/chunk", download_id=download, offset=offset, len=MIB))
     peer.write(json.dumps(calls))
-    replies = peer.take(lambda each: isinstance(each, list | tuple))
-    assert [each["id"] for each in replies if "result" in each] == [each["id"] for each in calls]
+    replies = peer.take(lambda message: isinstance(message, list | tuple))
+    assert [message["id"] for message in replies if "result" in message] == [message["id"] for message in calls]
     assert b"".join(peer.next_frame()[1] for _ in range(4)) == data
 
 

@@ -52,7 +52,7 @@ def test_silent_connections_and_slow_headers_are_counted_and_dropped(start_site)
     while not second.recv(4096).endswith(b"}"):
         pass
     second.sendall(b"GET /hea")
-    assert [each.recv(1) for each in (silent, slow, second)] == [b""] * 3
+    assert [connection.recv(1) for connection in (silent, slow, second)] == [b""] * 3
     assert site.metric("dropped_connections_total") == 3
 
 
@@ -62,7 +62,7 @@ def test_reads_that_wait_on_a_file_hold_no_thread_that_others_need(start_site):
     client, other = site.client(), site.client(workspace="other")
     client.call("artifact_read", artifactId=site.save("a.docx", documents.docx_bytes(["warm"])).id)
     tasks = Path(f"/proc/{site.server.process.pid}/task")
-    workers = [int(pid) for each in tasks.glob("*/children") for pid in each.read_text().split()]
+    workers = [int(pid) for children in tasks.glob("*/children") for pid in children.read_text().split()]
     with ThreadPoolExecutor(45) as pool:
         try:
             for pid in workers:
@@ -73,8 +73,8 @@ def test_reads_that_wait_on_a_file_hold_no_thread_that_others_need(start_site):
             assert other.call("artifact_list")["count"] == len(
                 other.get("/api/v1/artifacts").json()["data"]["artifacts"]
             )
-            assert not any(each.done() for each in reads)
+            assert not any(reading.done() for reading in reads)
         finally:
             for pid in workers:
                 os.kill(pid, signal.SIGCONT)
-    assert {each.result().text.strip() for each in reads} == {"slow"}
+    assert {reading.result().text.strip() for reading in reads} == {"slow"}

@@ -7,24 +7,29 @@ import re
 from html import escape
 
 _MAX_CHARS = 20_000
+_VIEW_BOX = re.compile(r'<svg\b[^>]*\bviewBox="[-\d.]+ [-\d.]+ (?P<width>[\d.]+) (?P<height>[\d.]+)"')
 
 
 def html(source: str) -> str:
-    """Its source stays at hand, and is all that is shown of a diagram that cannot be drawn."""
+    """Return a diagram with its source folded below it, or the source alone if it cannot be drawn."""
     listing = f"<pre><code>{escape(source)}</code></pre>"
-    try:
-        svg, width, height = _drawn(source)
-    except (ImportError, ValueError, RuntimeError):  # Windows on Arm has no wheel.
+    if len(source) > _MAX_CHARS:
         return listing
-    address = f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
-    picture = f'<img src="{address}" width="{width:.0f}" height="{height:.0f}" alt="Diagram">'
-    return f'<figure class="diagram">{picture}<details><summary>Source</summary>{listing}</details></figure>'
+    try:
+        image = _image(source)
+    except (ImportError, ValueError, RuntimeError):  # mmdr has no wheel for Windows on Arm.
+        return listing
+    return f'<figure class="diagram">{image}<details><summary>Source</summary>{listing}</details></figure>'
 
 
-def _drawn(source: str) -> tuple[str, float, float]:
+def _image(source: str) -> str:
     import mmdr
 
-    svg = mmdr.render(source).svg() if len(source) <= _MAX_CHARS else ""
-    if not (box := re.match(r'<svg\b[^>]*\bviewBox="[-\d.]+ [-\d.]+ ([\d.]+) ([\d.]+)"', svg)):
+    svg = mmdr.render(source).svg()
+    view_box = _VIEW_BOX.match(svg)
+    if not view_box:
         raise ValueError("no picture")
-    return svg, float(box[1]), float(box[2])
+    width = float(view_box["width"])
+    height = float(view_box["height"])
+    address = f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
+    return f'<img src="{address}" width="{width:.0f}" height="{height:.0f}" alt="Diagram">'

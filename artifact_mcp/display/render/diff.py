@@ -7,96 +7,171 @@ from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from html import escape
 from itertools import islice
-from typing import NamedTuple, TypedDict
+from typing import Literal, NamedTuple, TypedDict
 
 from artifact_mcp.content.differences import Change, changes, lines_of
 
 ROWS = 1500
-_CONTEXT = 3
+_CONTEXT_LINES = 3
 _MAX_LINE_CHARS = 1000
+_CHARS_BEFORE_DIFFERENCE = _MAX_LINE_CHARS // 4
+_MAX_MARKED_SHARE = 0.6
+"""A line that differs by more than this share was rewritten, and marks all over it would say nothing."""
 _WORD = re.compile(r"\w+|\s+|.")
 
 
-class Row(NamedTuple):
-    kind: str
-    """same, removed, added; or gap, with the number of lines passed over as `old`."""
+class _DiffLine(NamedTuple):
+    """A line of either text or of both. Its numbers count from 0, and are None for a text that lacks it."""
+
+    kind: Literal["same", "removed", "added"]
     old: int | None
     new: int | None
     partner: int | None = None
     """The line on the other side that this one replaced, or was replaced by."""
 
 
-class Comparison(TypedDict):
+class _SkippedLines(NamedTuple):
+    length: int
+
+
+class DiffRow(NamedTuple):
+    """A row as the page shows it. Its numbers count from 1."""
+
+    kind: Literal["same", "removed", "added", "gap"]
+    old: int | None
+    new: int | None
+    html: str
+
+
+class DiffPage(TypedDict):
     added: int
     removed: int
-    rows: list[tuple[str, int | None, int | None, str]]
+    rows: list[DiffRow]
     more: bool
 
 
-def compare(old: str, new: str, start: int = 0) -> Comparison:
-    """A page of rows, from row `start`: each is a kind, the two line numbers, and HTML."""
-    before, after = lines_of(old), lines_of(new)
-    found = changes(before, after)
-    page = list(islice(_rows(found, len(before)), start, start + ROWS + 1))
+def compare(old: str, new: str, start: int = 0) -> DiffPage:
+    """Return the page of rows that begins with row `start`, and the counts of changed lines in the whole."""
+    old_lines = lines_of(old)
+    new_lines = lines_of(new)
+    all_changes = changes(old_lines, new_lines)
+    # One row more than a page is taken, to learn whether there is another page.
+    page = list(islice(_lines_to_show(all_changes, len(old_lines)), start, start + ROWS + 1))
     return {
-        "added": sum(len(change.new) for change in found),
-        "removed": sum(len(change.old) for change in found),
-        "rows": [_shown(row, before, after) for row in page[:ROWS]],
+        "added": sum(len(change.new) for change in all_changes),
+        "removed": sum(len(change.old) for change in all_changes),
+        "rows": [_row(line, old_lines, new_lines) for line in page[:ROWS]],
         "more": len(page) > ROWS,
     }
 
 
-def _rows(found: Sequence[Change], old_count: int) -> Iterator[Row]:
-    position, shift = 0, 0
-    for index, (old, new) in enumerate(found):
-        yield from _unchanged(range(position, old.start), shift, _CONTEXT if index else 0, _CONTEXT)
-        for at, line in enumerate(old):
-            yield Row("removed", line, None, new[at] if at < len(new) else None)
-        for at, line in enumerate(new):
-            yield Row("added", None, line, old[at] if at < len(old) else None)
-        position, shift = old.stop, new.stop - old.stop
-    if found:
-        yield from _unchanged(range(position, old_count), shift, _CONTEXT, 0)
+def _lines_to_show(all_changes: Sequence[Change], old_count: int) -> Iterator[_DiffLine | _SkippedLines]:
+    """Yield the changed lines, with a few unchanged ones on each side of a change."""
+    position = 0  # This is the first line of the old text that is still to come.
+    shift = 0  # An unchanged line's number in the new text is its old one plus this.
+    head = 0  # No change comes before the first run of unchanged lines, so its start is not shown.
+    for old, new in all_changes:
+        yield from _unchanged(range(position, old.start), shift, head=head, tail=_CONTEXT_LINES)
+        for index, number in enumerate(old):
+            yield _DiffLine("removed", number, None, _partner(new, index))
+        for index, number in enumerate(new):
+            yield _DiffLine("added", None, number, _partner(old, index))
+        position = old.stop
+        shift = new.stop - old.stop
+        head = _CONTEXT_LINES
+    if all_changes:
+        yield from _unchanged(range(position, old_count), shift, head=_CONTEXT_LINES, tail=0)
 
 
-def _unchanged(lines: range, shift: int, head: int, tail: int) -> Iterator[Row]:
-    if len(lines) <= head + tail + 1:
-        yield from (Row("same", line, line + shift) for line in lines)
+def _partner(other_side: range, index: int) -> int | None:
+    if index < len(other_side):
+        return other_side[index]
+    return None
+
+
+def _unchanged(numbers: range, shift: int, *, head: int, tail: int) -> Iterator[_DiffLine | _SkippedLines]:
+    """Yield the first `head` and the last `tail` of some unchanged lines, or all if that would skip at most one."""
+
+    def same(shown: range) -> Iterator[_DiffLine]:
+        return (_DiffLine("same", number, number + shift) for number in shown)
+
+    skipped = len(numbers) - head - tail
+    if skipped <= 1:
+        yield from same(numbers)
         return
-    yield from (Row("same", line, line + shift) for line in lines[:head])
-    yield Row("gap", len(lines) - head - tail, None)
-    yield from (Row("same", line, line + shift) for line in lines[len(lines) - tail :])
+    yield from same(numbers[:head])
+    yield _SkippedLines(skipped)
+    yield from same(numbers[head + skipped :])
 
 
-def _shown(row: Row, before: Sequence[str], after: Sequence[str]) -> tuple[str, int | None, int | None, str]:
-    if row.kind == "gap":
-        return "gap", None, None, f"{row.old:,} unchanged lines"
-    line, others = (after[row.new or 0], before) if row.old is None else (before[row.old], after)
-    html = _marked(line.rstrip("\n"), None if row.partner is None else others[row.partner].rstrip("\n"))
-    if row.partner is not None and not line.endswith("\n") and others[row.partner].endswith("\n"):
-        html += '<span class="aside">no newline at the end</span>'
-    return row.kind, None if row.old is None else row.old + 1, None if row.new is None else row.new + 1, html
+def _row(line: _DiffLine | _SkippedLines, old_lines: Sequence[str], new_lines: Sequence[str]) -> DiffRow:
+    if isinstance(line, _SkippedLines):
+        return DiffRow("gap", None, None, f"{line.length:,} unchanged lines")
+    if line.old is None:
+        assert line.new is not None
+        text = new_lines[line.new]
+        other_side = old_lines
+    else:
+        text = old_lines[line.old]
+        other_side = new_lines
+
+    if line.partner is None:
+        html = _unpaired_html(text.rstrip("\n"))
+    else:
+        partner = other_side[line.partner]
+        html = _paired_html(text.rstrip("\n"), partner.rstrip("\n"))
+        if partner.endswith("\n") and not text.endswith("\n"):
+            html += '<span class="aside">no newline at the end</span>'
+    return DiffRow(line.kind, _counted_from_one(line.old), _counted_from_one(line.new), html)
 
 
-def _marked(line: str, partner: str | None) -> str:
-    """The line with the words that differ from its partner marked. Of a long one, the part where they first differ."""
+def _counted_from_one(number: int | None) -> int | None:
+    if number is None:
+        return None
+    return number + 1
+
+
+def _unpaired_html(line: str) -> str:
+    return escape(line[:_MAX_LINE_CHARS]) + _left_out(len(line) - _MAX_LINE_CHARS)
+
+
+def _paired_html(line: str, partner: str) -> str:
+    """Mark the words that differ from the partner's. Of a long line, show only the part where they first differ."""
     start = 0
-    if partner is not None and len(line) > _MAX_LINE_CHARS:
-        common = bisect_left(range(len(line)), True, key=lambda last: not partner.startswith(line[: last + 1]))
-        start = max(0, common - _MAX_LINE_CHARS // 4)
+    if len(line) > _MAX_LINE_CHARS:
+        start = max(0, _common_prefix_length(line, partner) - _CHARS_BEFORE_DIFFERENCE)
     end = start + _MAX_LINE_CHARS
-    html = escape(line[start:end])
-    if partner is not None:
-        mine, theirs = _WORD.findall(line[start:end]), _WORD.findall(partner[start:end])
-        pieces, position, differing = [], 0, 0
-        for words, _ in changes(mine, theirs):
-            changed = "".join(mine[words.start : words.stop])
-            pieces += [escape("".join(mine[position : words.start])), changed and f"<mark>{escape(changed)}</mark>"]
-            position, differing = words.stop, differing + len(changed)
-        if differing <= len(line[start:end]) * 0.6:  # Marks all over a rewritten line say nothing.
-            html = "".join(pieces) + escape("".join(mine[position:]))
-    return _left_out(start) + html + _left_out(len(line) - end)
+    return _left_out(start) + _with_marks(line[start:end], partner[start:end]) + _left_out(len(line) - end)
+
+
+def _common_prefix_length(line: str, partner: str) -> int:
+    """Search by halves, since a line may have millions of characters."""
+
+    def differs_by(position: int) -> bool:
+        return not partner.startswith(line[: position + 1])
+
+    return bisect_left(range(len(line)), True, key=differs_by)
+
+
+def _with_marks(line: str, partner: str) -> str:
+    words = _WORD.findall(line)
+    pieces = []
+    position = 0
+    marked_chars = 0
+    for changed, _ in changes(words, _WORD.findall(partner)):
+        pieces.append(escape("".join(words[position : changed.start])))
+        changed_text = "".join(words[changed.start : changed.stop])
+        if changed_text:
+            pieces.append(f"<mark>{escape(changed_text)}</mark>")
+        position = changed.stop
+        marked_chars += len(changed_text)
+    if marked_chars > len(line) * _MAX_MARKED_SHARE:
+        return escape(line)
+    pieces.append(escape("".join(words[position:])))
+    return "".join(pieces)
 
 
 def _left_out(count: int) -> str:
-    return f'<span class="aside">… {count:,} characters …</span>' if count > 0 else ""
+    if count <= 0:
+        return ""
+    return f'<span class="aside">… {count:,} characters …</span>'

@@ -18,11 +18,13 @@ from mdit_py_plugins.footnote import footnote_plugin
 from artifact_mcp.display.render import code, diagrams, formulas
 
 _ID_PREFIX = "md-"
+# Past any of these limits a browser would take too long to lay the page out, and the text is shown plain.
 _MAX_TAGS = 120_000
 _MAX_TAGS_IN_BLOCK = 2000
 _MAX_IMAGES = 1000
 _MAX_DEPTH = 100
 _FRONT_MATTER = re.compile(r"\A---\n([\w-]+:.*?\n)---\n", re.DOTALL)
+_WEB_ADDRESS = re.compile(r"(https?:)?//", re.IGNORECASE)
 _EMBEDDED_IMAGE = re.compile(r"data:image/(png|jpeg|gif|webp|avif|svg\+xml)[;,]", re.IGNORECASE)
 _ALERTS = ("note", "tip", "important", "warning", "caution")
 _BREAKING_TAGS = ("p", "li", "td", "th", "div", "br", "pre", "dd", "h1", "h2", "h3", "h4", "h5", "h6")
@@ -35,6 +37,7 @@ class Rendered(TypedDict):
 
 
 def parse(text: str, definitions: dict[str, Any]) -> list[Token]:
+    """Parse a text, with its front matter as a block of YAML. Links and footnotes are added to `definitions`."""
     return _parser().parse(_FRONT_MATTER.sub(r"```yaml\n\1```\n", text, count=1), definitions)
 
 
@@ -49,15 +52,26 @@ def _parser() -> MarkdownIt:
 
 
 def render(text: str, *, related: str, placeholder: str, remote: bool) -> Rendered:
-    """Relative addresses are appended to `related`. Images on other hosts become `placeholder`, unless `remote`."""
-    parser, drawings = _parser(), _Drawings()
+    """Return a text as HTML that is safe to show. Raise ValueError if a browser could not lay it out.
+
+    Relative addresses are appended to `related`. Images on other hosts become `placeholder`, unless `remote`.
+    """
+    parser = _parser()
     definitions: dict[str, Any] = {}
     tokens = parse(text, definitions)
     _annotate(tokens)
+    drawings = _Drawings()
     drawings.take_from(tokens)
-    addresses = _Addresses(related, placeholder, remote)
-    html = nh3.clean(
-        within_limits(parser.renderer.render(tokens, parser.options, definitions)),
+    unsafe_html = within_limits(parser.renderer.render(tokens, parser.options, definitions))
+    addresses = _AddressRewriter(related, placeholder, remote)
+    html = _sanitised(unsafe_html, addresses)
+    _check_structure(html)
+    return {"html": within_limits(drawings.put_into(html)), "blocked_images": addresses.blocked_images}
+
+
+def _sanitised(html: str, addresses: _AddressRewriter) -> str:
+    return nh3.clean(
+        html,
         tags=(nh3.ALLOWED_TAGS | {"input", "tfoot"}) - {"area", "map", "nav", "header", "footer", "aside"},
         attributes={
             "*": {"title", "lang", "dir", "align", "id"},
@@ -81,8 +95,6 @@ def render(text: str, *, related: str, placeholder: str, remote: bool) -> Render
         link_rel="noopener noreferrer nofollow",
         id_prefix=_ID_PREFIX,
     )
-    _check_structure(html)
-    return {"html": within_limits(drawings.put_into(html)), "blocked_images": addresses.blocked_images}
 
 
 class _Drawings:
@@ -93,27 +105,44 @@ class _Drawings:
         self._drawn: list[str] = []
 
     def take_from(self, tokens: Sequence[Token]) -> None:
-        for token in (each for block in tokens for each in (block, *(block.children or ()))):
-            language = token.info.strip().lower() if token.type == "fence" else ""
-            if token.type in ("formula", "formula_block"):
-                self._drawn.append(formulas.html(token.content, token.markup, is_block=bool(token.info)))
-            elif language == "math":
-                self._drawn.append(formulas.html(token.content, token.content, is_block=True))
-            elif language == "mermaid":
-                self._drawn.append(diagrams.html(token.content))
-            else:
-                continue
-            # An element, since text might end up within an attribute that the author left open.
-            stand_in = f'<span id="{self._mark}{len(self._drawn) - 1}"></span>'
-            token.content, token.type = stand_in if token.type == "formula" else f"<div>{stand_in}</div>", "html_inline"
+        """Draw each formula and diagram, and turn its token into an empty element that stands in for it."""
+        for block in tokens:
+            self._take(block)
+            for child in block.children or ():
+                self._take(child)
 
     def put_into(self, html: str) -> str:
-        return re.sub(
-            rf'<span id="{_ID_PREFIX}{self._mark}(\d+)"></span>', lambda found: self._drawn[int(found[1])], html
-        )
+        stand_in = rf'<span id="{_ID_PREFIX}{self._mark}(\d+)"></span>'
+        return re.sub(stand_in, lambda match: self._drawn[int(match[1])], html)
+
+    def _take(self, token: Token) -> None:
+        drawing = _drawing(token)
+        if drawing is None:
+            return
+        # It is an element, since text might end up within an attribute that the author left open.
+        stand_in = f'<span id="{self._mark}{len(self._drawn)}"></span>'
+        self._drawn.append(drawing)
+        if token.type != "formula":
+            stand_in = f"<div>{stand_in}</div>"
+        token.content = stand_in
+        token.type = "html_inline"
 
 
-class _Addresses:
+def _drawing(token: Token) -> str | None:
+    """Return the HTML of a token that is a formula or a diagram, and None for any other."""
+    if token.type in ("formula", "formula_block"):
+        return formulas.html(token.content, token.markup, is_block=bool(token.info))
+    if token.type != "fence":
+        return None
+    language = token.info.strip().lower()
+    if language == "math":
+        return formulas.html(token.content, token.content, is_block=True)
+    if language == "mermaid":
+        return diagrams.html(token.content)
+    return None
+
+
+class _AddressRewriter:
     def __init__(self, related: str, placeholder: str, remote: bool) -> None:
         self._related = related
         self._placeholder = placeholder
@@ -121,27 +150,44 @@ class _Addresses:
         self.blocked_images = 0
 
     def rewrite(self, tag: str, attribute: str, value: str) -> str | None:
-        if attribute not in ("src", "href"):
-            return value
-        address, is_image = value.strip(), attribute == "src"
-        if re.match(r"(https?:)?//", address, re.IGNORECASE):
-            if is_image and not self._remote:
-                self.blocked_images += 1
-                return self._placeholder
+        """Return the value that an attribute is to have, or None to drop the attribute."""
+        if attribute == "src":
+            return self._image_address(value.strip())
+        if attribute == "href":
+            return self._link_address(value.strip())
+        return value
+
+    def _image_address(self, address: str) -> str | None:
+        if _WEB_ADDRESS.match(address):
+            if self._remote:
+                return address
+            self.blocked_images += 1
+            return self._placeholder
+        if _EMBEDDED_IMAGE.match(address):
+            return address
+        if address.lower().startswith(("data:", "mailto:", "#")):
+            return None
+        return self._artifact_address(address) + "&image=1"
+
+    def _link_address(self, address: str) -> str | None:
+        if _WEB_ADDRESS.match(address) or address.lower().startswith("mailto:"):
             return address
         if address.lower().startswith("data:"):
-            return address if is_image and _EMBEDDED_IMAGE.match(address) else None
-        if address.lower().startswith("mailto:"):
-            return None if is_image else address
+            return None
         if address.startswith("#"):
-            return None if is_image else f"#{_ID_PREFIX}{address[1:]}"
-        # Whatever is left names another artifact, never a path of the viewer's own.
-        path = quote(unquote(re.split("[?#]", address)[0]), safe="")
-        return f"{self._related}?path={path}{'&image=1' * is_image}"
+            return f"#{_ID_PREFIX}{address[1:]}"
+        return self._artifact_address(address)
+
+    def _artifact_address(self, address: str) -> str:
+        """Take an address as the name of another artifact, and never as a path of the viewer's own."""
+        path = unquote(re.split("[?#]", address)[0])
+        return f"{self._related}?path={quote(path, safe='')}"
 
 
-def _highlight(source: str, language: str, _: str) -> str:
-    return "\n".join(code.lines(source, language)) if language else ""
+def _highlight(source: str, language: str, _attributes: str) -> str:
+    if not language:
+        return ""  # markdown-it then escapes the source itself.
+    return "\n".join(code.lines(source, language))
 
 
 def _annotate(tokens: Sequence[Token]) -> None:
@@ -153,14 +199,19 @@ def _annotate(tokens: Sequence[Token]) -> None:
             token.attrSet("id", anchor("".join(words), taken))
         if token.type in ("heading_open", "paragraph_open", "bullet_list_open", "ordered_list_open"):
             token.attrSet("dir", "auto")
-        if style := token.attrs.pop("style", None):
+        style = token.attrs.pop("style", None)
+        if style:
             token.attrSet("align", str(style).removeprefix("text-align:"))
 
 
 def anchor(title: str, taken: Counter[str]) -> str:
+    """Return an id for a heading, and count it in `taken`. A repeated title gets "-1", "-2" and so on."""
     name = re.sub(r"[^\w\- ]", "", title.strip().lower()).replace(" ", "-")
+    repeats = taken[name]
     taken[name] += 1
-    return _ID_PREFIX + (f"{name}-{taken[name] - 1}" if taken[name] > 1 else name)
+    if repeats:
+        return f"{_ID_PREFIX}{name}-{repeats}"
+    return _ID_PREFIX + name
 
 
 def within_limits(html: str) -> str:
@@ -170,9 +221,16 @@ def within_limits(html: str) -> str:
 
 
 def _check_structure(html: str) -> None:
-    depth = in_block = 0
-    for closing, tag in re.findall(r"<(/?)(\w+)", html):
-        depth += 0 if tag in _VOID_TAGS else -1 if closing else 1
-        in_block = 0 if tag in _BREAKING_TAGS else in_block + (not closing and tag != "span")
-        if depth > _MAX_DEPTH or in_block > _MAX_TAGS_IN_BLOCK:
+    """Refuse sanitised HTML that is nested too deep, or has too many elements in one run of text."""
+    depth = 0
+    tags_in_block = 0
+    for slash, tag in re.findall(r"<(/?)(\w+)", html):
+        is_opening = not slash
+        if tag not in _VOID_TAGS:
+            depth += 1 if is_opening else -1
+        if tag in _BREAKING_TAGS:
+            tags_in_block = 0
+        elif is_opening and tag != "span":
+            tags_in_block += 1
+        if depth > _MAX_DEPTH or tags_in_block > _MAX_TAGS_IN_BLOCK:
             raise ValueError("too deep or too dense for a browser to lay out")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Annotated
 
 from anyio.to_thread import run_sync
@@ -19,7 +20,7 @@ from artifact_mcp.web.api.description import BYTES, CONTENT_RESPONSES, body, fai
 from artifact_mcp.web.api.form import FILE_PART, Form
 from artifact_mcp.web.api.inline import inline_text
 from artifact_mcp.web.bodies import allow_body, consume, read_json
-from artifact_mcp.web.context import CallerDep, StoreDep, base_url, node, public_path
+from artifact_mcp.web.context import CallerDep, StoreDep, UploadSender, base_url, node, public_path
 from artifact_mcp.web.downloads import content_response
 from artifact_mcp.web.failures import Failure, meta
 
@@ -71,14 +72,15 @@ class Changes(BaseModel):
 )
 async def upload_artifact(request: Request, response: Response, store: StoreDep, caller: CallerDep) -> Uploaded:
     """Save the file in a form. It streams to the store, and nothing is saved unless all of it arrives."""
-    settings, field_names = store.settings, [name for name in UploadForm.model_fields if name != FILE_PART]
+    settings = store.settings
+    field_names = [name for name in UploadForm.model_fields if name != FILE_PART]
     form = Form(request.headers.get("content-type"), field_names, settings.max_metadata_bytes)
 
     def save(chunks: Iterator[bytes]) -> Artifact:
         return store.ingest.put_upload(caller, form.file_chunks(chunks), lambda: _draft(form))
 
     allow_body(request, settings.max_upload_bytes + settings.max_plain_message_bytes)
-    artifact = await consume(request, (caller.workspace, caller.identity), save)
+    artifact = await consume(request, UploadSender(caller.workspace, caller.identity), save)
     response.headers["Location"] = public_path(request, f"{router.prefix}/{artifact.id}")
     return Uploaded(
         artifact_id=artifact.id,
@@ -113,13 +115,16 @@ async def list_artifacts(
         name_contains=filename,
     )
 
-    def listed() -> shapes.ArtifactList:
-        if not query:
-            return shapes.ArtifactList.of(request, store.listing.page(caller, where, limit=limit, cursor=cursor))
-        found = store.search.find(caller, query, where, limit=limit, cursor=cursor)
-        return shapes.ArtifactList.of(request, Page([hit.artifact for hit in found.hits], found.next_cursor))
+    def list_all() -> shapes.ArtifactList:
+        return shapes.ArtifactList.of(request, store.listing.page(caller, where, limit=limit, cursor=cursor))
 
-    return await (node(request).waiting.run(caller.workspace, listed) if query else run_sync(listed))
+    def search(words: str) -> shapes.ArtifactList:
+        results = store.search.find(caller, words, where, limit=limit, cursor=cursor)
+        return shapes.ArtifactList.of(request, Page([hit.artifact for hit in results.hits], results.next_cursor))
+
+    if query:  # A search may wait for the index, so it takes none of the shared threads.
+        return await node(request).waiting.run(caller.workspace, partial(search, query))
+    return await run_sync(list_all)
 
 
 @router.get("/{id}")
@@ -143,9 +148,12 @@ def download_artifact(
 async def change_artifact(id: str, request: Request, store: StoreDep, caller: CallerDep) -> shapes.OneArtifact:
     """Rename it, describe it, or go back to an earlier version."""
     changes = (await read_json(request, Changes)).model_dump()
-    return await run_sync(
-        lambda: _detail(request, store, caller, store.editor.edit(caller, id, **changes).artifact.id, None)
-    )
+
+    def change() -> shapes.OneArtifact:
+        changed = store.editor.edit(caller, id, **changes).artifact
+        return _detail(request, store, caller, changed.id, None)
+
+    return await run_sync(change)
 
 
 @router.delete("/{id}", status_code=204, response_class=Response)
@@ -157,12 +165,15 @@ def delete_artifact(id: str, store: StoreDep, caller: CallerDep) -> None:
 @router.post("/{id}/restore")
 def restore_artifact(id: str, request: Request, store: StoreDep, caller: CallerDep) -> shapes.OneArtifact:
     """Undo a delete."""
-    return _detail(request, store, caller, store.lifecycle.restore(caller, id).id, None)
+    restored = store.lifecycle.restore(caller, id)
+    return _detail(request, store, caller, restored.id, None)
 
 
 def _draft(form: Form) -> Draft:
     fields = form.fields
-    place = Place(thread_id=fields.get("thread_id"))
+    attachment = None
+    if "thread_id" in fields:
+        attachment = Attachment(place=Place(thread_id=fields["thread_id"]), kind="user_input", role="user")
     return Draft(
         name=fields.get("name"),
         source_name=form.filename,
@@ -171,7 +182,7 @@ def _draft(form: Form) -> Draft:
         description=fields.get("description"),
         artifact_id=fields.get("artifact_id"),
         expected_version_id=fields.get("expected_version_id"),
-        attachment=Attachment(place=place, kind="user_input", role="user") if place.thread_id else None,
+        attachment=attachment,
     )
 
 
@@ -179,7 +190,9 @@ def _detail(
     request: Request, store: Store, caller: Caller, reference: str, version_id: str | None
 ) -> shapes.OneArtifact:
     artifact, content = store.artifacts.open(caller, reference, version_id)
-    text = None if presentation(artifact).artifact_type in BASE64_TYPES else inline_text(artifact, content)
+    text = None
+    if presentation(artifact).artifact_type not in BASE64_TYPES:
+        text = inline_text(artifact, content)
     detail = shapes.DeliverableDetail.of(request, artifact, content=text, metadata=artifact.metadata)
     if version_id:
         detail.download_url += f"?version_id={artifact.version.id}"

@@ -38,7 +38,8 @@ def _add_artifact_routes(kind: TaskKind) -> None:
     ) -> shapes.ArtifactList:
         """Save up to 50 artifacts, all or none. Only the provider may."""
         await _admit(request, store, caller, kind, id)
-        items = [each.item() for each in (await read_json(request, shapes.Batch)).artifacts]
+        batch = await read_json(request, shapes.Batch)
+        items = [deliverable.item() for deliverable in batch.artifacts]
         delivery = await run_sync(partial(store.deliverables.deliver, caller, kind, id, items, key=key))
         _mark_replay(response, delivery)
         return shapes.ArtifactList.of(request, Page(delivery.artifacts, None))
@@ -67,7 +68,7 @@ async def complete_hiring(
     """Record the result, and save the artifacts in its output. Only the provider may."""
     task = await _admit(request, store, caller, "hiring", id)
     output = (await read_json(request, shapes.NewResult)).output
-    items = [each.item() for each in output.artifacts or ()]
+    items = [deliverable.item() for deliverable in output.artifacts or ()]
     complete = partial(store.deliverables.complete, caller, id, output.model_extra or {}, items, key=key)
     delivery = await run_sync(complete)
     _mark_replay(response, delivery)
@@ -81,7 +82,8 @@ async def complete_hiring(
 @router.put("/tasks/{id}", openapi_extra=body(shapes.Parties))
 async def declare_task(id: str, request: Request, store: StoreDep, caller: CallerDep) -> shapes.OneTask:
     """Create a task, or replace its parties. Needs the role admin."""
-    return shapes.OneTask(data=_work(await _declare(request, store, caller, "task", id)), meta=meta(request))
+    task = await _declare(request, store, caller, "task", id)
+    return shapes.OneTask(data=_work(task), meta=meta(request))
 
 
 @router.get("/tasks/{id}")
@@ -119,7 +121,7 @@ def get_agent(id: str, request: Request, store: StoreDep, caller: CallerDep) -> 
 
 
 async def _admit(request: Request, store: Store, caller: Caller, kind: TaskKind, task_id: str) -> Task:
-    """Only a provider gets to send a large body."""
+    """Check that the caller is the provider before any of the body is read, since only it may send a large one."""
     task = await run_sync(store.deliverables.admit, caller, kind, task_id)
     allow_body(request, store.settings.max_message_bytes)
     return task
@@ -141,9 +143,8 @@ def _work(task: Task) -> shapes.Work:
 
 def _hiring(store: Store, caller: Caller, task: Task) -> shapes.Hiring:
     result = store.deliverables.result(caller, task.id)
-    return shapes.Hiring(
-        **dict(_work(task)),
-        status="completed" if result else "open",
-        output=dict(result.output) if result else None,
-        completed_at=iso_time(result.completed_at) if result else None,
-    )
+    work = dict(_work(task))
+    if result is None:
+        return shapes.Hiring(**work, status="open", output=None, completed_at=None)
+    completed_at = iso_time(result.completed_at)
+    return shapes.Hiring(**work, status="completed", output=dict(result.output), completed_at=completed_at)

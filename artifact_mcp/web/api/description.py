@@ -23,7 +23,7 @@ CONTENT_RESPONSES: Responses = {
 }
 
 _REFERENCE = "#/components/schemas/{model}"
-_MEANINGS = {
+_STATUS_DESCRIPTIONS = {
     400: "A parameter is missing or not valid.",
     401: "There is no credential, or it is not in force.",
     403: "The caller may not do this, or the Host or Origin is not served.",
@@ -54,17 +54,22 @@ _MCP = {
     },
 }
 _referred_to: set[type[BaseModel]] = set()
+"""The models that `failures` and `body` refer to. FastAPI does not know of them, so `document` adds their schemas."""
 
 
 def failures(form: type[BaseModel], *statuses: int) -> Responses:
-    """The errors of a route, in its API's form."""
-    content = {PROBLEM_JSON if form is Problem else "application/json": {"schema": _reference(form)}}
-    listed: Responses = {status: {"description": _MEANINGS[status], "content": content} for status in statuses}
-    return listed | {"default": {"description": "Any other refusal.", "content": content}}
+    """Describe the errors of a route, in its API's form."""
+    media_type = PROBLEM_JSON if form is Problem else "application/json"
+    content = {media_type: {"schema": _reference(form)}}
+    responses: Responses = {}
+    for status in statuses:
+        responses[status] = {"description": _STATUS_DESCRIPTIONS[status], "content": content}
+    responses["default"] = {"description": "Any other refusal.", "content": content}
+    return responses
 
 
 def body(model: type[BaseModel], media_type: str = "application/json") -> dict[str, Any]:
-    """For a route that reads its own body."""
+    """Describe the body of a route that reads it itself, and so shows FastAPI no model."""
     return {"requestBody": {"required": True, "content": {media_type: {"schema": _reference(model)}}}}
 
 
@@ -75,11 +80,12 @@ def _reference(model: type[BaseModel]) -> dict[str, str]:
 
 @lru_cache(maxsize=1)
 def document(app: FastAPI) -> dict[str, Any]:
-    found = app.openapi()
+    generated = app.openapi()
     models = sorted(_referred_to, key=lambda model: model.__name__)
-    named = models_json_schema([(model, "validation") for model in models], ref_template=_REFERENCE)[1]["$defs"]
-    return found | {
-        "paths": found["paths"] | {"/mcp": {"post": _MCP}},
-        "components": {"schemas": named | found["components"]["schemas"], "securitySchemes": _SECURITY},
+    _, own_schemas = models_json_schema([(model, "validation") for model in models], ref_template=_REFERENCE)
+    schemas = own_schemas["$defs"] | generated["components"]["schemas"]
+    return generated | {
+        "paths": generated["paths"] | {"/mcp": {"post": _MCP}},
+        "components": {"schemas": schemas, "securitySchemes": _SECURITY},
         "security": [{name: []} for name in _SECURITY],
     }

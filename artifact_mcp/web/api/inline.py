@@ -10,7 +10,7 @@ MAX_INLINE_BYTES = MIB
 
 
 def inline_text(artifact: Artifact, content: Content) -> str | None:
-    """The exact text, unless it is large or not UTF-8. Then it has to be downloaded."""
+    """Return the exact text, or None if it is large or not UTF-8 and so has to be downloaded."""
     if artifact.version.text_form == "binary" or content.size > MAX_INLINE_BYTES:
         return None
     return content.read().decode()

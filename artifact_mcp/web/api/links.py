@@ -12,7 +12,7 @@ from artifact_mcp.errors import invalid
 from artifact_mcp.store.transfers.links import DOWNLOAD_PATH, UPLOAD_PATH
 from artifact_mcp.web.api.description import BYTES, CONTENT_RESPONSES, NO_CREDENTIAL, failures
 from artifact_mcp.web.bodies import allow_body, consume
-from artifact_mcp.web.context import CallerDep, StoreDep, base_url
+from artifact_mcp.web.context import CallerDep, StoreDep, UploadSender, base_url, host_of
 from artifact_mcp.web.downloads import content_response
 from artifact_mcp.web.failures import PlainFailure
 
@@ -42,7 +42,8 @@ def create_download_link(
 ) -> Link:
     """A signed link to the newest artifact of that name in the conversation."""
     artifact = store.listing.newest_named(caller, user, thread, path)
-    return Link(url=base_url(request) + store.links.download(caller, artifact.id, artifact.version.id).path)
+    link = store.links.download(caller, artifact.id, artifact.version.id)
+    return Link(url=base_url(request) + link.path)
 
 
 @router.head(_FILE, name="check_link", response_class=Response, responses=_FILE_RESPONSES, openapi_extra=NO_CREDENTIAL)
@@ -61,11 +62,14 @@ async def upload_by_link(token: str, request: Request, store: StoreDep) -> Recei
     """Fill the path that artifact_prepare reserved. artifact_register then saves it."""
     if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         raise invalid("Send the file itself, not a form, as `curl -T report.pdf` does.", http_status=415)
-    size = int(request.headers["content-length"]) if "content-length" in request.headers else None
+    size = None
+    if "content-length" in request.headers:
+        size = int(request.headers["content-length"])
 
     def fill(chunks: Iterator[bytes]) -> tuple[int, str]:
         return store.links.receive_upload(token, chunks, size=size)
 
     allow_body(request, store.settings.max_upload_bytes)
-    received, sha256 = await consume(request, ("", request.client.host if request.client else ""), fill)
+    sender = UploadSender(workspace="", identity=host_of(request.scope, "client") or "")
+    received, sha256 = await consume(request, sender, fill)
     return Received(size=received, sha256=sha256)

@@ -64,8 +64,9 @@ def get_schemas(store: StoreDep) -> Schemas:
 def get_schema(group: Literal["tools", "protocol"], name: str, store: StoreDep) -> dict[str, Any]:
     """One entry of /schemas. Its name may end in `.json`."""
     known = _tools(store) if group == "tools" else _protocol_schemas()
-    if found := known.get(name.removesuffix(".json")):
-        return found
+    schema = known.get(name.removesuffix(".json"))
+    if schema:
+        return schema
     raise ArtifactError(Reason.NOT_FOUND, f"There is no schema {quoted(name, 80)}. /schemas has them all.")
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
@@ -37,11 +38,11 @@ Conversation = Annotated[str | None, Query(alias="conversationId", description="
 User = Annotated[str | None, Query(alias="userId", description="Only what this user may read.")]
 
 
-class _Shape(BaseModel):
+class _CamelCaseModel(BaseModel):
     model_config = ConfigDict(alias_generator=to_camel, validate_by_name=True)
 
 
-class RuntimeArtifact(_Shape):
+class RuntimeArtifact(_CamelCaseModel):
     id: str
     name: str
     type: str = Field(description="Its kind.")
@@ -58,7 +59,8 @@ class RuntimeArtifact(_Shape):
     @classmethod
     def of(cls, summary: Summary, **more: Any) -> Self:
         artifact = summary.artifact
-        place = next((each.place for each in summary.bindings if each.kind != "derived_from"), Place())
+        places = (binding.place for binding in summary.bindings if binding.kind != "derived_from")
+        place = next(places, Place())
         return cls(
             id=artifact.id,
             name=artifact.name,
@@ -76,23 +78,23 @@ class RuntimeArtifact(_Shape):
         )
 
 
-class TextPart(_Shape):
+class TextPart(_CamelCaseModel):
     kind: Literal["text"]
     text: str
 
 
-class DataPart(_Shape):
+class DataPart(_CamelCaseModel):
     kind: Literal["data"]
     data: Any
 
 
-class FileReference(_Shape):
+class FileReference(_CamelCaseModel):
     name: str
     mime_type: str
     uri: str = Field(description="Needs a credential.")
 
 
-class FilePart(_Shape):
+class FilePart(_CamelCaseModel):
     kind: Literal["file"]
     file: FileReference
 
@@ -107,11 +109,11 @@ class RuntimeArtifactDetail(RuntimeArtifact):
     parts: list[Part] = Field(description="Text or JSON of up to 1 MiB is inline; anything else is a file.")
 
 
-class OneRuntimeArtifact(_Shape):
+class OneRuntimeArtifact(_CamelCaseModel):
     data: RuntimeArtifactDetail
 
 
-class _Pagination(_Shape):
+class _Pagination(_CamelCaseModel):
     page: int
     limit: int
     total: int
@@ -121,12 +123,12 @@ class ManagedPagination(_Pagination):
     has_more: bool
 
 
-class ManagedArtifacts(_Shape):
+class ManagedArtifacts(_CamelCaseModel):
     artifacts: list[RuntimeArtifact]
     pagination: ManagedPagination
 
 
-class ManagedList(_Shape):
+class ManagedList(_CamelCaseModel):
     data: ManagedArtifacts
 
 
@@ -134,7 +136,7 @@ class OwnPagination(_Pagination):
     pages: int
 
 
-class OwnList(_Shape):
+class OwnList(_CamelCaseModel):
     data: list[RuntimeArtifact]
     pagination: OwnPagination
 
@@ -153,9 +155,9 @@ def list_project_artifacts(
     """The workspace's artifacts, newest first. Needs the role member."""
     store.workspaces.require_project(caller, tenant, project)
     where = Filter(place=Place(thread_id=conversation or None), user=user or None)
-    found, total = _page(store, caller, where, page, limit)
+    artifacts, total = _page(store, caller, where, page, limit)
     pagination = ManagedPagination(page=page, limit=limit, total=total, has_more=page * limit < total)
-    return ManagedList(data=ManagedArtifacts(artifacts=found, pagination=pagination))
+    return ManagedList(data=ManagedArtifacts(artifacts=artifacts, pagination=pagination))
 
 
 @router.get(_MANAGE + "/{artifactId}")
@@ -173,8 +175,9 @@ def list_own_artifacts(
 ) -> OwnList:
     """What the credential's user may read, whatever its role, newest first."""
     where = Filter(place=Place(thread_id=conversation or None))
-    found, total = _page(store, access.own_view(caller), where, page, limit)
-    return OwnList(data=found, pagination=OwnPagination(page=page, limit=limit, total=total, pages=-(-total // limit)))
+    artifacts, total = _page(store, access.own_view(caller), where, page, limit)
+    pagination = OwnPagination(page=page, limit=limit, total=total, pages=math.ceil(total / limit))
+    return OwnList(data=artifacts, pagination=pagination)
 
 
 @router.get(_RUN + "/{artifactId}")
@@ -186,16 +189,18 @@ def get_own_artifact(
 
 
 def _page(store: Store, caller: Caller, where: Filter, page: int, limit: int) -> tuple[list[RuntimeArtifact], int]:
+    """Return the artifacts of one page, and how many there are on all pages."""
     artifacts, total = store.listing.numbered(caller, where, page=page, limit=limit)
-    return [RuntimeArtifact.of(each) for each in store.artifacts.summaries(caller, artifacts)], total
+    return [RuntimeArtifact.of(summary) for summary in store.artifacts.summaries(caller, artifacts)], total
 
 
 def _detail(request: Request, store: Store, caller: Caller, reference: str) -> OneRuntimeArtifact:
     artifact, content = store.artifacts.open(caller, reference)
+    sources = store.artifacts.lineage(caller, artifact.id).derived_from
     detail = RuntimeArtifactDetail.of(
         store.artifacts.summaries(caller, [artifact])[0],
         allowed_agents=[],
-        derived_from=next(iter(store.artifacts.lineage(caller, artifact.id).derived_from), None),
+        derived_from=next(iter(sources), None),
         metadata=artifact.metadata,
         parts=[_part(request, store, artifact, content)],
     )
@@ -204,12 +209,15 @@ def _detail(request: Request, store: Store, caller: Caller, reference: str) -> O
 
 def _part(request: Request, store: Store, artifact: Artifact, content: Content) -> Part:
     mime_type = artifact.version.mime_type
-    if not is_textual(mime_type) or (text := inline_text(artifact, content)) is None:
+    text = None
+    if is_textual(mime_type):
+        text = inline_text(artifact, content)
+    if text is None:
         uri = f"{base_url(request)}{PREFIX}/artifacts/{artifact.id}/download"
         return FilePart(kind="file", file=FileReference(name=artifact.name, mime_type=mime_type, uri=uri))
     if artifact.kind == "json":
         with suppress(ValueError, RecursionError, ArtifactError):  # what cannot be sent as JSON is still text
             data = json.loads(text.removeprefix("\ufeff"))
-            encode_json(data, "content", store.settings)
+            encode_json(data, "content", store.settings)  # It is called only for its checks.
             return DataPart(kind="data", data=data)
     return TextPart(kind="text", text=text)

@@ -46,7 +46,8 @@ class Deliverable(BaseModel):
 
     @classmethod
     def of(cls, connection: HTTPConnection, artifact: Artifact, **more: Any) -> Self:
-        version, shown = artifact.version, presentation(artifact)
+        version = artifact.version
+        shown = presentation(artifact)
         is_inline = declared_type(artifact) not in (None, *BASE64_TYPES)
         return cls(
             id=artifact.id,
@@ -131,6 +132,7 @@ class Output(BaseModel):
     @model_validator(mode="wrap")
     @classmethod
     def _keep_what_is_no_array(cls, given: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        """Keep an `artifacts` that is no array as part of the report, like any other field."""
         if not isinstance(given, dict) or isinstance(given.get("artifacts", []), list):
             return validate(given)
         output = validate({})

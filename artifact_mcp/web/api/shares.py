@@ -30,8 +30,15 @@ class ShareLink(BaseModel):
 
     @classmethod
     def of(cls, request: Request, share: Share) -> Self:
-        same = {name: getattr(share, name) for name in cls.model_fields.keys() - {"url", "expires_at"}}
-        return cls(url=base_url(request) + share.path, expires_at=iso_time(share.expires_at), **same)
+        return cls(
+            id=share.id,
+            url=base_url(request) + share.path,
+            artifact_id=share.artifact_id,
+            version_id=share.version_id,
+            version_number=share.version_number,
+            created_by=share.created_by,
+            expires_at=iso_time(share.expires_at),
+        )
 
 
 class OneShareLink(BaseModel):
@@ -61,9 +68,8 @@ def create_share_link(
 @router.get("/artifacts/{id}/shares")
 def list_share_links(id: str, request: Request, store: StoreDep, caller: CallerDep) -> ShareLinks:
     """Those that have not expired, newest first."""
-    return ShareLinks(
-        data=[ShareLink.of(request, each) for each in store.shares.in_force(caller, id)], meta=meta(request)
-    )
+    links = [ShareLink.of(request, share) for share in store.shares.in_force(caller, id)]
+    return ShareLinks(data=links, meta=meta(request))
 
 
 @router.delete("/shares/{id}", status_code=204, response_class=Response)

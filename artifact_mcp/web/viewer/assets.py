@@ -14,10 +14,10 @@ from artifact_mcp.web.viewer import pages
 
 router = pages.page_router()
 
-# Not `mimetypes`: on Windows it asks the registry, which may call a script plain text.
+# `mimetypes` is not used, since on Windows it asks the registry, which may call a script plain text.
 _TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
-_FOLDERS = (STATIC_FOLDER, Path(__file__).with_name("static"))
-_FILES = {path.name: path for folder in _FOLDERS for path in folder.iterdir() if path.suffix in _TYPES}
+_PATHS = (*STATIC_FOLDER.iterdir(), *Path(__file__).with_name("static").iterdir())
+_FILES = {path.name: path for path in _PATHS if path.suffix in _TYPES}
 
 
 @router.get("/static/{name}")

@@ -6,6 +6,7 @@ import io
 import time
 import zipfile
 from collections.abc import Iterator, Sequence
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Annotated
 
 from fastapi import Query, Response
@@ -25,16 +26,20 @@ if TYPE_CHECKING:
 router = pages.page_router()
 
 _MAX_FILES = 200
+_FILE_MODE = 0o644 << 16
+"""A ZIP entry keeps its Unix permissions in the upper half of its attributes."""
 
 
 @router.get("/download")
 def download(store: StoreDep, caller: CallerDep, id: Annotated[list[str], Query(max_length=_MAX_FILES)]) -> Response:
-    files = [store.artifacts.open(caller, each) for each in dict.fromkeys(id)]
+    files = [store.artifacts.open(caller, artifact_id) for artifact_id in dict.fromkeys(id)]
     headers = {"Content-Disposition": disposition("artifacts.zip")}
     return StreamingResponse(_zipped(files), headers=headers, media_type="application/zip")
 
 
-class _Outbox(io.RawIOBase):
+class _ZipOutput(io.RawIOBase):
+    """Collects what `zipfile` writes until it is taken to be sent."""
+
     def __init__(self) -> None:
         self._pieces: list[bytes] = []
 
@@ -43,22 +48,36 @@ class _Outbox(io.RawIOBase):
         return len(self._pieces[-1])
 
     def take(self) -> bytes:
-        pieces, self._pieces = self._pieces, []
-        return b"".join(pieces)
+        written = b"".join(self._pieces)
+        self._pieces = []
+        return written
 
 
 def _zipped(files: Sequence[tuple[Artifact, Content]]) -> Iterator[bytes]:
-    """Damaged content ends the stream before the archive's directory, so a broken file never looks whole."""
-    paths = [path_for(artifact.name, artifact.version.mime_type) for artifact, _ in files]
-    outbox, taken = _Outbox(), {fold(str(folder)) for path in paths for folder in path.parents}
-    with zipfile.ZipFile(outbox, "w") as archive:
-        for path, (artifact, content) in zip(paths, files, strict=True):
-            name = next(each for part in numbered(path.name) if fold(each := str(path.with_name(part))) not in taken)
-            taken.add(fold(name))
+    """Yield a ZIP file. Damaged content ends it before its directory, so that a broken file never looks whole."""
+    names = _distinct_names([path_for(artifact.name, artifact.version.mime_type) for artifact, _ in files])
+    output = _ZipOutput()
+    with zipfile.ZipFile(output, "w") as archive:
+        for name, (artifact, content) in zip(names, files, strict=True):
             entry = zipfile.ZipInfo(name, time.localtime(artifact.version.created_at)[:6])
-            entry.file_size, entry.external_attr = content.size, 0o644 << 16
+            entry.file_size = content.size
+            entry.external_attr = _FILE_MODE
             with archive.open(entry, "w") as member:
                 for chunk in content.chunks():
                     member.write(chunk)
-                    yield outbox.take()
-    yield outbox.take()
+                    yield output.take()
+    yield output.take()
+
+
+def _distinct_names(paths: Sequence[PurePath]) -> list[str]:
+    """Return the paths as text, with a number added to each that would clash with a folder or an earlier file."""
+    taken: set[str] = set()
+    for path in paths:
+        taken.update(fold(str(folder)) for folder in path.parents)
+    names = []
+    for path in paths:
+        candidates = (str(path.with_name(file_name)) for file_name in numbered(path.name))
+        name = next(candidate for candidate in candidates if fold(candidate) not in taken)
+        taken.add(fold(name))
+        names.append(name)
+    return names

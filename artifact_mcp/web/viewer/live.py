@@ -21,20 +21,24 @@ from artifact_mcp.web.context import CallerDep, connection_slot, node, shutting_
 
 router = APIRouter()
 
-SIGNED_OUT, _GOING_AWAY, _TRY_LATER = 4401, 1001, 1013
+# These are the codes with which the socket is closed.
+SIGNED_OUT = 4401
+_GOING_AWAY = 1001
+_TRY_LATER = 1013
+
 _PAUSE_SECONDS = 0.1
 
 
 @router.websocket("/live")
 async def live(socket: WebSocket, caller: CallerDep, after: int = 0) -> None:
-    """Sends the new position whenever there are events past `after` that the caller may see."""
+    """Send the new position whenever there are events past `after` that the caller may see."""
     await socket.accept()
     code = _GOING_AWAY
 
-    async def tell() -> None:
+    async def until_signed_out() -> None:
         nonlocal code
         try:
-            await _tell(socket, node(socket).hub, caller, min(max(after, 0), MAX_INTEGER))
+            await _send_positions(socket, node(socket).hub, caller, min(max(after, 0), MAX_INTEGER))
             code = SIGNED_OUT
         except ArtifactError:
             code = _TRY_LATER
@@ -49,7 +53,7 @@ async def live(socket: WebSocket, caller: CallerDep, after: int = 0) -> None:
     try:
         with connection_slot(socket):
             async with anyio.create_task_group() as tasks:
-                tasks.start_soon(tell)
+                tasks.start_soon(until_signed_out)
                 tasks.start_soon(until_shutdown)
                 while (await socket.receive())["type"] != "websocket.disconnect":
                     pass
@@ -60,10 +64,13 @@ async def live(socket: WebSocket, caller: CallerDep, after: int = 0) -> None:
         await socket.close(code)
 
 
-async def _tell(socket: WebSocket, hub: Hub, caller: Caller, after: int) -> None:
-    """Returns when the credential is no longer in force. The hub reads the store once for all who see the same."""
+async def _send_positions(socket: WebSocket, hub: Hub, caller: Caller, after: int) -> None:
+    """Return only when the credential is no longer in force. The hub reads the store once for all who see the same."""
     changed = asyncio.Event()
-    with anyio.move_on_after(None if caller.expires_at is None else caller.expires_at - time.time()) as in_force:
+    seconds_in_force = None
+    if caller.expires_at is not None:
+        seconds_in_force = caller.expires_at - time.time()
+    with anyio.move_on_after(seconds_in_force) as in_force:
         listener = Listener(caller, hear=lambda _: changed.set(), revoked=in_force.cancel)
         async with hub.listening(listener):
             if after < listener.position:

@@ -23,7 +23,10 @@ _LOCAL_PATH = re.compile(r"/(?!/)[^\\\x00-\x1f\x7f]{0,4000}")
 
 
 def local_path(path: str) -> str:
-    return path if _LOCAL_PATH.fullmatch(path) else "/"
+    """Return `path` if it stays on this site, and otherwise the path of the first page."""
+    if _LOCAL_PATH.fullmatch(path):
+        return path
+    return "/"
 
 
 @router.get("/sign-in")
@@ -33,10 +36,11 @@ def sign_in_page(
     problem = None
     # An image or a frame in stored content must not be able to sign the browser in as someone else.
     if code and request.headers.get("sec-fetch-dest", "document") == "document":
-        if response := _signed_in(request, store.credentials.redeem, code, next):
+        response = _signed_in(request, store.credentials.redeem, code, next)
+        if response:
             return response
         problem = "This link has been used or has expired. Each works once; the command below makes a new one."
-    with suppress(ArtifactError):
+    with suppress(ArtifactError):  # A browser that is signed in already needs no form.
         store.credentials.authenticate_cookie(request.cookies.get(COOKIE_NAME, ""))
         return pages.redirect(request, local_path(next))
     return _form(request, next, problem, signed_out=signed_out)
@@ -50,9 +54,12 @@ async def sign_in(request: Request, store: StoreDep) -> Response:
         if len(body) > _MAX_FORM_BYTES:
             raise invalid("That is too long to be a token.")
     form = {name: values[0] for name, values in parse_qs(body.decode(errors="replace")).items()}
-    token, next = _token_in(form.get("token", "")), form.get("next", "/")
+    token = _token_in(form.get("token", ""))
+    next = form.get("next", "/")
     response = await run_in_threadpool(_signed_in, request, store.credentials.sign_in, token, next)
-    return response or _form(request, next, "That token is unknown, expired or revoked.")
+    if response is None:
+        return _form(request, next, "That token is unknown, expired or revoked.")
+    return response
 
 
 @router.post("/sign-out")
@@ -64,12 +71,16 @@ def sign_out(request: Request, store: StoreDep, caller: CallerDep) -> Response:
 
 
 def _token_in(pasted: str) -> str:
-    """People paste a header's value or a whole sign-in link, too."""
+    """Find the token in what was pasted, which may be a header's value or a whole sign-in link."""
     in_link = re.search(r"[?&]code=([\w-]+)", pasted)
-    return in_link[1] if in_link else re.sub(r"(?i)^bearer\s+", "", pasted.strip().strip("\"'"))
+    if in_link:
+        return in_link[1]
+    unquoted = pasted.strip().strip("\"'")
+    return re.sub(r"(?i)^bearer\s+", "", unquoted)
 
 
 def _signed_in(request: Request, trade: Callable[[str], str], secret: str, next: str) -> Response | None:
+    """Trade a token or a code for a cookie, and go on to `next`. Return None if the secret is not in force."""
     try:
         cookie = trade(secret)
     except ArtifactError as error:
@@ -77,7 +88,7 @@ def _signed_in(request: Request, trade: Callable[[str], str], secret: str, next:
             raise
         return None
     response = pages.redirect(request, local_path(next))
-    # Lax, since people follow links to artifacts from chat pages. Writes need our Origin besides.
+    # It is Lax, since people follow links to artifacts from chat pages. Writes need our Origin besides.
     response.set_cookie(COOKIE_NAME, cookie, COOKIE_SECONDS, httponly=True, samesite="lax", secure=_is_secure(request))
     return response
 

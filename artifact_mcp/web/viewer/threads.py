@@ -16,6 +16,7 @@ _THREADS = 8
 
 
 def in_own_threads(route: Callable[_P, Response]) -> Callable[_P, Awaitable[Response]]:
+    """Give a route threads of its own. Their limiter is made on first use, since it belongs to an event loop."""
     limiter: RunVar[anyio.CapacityLimiter] = RunVar(route.__name__)
 
     @wraps(route)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from typing import Any, NamedTuple
 
 from fastapi import Request, Response
 from markupsafe import Markup
@@ -14,15 +15,25 @@ from artifact_mcp.web.viewer import pages
 router = pages.page_router()
 
 
+class _ListedTool(NamedTuple):
+    spec: dict[str, Any]
+    is_offered: bool
+    highlighted_spec: Markup
+
+
 @router.get("/tools")
 def tools(request: Request, store: StoreDep, caller: CallerDep) -> Response:
-    style, offered = store.settings.tool_names, offer.names(store.settings)
-    specs = [(offer.spec(name, style), name in offered) for name in offer.generated()["tools"]]
+    style = store.settings.tool_names
+    offered = offer.names(store.settings)
+    listed = []
+    for name in offer.generated()["tools"]:
+        spec = offer.spec(name, style)
+        listed.append(_ListedTool(spec, name in offered, _highlighted(spec)))
     return pages.page(
         request,
         "tools.html",
         viewer=caller,
-        tools=[(spec, is_offered, _highlighted(spec)) for spec, is_offered in specs],
+        tools=listed,
         instructions=offer.instructions(style),
         server=base_url(request),
     )

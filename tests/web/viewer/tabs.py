@@ -66,7 +66,7 @@ def document(response, status=200):
 
 
 def texts(tree, class_name):
-    return [" ".join(each.text_content().split()) for each in tree.find_class(class_name)]
+    return [" ".join(element.text_content().split()) for element in tree.find_class(class_name)]
 
 
 def preview(client, artifact, **choice):

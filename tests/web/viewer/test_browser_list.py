@@ -192,7 +192,7 @@ def test_delete_undo_and_restore(site, tab):
     tab.visit("/deleted")
     tab.button("Restore a.txt").click()
     expect(page.get_by_text("Nothing is deleted")).to_be_visible()
-    assert [each.id for each in site.saved()] == [artifact.id]
+    assert [stored.id for stored in site.saved()] == [artifact.id]
 
 
 def test_the_theme_follows_the_system_until_one_is_chosen(site, open_tab):

@@ -32,7 +32,7 @@ def attempts(site, victim):
 
 
 def assert_untouched(site, tab, victim):
-    assert victim.id in [each.id for each in site.saved()]
+    assert victim.id in [stored.id for stored in site.saved()]
     expect(tab.visit("/").get_by_role("heading", level=1)).to_have_text("Artifacts")
 
 

@@ -14,7 +14,8 @@ from tests.web.viewer.test_render import rendered
 
 def formulas_in(page):
     return [
-        (each.get("display"), "".join(each.xpath(".//*[not(self::annotation)]/text()"))) for each in page.iter("math")
+        (formula.get("display"), "".join(formula.xpath(".//*[not(self::annotation)]/text()")))
+        for formula in page.iter("math")
     ]
 
 
@@ -53,7 +54,7 @@ def test_what_is_no_formula_or_cannot_be_set_stays_as_written(text):
 def test_a_formula_cannot_break_out_of_an_open_attribute():
     page = rendered('<div title="\n\n$\\text{" onclick="a}$\n\n<p>">')
     assert not page.xpath("//@onclick")
-    assert not [each for each in page.xpath("//@title") if "<math" in each]
+    assert not [title for title in page.xpath("//@title") if "<math" in title]
 
 
 def test_diagrams():
@@ -61,7 +62,7 @@ def test_diagrams():
     page = rendered(f"```mermaid\n{good}```\n\n```mermaid\n{bad}```")
     (address,) = page.xpath("//figure/img/@src")
     assert b"Start" in base64.b64decode(address.removeprefix("data:image/svg+xml;base64,"))
-    assert [each.text_content() for each in page.iter("pre")] == [good, bad]
+    assert [listing.text_content() for listing in page.iter("pre")] == [good, bad]
 
 
 def test_a_card_changes_no_text():

@@ -88,7 +88,7 @@ def test_extracted_text_keeps_its_characters():
     spelt = [notation.section_mark("slide", 1, ""), *map(notation.written, blocks)]
     page = lxml.html.fragment_fromstring(document.render(spelt)["html"], create_parent="main")
     assert (page[-1].tag, page[-1].text, page.xpath("//ol/li/ul/li/text()")) == ("p", "# of seats", ["(a) z"])
-    assert [each.text_content() for each in page[:3]] == ["Slide 1", "A <b>", "2*3*4 [a](b) &amp;next <br>"]
+    assert [element.text_content() for element in page[:3]] == ["Slide 1", "A <b>", "2*3*4 [a](b) &amp;next <br>"]
     assert page.xpath("//li/@value") == ["3", "7"]
     assert page.xpath("//td/text()") == ["b", "c"]
 
@@ -108,7 +108,7 @@ def test_the_changes_turn_one_text_into_the_other(exact_cells, before, after):
     for old, new in reversed(found):
         patched[old.start : old.stop] = after[new.start : new.stop]
     assert patched == after
-    rows = diff.compare("".join(f"{each}\n" for each in before), "".join(f"{each}\n" for each in after))["rows"]
+    rows = diff.compare("".join(f"{line}\n" for line in before), "".join(f"{line}\n" for line in after))["rows"]
     assert all(before[old - 1] == after[new - 1] for kind, old, new, _ in rows if kind == "same")
 
 

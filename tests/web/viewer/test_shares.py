@@ -28,7 +28,7 @@ def test_a_link_shows_its_version_and_nothing_else(site):
     assert "what is shared" in get(document(page).get_element_by_id("preview").get("data-source")).text
     assert get(document(page).get_element_by_id("download").get("href")).text.startswith("what is shared")
     for path in (
-        *(f"{own}/{part}?version={each.version.id}" for part in ("content", "preview") for each in (first, latest)),
+        *(f"{own}/{part}?version={saved.version.id}" for part in ("content", "preview") for saved in (first, latest)),
         *(f"{link}/artifacts/{other.id}{part}" for part in ("", "/content", "/preview")),
         f"{link}/api/v1/artifacts/{other.id}/download",
         f"{own}/related?path=other.md",
@@ -68,7 +68,7 @@ def test_whose_links_a_user_sees_and_how_long_they_last(store, admin, monkeypatc
     ann, theirs = user("ann", "anns"), user("ben", "anns", role="member")
     put(store, admin)
     own, given = put(store, ann), put(store, theirs)
-    made = [store.shares.create(*each) for each in ((admin, own.id), (ann, given.id), (admin, given.id))]
+    made = [store.shares.create(*arguments) for arguments in ((admin, own.id), (ann, given.id), (admin, given.id))]
     assert store.shares.in_force(ann) == made[1::-1]
     with refused("not_found"):
         store.shares.revoke(ann, made[2].id)

@@ -94,4 +94,4 @@ def test_behind_an_https_address_the_cookie_is_secure_and_paths_have_its_prefix(
     artifact = site.save()
     for path in ("/", f"/artifacts/{artifact.id}"):
         addresses = document(site.browser().get(path)).xpath("//@href | //@src | //@action | //@data-source")
-        assert [each for each in addresses if not each.startswith(("/store/", "#"))] == []
+        assert [address for address in addresses if not address.startswith(("/store/", "#"))] == []

@@ -31,7 +31,7 @@ def test_sorting_and_folders(site):
 
 def test_several_as_one_archive(site):
     saved = [site.save(name, big(number)) for number, name in enumerate(["d", "d/é.bin", "D/É.bin", "../con.bin"])]
-    response = site.browser().get("/download", params={"id": [each.id for each in saved]})
+    response = site.browser().get("/download", params={"id": [stored.id for stored in saved]})
     with zipfile.ZipFile(io.BytesIO(response.content)) as archive:
         assert archive.namelist() == ["d-2", "d/é.bin", "D/É-2.bin", "_con.bin"]
         assert list(map(archive.read, archive.namelist())) == list(map(big, range(4)))
@@ -56,7 +56,7 @@ def test_rename_describe_and_restore_a_version(site, tab):
     tab.button("Restore this version").click()
     expect(tab.page.locator("#summary")).to_contain_text("Version 3")
     expect(tab.page.locator(".lines")).to_have_text("one")
-    assert [(each.name, each.description) for each in site.saved()] == [("notes/<b>.txt", "What it is")]
+    assert [(stored.name, stored.description) for stored in site.saved()] == [("notes/<b>.txt", "What it is")]
 
 
 @pytest.mark.external
@@ -86,7 +86,9 @@ def test_the_same_file_again_is_offered_as_a_new_version(site, tab):
         page.locator("#picker").set_input_files({"name": "a.txt", "mimeType": "text/plain", "buffer": b"two"})
         tab.button(answer).click()
         expect(page.locator("#uploads [data-state=done]")).to_have_count(len(numbers))
-        assert [(each.name, each.version.number) for each in site.saved()] == [("plans/a.txt", n) for n in numbers]
+        assert [(stored.name, stored.version.number) for stored in site.saved()] == [
+            ("plans/a.txt", n) for n in numbers
+        ]
 
 
 @pytest.mark.external
