@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from artifact_mcp.extract import failures
+from artifact_mcp.extract import failures, signs
 from artifact_mcp.extract.blocks import Aside, Block, Placeholder, link_list, one_line
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.notation import run_together
@@ -328,7 +328,8 @@ class _RtfReader:
         if symbol:
             self._field_instruction = "SYMBOL"
             self._add_text(in_unicode(chr(int(symbol["code"])), symbol["font"]))
-        self._add_text(self._form_field.shown())
+        shown = self._form_field.shown()
+        self._add_text(shown, is_styled=signs.are_in(shown))
         self._form_field = _RtfFormField()
 
     def _add_picture(self, hex_digits: str) -> None:
@@ -352,7 +353,8 @@ class _RtfReader:
             self._add_text(self._fonts.decode(self._undecoded, self._groups[-1].font))
             self._undecoded.clear()
 
-    def _add_text(self, text: str) -> None:
+    def _add_text(self, text: str, *, is_styled: bool = False) -> None:
+        """Add text to wherever the group's text goes. Text that `is_styled` keeps its style, since runs cannot nest."""
         group = self._groups[-1]
         repeats_symbol = group.gathering == "fldrslt" and self._field_instruction == "SYMBOL"
         if group.is_unseen or group.is_deleted or repeats_symbol:
@@ -361,7 +363,7 @@ class _RtfReader:
             self._fonts.set_name(group.font, text.strip(" ;"))
         elif group.gathering in ("pict", "fldinst"):
             group.pieces.append(text)
-        elif group.gathering in ("listtext", "pntext"):
+        elif is_styled or group.gathering in ("listtext", "pntext"):
             group.pieces.append(self._fonts.with_symbols_in_unicode(text, group.font))
         else:
             text = self._fonts.with_symbols_in_unicode(text, group.font)
@@ -370,10 +372,11 @@ class _RtfReader:
 
 def _list_marker(shown: str) -> str:
     """Keep a number or a letter as the document shows it, and treat anything else as a bullet."""
-    is_numbered = any(map(str.isdigit, shown)) or shown.endswith((".", ")"))
+    characters = signs.plain(shown)  # A bullet may be a picture, whose placeholder has signs.
+    is_numbered = any(map(str.isdigit, characters)) or characters.endswith((".", ")"))
     if is_numbered:
         return shown
-    return bullet(shown)
+    return bullet(characters)
 
 
 READER = FormatReader(extract=extract)
