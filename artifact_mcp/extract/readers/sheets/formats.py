@@ -176,6 +176,8 @@ def _compiled_for_numbers(code: str, by_library: CellFormatter) -> CellFormatter
     around_negative = by_library(str(-_SAMPLE_NUMBER)).split(sample_digits)
     if len(around_positive) != 2 or len(around_negative) != 2:
         return None
+    before_positive, after_positive = around_positive
+    before_negative, after_negative = around_negative
     smallest = 10.0**-layout.decimals  # What shows as zero may have a section of its own, so the library gets it.
     factor = layout.scale * _HALF_ROUNDS_UP
 
@@ -184,10 +186,11 @@ def _compiled_for_numbers(code: str, by_library: CellFormatter) -> CellFormatter
             value = float(stored) * factor
         except ValueError:
             return stored
-        if not smallest <= abs(value) < _LARGEST_COMPILED:
-            return by_library(stored)
-        before, after = around_positive if value > 0 else around_negative
-        return f"{before}{abs(value):{spec}}{after}"
+        if smallest <= value < _LARGEST_COMPILED:
+            return before_positive + format(value, spec) + after_positive
+        if smallest <= -value < _LARGEST_COMPILED:
+            return before_negative + format(-value, spec) + after_negative
+        return by_library(stored)
 
     return show
 
