@@ -88,13 +88,20 @@ class XlsxWorkbook:
 
     def _fill(self, sheet: Sheet, cells: Iterator[RawCell]) -> None:
         formatters = self._formatters_by_attributes
-        current_number = "0"
+        current_digits = "0"
+        number = 0
+        highest_number = 0
         row: dict[int, str] = {}
-        for column_letters, number, attributes, value, content in cells:
-            if number != current_number:
-                sheet.set_row(int(current_number), row)
-                current_number = number
-                row = sheet.row(int(number))  # A file may come back to a row that it has begun.
+        for column_letters, digits, attributes, value, content in cells:
+            if digits != current_digits:
+                sheet.set_row(number, row)
+                current_digits = digits
+                number = int(digits)
+                if number > highest_number:
+                    highest_number = number
+                    row = {}
+                else:  # The file comes back to a row that it may have begun.
+                    row = sheet.row(number)
             if not value and not content:
                 continue
             show = formatters.get(attributes)
@@ -109,8 +116,8 @@ class XlsxWorkbook:
                 formula = _formula_in(content)
                 row[column] = self._result(content, formula, attributes, show)
                 if formula and (link := _HYPERLINK_FORMULA.match(formula)):
-                    sheet.links.append((int(number), column, link[1]))
-        sheet.set_row(int(current_number), row)
+                    sheet.links.append((number, column, link[1]))
+        sheet.set_row(number, row)
 
     def _inline_string(self, content: str) -> str:
         plain = _PLAIN_INLINE_STRING.fullmatch(content)
