@@ -13,9 +13,9 @@ from pathlib import Path
 from reportlab.platypus import PageBreak, Paragraph, SimpleDocTemplate, Table
 
 from artifact_mcp import Settings
-from artifact_mcp.extract import SourceFile, WorkerPool
+from artifact_mcp.extract import ExtractLimits, Extractor, SourceFile
 from artifact_mcp.extract.ocr.choice import Engine
-from artifact_mcp.store.derived.projections import limits_of
+from artifact_mcp.workers.pool import WorkerPool
 from benchmarks.calls import prose
 from benchmarks.figures import Figure, expect, in_turns
 from benchmarks.servers import Bench, Stdio, memory_mib
@@ -28,12 +28,14 @@ def layout(bench: Bench) -> Iterator[Figure]:
     paths = sorted(bench.pdfs.glob("*.pdf")) if bench.pdfs else [_report(bench.folder, bench.rounds(40, 4))]
     expect(paths, "that folder has no PDFs")
     output = bench.folder / "text"
-    with WorkerPool(limits_of(Settings(home=bench.folder)), 1) as pool:
+    settings = Settings(home=bench.folder)
+    with WorkerPool(settings.max_workers) as pool:
+        extractor = Extractor(pool, ExtractLimits.of(settings))
 
         def per_page() -> float:
             before, pages, has_table = sum(map(_processor_seconds, pool.worker_pids())), 0, False
             for path in paths:
-                pages += pool.text(SourceFile(str(path), "application/pdf"), str(output)).page_count or 0
+                pages += extractor.text(SourceFile(str(path), "application/pdf"), str(output)).page_count or 0
                 has_table |= "| --- |" in output.read_text()
             expect(has_table, "no table was found")
             return (sum(map(_processor_seconds, pool.worker_pids())) - before) * 1000 / pages
@@ -63,13 +65,15 @@ def ocr(bench: Bench) -> Iterator[Figure]:
 
 def _ocr_cost(bench: Bench, path: Path) -> Figure:
 
-    with WorkerPool(limits_of(Settings(home=bench.folder)), 1) as pool:
+    settings = Settings(home=bench.folder)
+    with WorkerPool(settings.max_workers) as pool:
+        extractor = Extractor(pool, ExtractLimits.of(settings))
 
         def one_page() -> float:
             before, number = sum(map(_processor_seconds, pool.worker_pids())), random.randint(1, 8)
             expect(
                 f"Sheet {number} of"
-                in pool.recognize(SourceFile(str(path), "application/pdf"), number, Engine("")).text,
+                in extractor.recognize(SourceFile(str(path), "application/pdf"), number, Engine("")).text,
                 "misread",
             )
             return sum(map(_processor_seconds, pool.worker_pids())) - before

@@ -11,8 +11,7 @@ import pytest
 
 from artifact_mcp import settings
 from artifact_mcp.errors import ArtifactError
-from artifact_mcp.extract import SourceFile, WorkerPool
-from artifact_mcp.store.derived.projections import limits_of
+from artifact_mcp.extract import ExtractLimits, Extractor, SourceFile
 from artifact_mcp.system import programs
 from artifact_mcp.workers.process import ConfinedProcess
 from tests.platforms import WINDOWS
@@ -68,11 +67,11 @@ def test_a_worker_that_is_killed_says_nothing_of_the_file(store, tmp_path, monke
             pass
         return b""
 
-    with WorkerPool(limits_of(store.settings), 1) as workers:
-        workers.text(source, str(tmp_path / "out"))
-        monkeypatch.setattr(ConfinedProcess, "_next_line", kill_then_wait)
-        with pytest.raises(ArtifactError, match="was stopped") as caught:
-            workers.text(source, str(tmp_path / "out"))
+    extractor = Extractor(store.workers, ExtractLimits.of(store.settings))
+    extractor.text(source, str(tmp_path / "out"))
+    monkeypatch.setattr(ConfinedProcess, "_next_line", kill_then_wait)
+    with pytest.raises(ArtifactError, match="was stopped") as caught:
+        extractor.text(source, str(tmp_path / "out"))
     assert caught.value.details == {"transient": True}
 
 

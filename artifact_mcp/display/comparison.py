@@ -9,7 +9,7 @@ from artifact_mcp.display import texts
 from artifact_mcp.display.appearance import appearance_of
 from artifact_mcp.display.markup import Fragment
 from artifact_mcp.display.render.diff import ROWS
-from artifact_mcp.display.render.renderer import TooComplex, renderer
+from artifact_mcp.display.render.renderer import Renderer, TooComplex
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import Artifact, Caller
 from artifact_mcp.settings import MIB
@@ -60,7 +60,7 @@ def _text_changes(store: Store, caller: Caller, before: Artifact, after: Artifac
         notices.append(f"Only {human_size(MAX_COMPARED_BYTES)}, from near the first change on, was compared.")
 
     try:
-        diff = renderer.run(
+        diff = Renderer(store.workers).run(
             "diff",
             old=old.part(start, MAX_COMPARED_BYTES),
             new=new.part(start, MAX_COMPARED_BYTES),

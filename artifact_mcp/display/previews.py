@@ -15,7 +15,7 @@ from artifact_mcp.content.names import human_size
 from artifact_mcp.display import grids, shaping, texts
 from artifact_mcp.display.appearance import appearance_of
 from artifact_mcp.display.markup import Fragment
-from artifact_mcp.display.render.renderer import TooComplex, renderer
+from artifact_mcp.display.render.renderer import Renderer, TooComplex
 from artifact_mcp.display.screen import Visit
 from artifact_mcp.display.texts import PagedText, TextPage
 from artifact_mcp.errors import ArtifactError, invalid
@@ -82,6 +82,7 @@ class Previewer:
 
     def __init__(self, visit: Visit, artifact: Artifact, choice: Choice) -> None:
         self._store = visit.store
+        self._renderer = Renderer(visit.store.workers)
         self._caller = visit.caller
         self._screen = visit.screen
         self._artifact = artifact
@@ -109,7 +110,7 @@ class Previewer:
         positions = [int(position) for position in path.split(".") if position]
         try:
             text = self._source().part(0, _MAX_TREE_BYTES)
-            node = renderer.run("json", text=text, path=positions, start=start)
+            node = self._renderer.run("json", text=text, path=positions, start=start)
         except (TooComplex, texts.TextPending):
             node = {}
         if "children" not in node:
@@ -199,7 +200,7 @@ class Previewer:
 
     def _highlighted_lines(self, code: str) -> list[Markup]:
         language = _LANGUAGES.get(self._appearance.shape, self._appearance.language)
-        lines = renderer.run("code", text=code, language=language, name=self._artifact.name)
+        lines = self._renderer.run("code", text=code, language=language, name=self._artifact.name)
         return [Markup(line) for line in lines]
 
     def _prose(self) -> Fragment:
@@ -230,7 +231,7 @@ class Previewer:
         return len(words.literal_pattern(phrase[:_MAX_PHRASE_CHARS]).findall(earlier_text))
 
     def _render_markdown(self, markdown: str) -> Any:
-        return renderer.run(
+        return self._renderer.run(
             "markdown",
             text=markdown,
             related=self._screen.url(f"/artifacts/{self._artifact.id}/related"),
@@ -240,7 +241,7 @@ class Previewer:
 
     def _render_document(self, blocks: Sequence[Spelt]) -> Any:
         members = self._screen.url(f"/artifacts/{self._artifact.id}/member", version=self._artifact.version.id)
-        return renderer.run("document", blocks=blocks, members=members)
+        return self._renderer.run("document", blocks=blocks, members=members)
 
     def _tree(self) -> Fragment:
         text = self._source()
@@ -248,7 +249,7 @@ class Previewer:
             notice = f"JSON over {human_size(_MAX_TREE_BYTES)} is shown as text."
             return self._lines(text, highlighted=True, notice=notice)
         try:
-            root = renderer.run("json", text=text.part(0, _MAX_TREE_BYTES))
+            root = self._renderer.run("json", text=text.part(0, _MAX_TREE_BYTES))
         except TooComplex:
             root = {"error": "This is too intricate for a tree, so it is shown as text."}
         if "error" in root:

@@ -14,7 +14,7 @@ from artifact_mcp.extract.notation import Spelt
 from artifact_mcp.model import Artifact, Caller
 from artifact_mcp.settings import KIB, MIB
 from artifact_mcp.store import Store
-from artifact_mcp.store.derived.projections import is_own_text
+from artifact_mcp.store.derived.kinds.text import is_own_text
 from artifact_mcp.store.derived.text_view import TextView
 from artifact_mcp.store.reading.reader import ReadOptions
 

@@ -1,5 +1,6 @@
 """A file in, text or a picture out. The parsers run in worker processes; importing this package loads none of them."""
 
+from artifact_mcp.extract.extractor import Extractor
 from artifact_mcp.extract.jobs import (
     ExtractLimits,
     Picture,
@@ -12,14 +13,23 @@ from artifact_mcp.extract.jobs import (
     TextInfo,
     selectors,
 )
-from artifact_mcp.extract.pool import WorkerPool
-from artifact_mcp.extract.registry import OCR_VERSION, THUMBNAIL_VERSION, VERSION, reader_for
+from artifact_mcp.extract.registry import (
+    OCR_VERSION,
+    THUMBNAIL_VERSION,
+    VERSION,
+    can_draw,
+    is_image,
+    is_pdf,
+    reader_for,
+    reads_single_pages,
+)
 
 __all__ = [
     "OCR_VERSION",
     "THUMBNAIL_VERSION",
     "VERSION",
     "ExtractLimits",
+    "Extractor",
     "Picture",
     "Pictures",
     "RecognizedPage",
@@ -28,7 +38,10 @@ __all__ = [
     "SheetPreview",
     "SourceFile",
     "TextInfo",
-    "WorkerPool",
+    "can_draw",
+    "is_image",
+    "is_pdf",
     "reader_for",
+    "reads_single_pages",
     "selectors",
 ]

@@ -36,7 +36,11 @@ def interrupted(cause: str) -> ArtifactError:
 
 
 def too_slow(limits: ExtractLimits) -> ArtifactError:
-    return _over(f"Reading the file took longer than the limit of {limits.seconds:g} s", "EXTRACT_SECONDS")
+    return _over(f"Reading the file took more processor time than the limit of {limits.seconds:g} s", "EXTRACT_SECONDS")
+
+
+def stalled(limits: ExtractLimits) -> ArtifactError:
+    return _over(f"Reading the file made no progress within the limit of {limits.seconds:g} s", "EXTRACT_SECONDS")
 
 
 def too_much_memory(limits: ExtractLimits) -> ArtifactError:

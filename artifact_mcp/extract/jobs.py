@@ -4,9 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from artifact_mcp.notices import Notice
+
+if TYPE_CHECKING:
+    from artifact_mcp.settings import Settings
+
+MAX_TABLE_THREADS = 4
+"""DuckDB gets at most this many threads, so that one query cannot take a whole large machine."""
 
 Scan = Literal["textless", "garbled", "picture"]
 """The page has no text layer; has one that is not to be trusted; or has a large picture that it does not cover."""
@@ -20,18 +26,30 @@ class SourceFile:
     path: str
     mime_type: str
     charset: str | None = None
-    """Declared by the caller; wins over detection."""
+    """The caller has declared this, so it wins over detection."""
 
 
 @dataclass(frozen=True, slots=True)
 class ExtractLimits:
     seconds: float
+    """This counts the processor's time, not the clock's."""
     memory_bytes: int
     pixels: int
     archive_members: int
     expanded_bytes: int
-    """The most that a compressed file may inflate to, and the most text that one file may yield."""
+    """A compressed file may inflate to at most this, and no file may yield more text."""
     json_depth: int
+
+    @classmethod
+    def of(cls, settings: Settings) -> ExtractLimits:
+        return cls(
+            seconds=settings.max_extract_seconds,
+            memory_bytes=settings.max_extract_memory_bytes,
+            pixels=settings.max_pixels,
+            archive_members=settings.max_archive_members,
+            expanded_bytes=settings.max_expanded_bytes,
+            json_depth=settings.max_json_depth,
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,28 +64,47 @@ class Section:
     scanned: bool = False
     """It has no text to speak of, so a read attaches its picture. An older server on the store knows only this."""
     scan: Scan | None = None
-    """Why it needs OCR."""
+    """This says why it needs OCR."""
     ocr: OcrOutcome | None = None
-    """Set once the page has been through OCR."""
+    """This is set once the page has been through OCR."""
     member: str = ""
-    """In the text of what is inside a file: whose it is."""
+    """In the joined texts of a file's members, this names the member that the section is from."""
     origin: int = 0
-    """There, how far into that member's own text it starts."""
+    """The section starts this far into that member's own text."""
+
+    @property
+    def awaits_ocr(self) -> bool:
+        return self.scan is not None and self.ocr is None
+
+    @property
+    def is_from_ocr(self) -> bool:
+        return self.ocr in ("read", "unsure")
 
     @property
     def place(self) -> str:
-        """For a person."""
-        own = "" if self.kind == "member" else f"{self.kind} {self.title if self.kind == 'sheet' else self.number}"
-        return ", ".join(filter(None, (self.member, own)))
+        """Say where this is, for a person, as in "report.pdf, page 3"."""
+        parts = []
+        if self.member:
+            parts.append(self.member)
+        if self.kind == "sheet":
+            parts.append(f"sheet {self.title}")
+        elif self.kind != "member":
+            parts.append(f"{self.kind} {self.number}")
+        return ", ".join(parts)
 
 
 def selectors(section: Section | None) -> dict[str, Any]:
-    """The `page`, `sheet` and `member` by which a reader asks for a section. What does not apply is None."""
-    return {
-        "page": section.number if section and section.kind in ("page", "slide") else None,
-        "sheet": section.title if section and section.kind == "sheet" else None,
-        "member": (section and section.member) or None,
-    }
+    """Return the `page`, `sheet` and `member` by which a caller asks for a section. What does not apply is None."""
+    found: dict[str, Any] = {"page": None, "sheet": None, "member": None}
+    if section is None:
+        return found
+    if section.kind in ("page", "slide"):
+        found["page"] = section.number
+    if section.kind == "sheet":
+        found["sheet"] = section.title
+    if section.member:
+        found["member"] = section.member
+    return found
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,14 +113,14 @@ class TextInfo:
 
     sections: tuple[Section, ...] = ()
     page_count: int | None = None
-    """Pages or slides in the whole file, whatever was selected."""
+    """This counts the pages or slides of the whole file, whatever was selected."""
     charset: str | None = None
-    """Set when the source was decoded from something other than UTF-8."""
+    """This is set when the source was decoded from something other than UTF-8."""
     charset_guessed: bool = False
     gaps: tuple[Notice, ...] = ()
     """Each says what is missing and why, when the text is not the whole of the file."""
     structure: bytes = b""
-    """The record of its blocks, as a worker returns it. The store keeps that apart from the rest."""
+    """This records where its blocks lie, as a worker returns it. The store keeps that apart from the rest."""
     has_files: bool = False
     """It has members whose text search should cover."""
 
@@ -134,10 +171,10 @@ class Picture:
 class Pictures:
     images: tuple[Picture, ...]
     width: int
-    """Of the first original that was asked for, upright: pixels for an image, points for a PDF page."""
+    """This is the size of the first original that was asked for, upright: in pixels, or for a PDF in points."""
     height: int
     page_count: int
-    """Pages of a PDF or TIFF, frames of an animation."""
+    """This counts the pages of a PDF or TIFF, or the frames of an animation."""
     is_illegible: bool = False
     """The first was shrunk so far that ordinary text in it cannot be read."""
 
@@ -149,9 +186,9 @@ class SheetPreview:
     name: str
     rows: list[list[str]]
     total_rows: int
-    """Counts a header row too, as `rows` does."""
+    """This counts a header row too, as `rows` does."""
     numbers: Sequence[int] = ()
-    """In a CSV file: the number that a spreadsheet gives each of `rows`."""
+    """For a CSV file, these are the numbers that a spreadsheet would give the `rows`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -162,10 +199,10 @@ class Job:
     limits: ExtractLimits
     pages: tuple[int, ...] | None = None
     skip: tuple[int, ...] = ()
-    """Pages on which an earlier try brought its worker down."""
+    """These pages are left out, since each brought down the worker of an earlier try."""
 
     def selected(self, page_count: int) -> list[int]:
-        """The pages to read, in the order asked for, without those that do not exist."""
+        """Return the pages to read, in the order asked for, without those that do not exist."""
         if self.pages is None:
             return list(range(1, page_count + 1))
         return [page for page in dict.fromkeys(self.pages) if 1 <= page <= page_count]
@@ -179,7 +216,7 @@ class StoredTable(NamedTuple):
     size: int
     notes: list[str]
     is_below_another: bool = False
-    """On the same sheet."""
+    """Another table stands above it on the same sheet."""
 
 
 class OfferedTable(NamedTuple):
@@ -196,7 +233,7 @@ class SelectedRows(NamedTuple):
     types: list[str]
     rows: list[list[Any]]
     row_count: int
-    """Of the whole result."""
+    """This counts the whole result, of which `rows` may be only the start."""
     used: list[str]
-    """The first names of the tables that it came from."""
+    """These are the first names of the tables that the rows came from."""
     has_cut_values: bool

@@ -13,6 +13,7 @@ from artifact_mcp.errors import invalid
 from artifact_mcp.extract import failures, members
 from artifact_mcp.extract.jobs import (
     Job,
+    OcrOutcome,
     OfferedTable,
     Picture,
     Pictures,
@@ -29,7 +30,6 @@ from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.registry import MODULES, reader_for
 from artifact_mcp.extract.summary import fit, outline_of
-from artifact_mcp.workers.confinement import lower_priority
 
 if TYPE_CHECKING:
     from contextlib import AbstractContextManager
@@ -80,14 +80,12 @@ def load_tables(job: Job, out_path: str) -> list[StoredTable]:
 def query(job: Job, tables: list[list[Any]], **options: Any) -> list[SelectedRows]:
     from artifact_mcp.extract.tables import sql
 
-    return sql.run(job, [OfferedTable(*each) for each in tables], **options)
+    return sql.run(job, [OfferedTable(*fields) for fields in tables], **options)
 
 
-def recognize(job: Job, page: int, engine: dict[str, Any], is_background: bool) -> RecognizedPage:
+def recognize(job: Job, page: int, engine: dict[str, Any]) -> RecognizedPage:
     from artifact_mcp.extract.ocr.recognizer import Recognizer
 
-    if is_background:
-        lower_priority()
     reader = _reader(job)
     if reader.recognize is None:
         raise invalid(f"A file of type {job.source.mime_type} has no pages that OCR can read.")
@@ -95,7 +93,8 @@ def recognize(job: Job, page: int, engine: dict[str, Any], is_background: bool) 
     file = io.BytesIO()
     out = Output(file, job.limits)
     reader.recognize(job, page, recognizer, out)
-    return RecognizedPage(file.getvalue().decode(), out.info().structure, "unsure" if recognizer.is_unsure else "read")
+    outcome: OcrOutcome = "unsure" if recognizer.is_unsure else "read"
+    return RecognizedPage(file.getvalue().decode(), out.info().structure, outcome)
 
 
 def pictures(job: Job, max_side: int, max_bytes: int, region: list[float] | None) -> Pictures:

@@ -10,7 +10,7 @@ VERSION = 3
 THUMBNAIL_VERSION = 1
 OCR_VERSION = 1
 MAX_NESTING = 3
-"""Of members: an attachment of a mail in a zip, in another zip."""
+"""Members are read this many levels deep, as is an attachment of a mail in a zip within another zip."""
 
 MODULES = {
     "archive": "archive",
@@ -33,7 +33,7 @@ MODULES = {
     "sheet": "sheets.workbook",
     "text": "plain.text",
 }
-"""Each reader's module, within `readers`."""
+"""This gives each reader's module, within `readers`."""
 
 _READERS = {
     types.PDF: "pdf",
@@ -58,12 +58,35 @@ _READERS = {
 
 
 def reader_for(mime_type: str) -> str | None:
-    """The reader's name, or None for a type that we cannot read. For "text", the text is just the decoded bytes."""
+    """Return the reader's name, or None for a type that we cannot read. The reader "text" only decodes."""
     mime_type = types.standard(mime_type)
-    return _READERS.get(mime_type) or ("text" if is_textual(mime_type) else None)
+    if mime_type in _READERS:
+        return _READERS[mime_type]
+    if is_textual(mime_type):
+        return "text"
+    return None
+
+
+def is_pdf(mime_type: str) -> bool:
+    return reader_for(mime_type) == "pdf"
+
+
+def is_image(mime_type: str) -> bool:
+    """Say whether this is a type of picture that we can decode. SVG is read as text."""
+    return reader_for(mime_type) == "image"
+
+
+def can_draw(mime_type: str) -> bool:
+    """Say whether files of this type can be shown as pictures, and so also be put through OCR."""
+    return reader_for(mime_type) in ("pdf", "image")
+
+
+def reads_single_pages(mime_type: str) -> bool:
+    """Say whether a page or a slide of such a file can be read without the rest."""
+    return reader_for(mime_type) in ("pdf", "pptx", "odp")
 
 
 def can_query(mime_type: str) -> bool:
-    """Whether files of this type hold tables."""
+    """Say whether files of this type hold tables."""
     is_tabular_text = types.standard(mime_type) in (*types.SEPARATORS, "text/x-jsonl", "application/json")
     return is_tabular_text or reader_for(mime_type) in ("sheet", "database")

@@ -21,10 +21,14 @@ from artifact_mcp.extract.jobs import ExtractLimits, Job, SourceFile
 from artifact_mcp.extract.operations import OPERATIONS
 from artifact_mcp.notices import Notice
 from artifact_mcp.system.own_streams import take_stdin, take_stdout
-from artifact_mcp.workers.confinement import Confinement, resident_bytes
+from artifact_mcp.workers.confinement import Confinement, lower_priority, resident_bytes
 
-_WORN_BYTES = 256 << 20
-"""A worker that still holds this much after a job is replaced, which gives the memory back."""
+_MAX_HELD_BYTES = 256 << 20
+"""A worker that still holds more than this after a job is replaced, which gives the memory back."""
+_MAX_HELD_BYTES_AFTER_OCR = 512 << 20
+"""OCR's models stay loaded, since loading them costs more than a page does."""
+_MAX_HELD_SHARE = 0.75
+"""A worker that holds more of its limit would leave the next file too little."""
 
 
 def serve(server_pid: int, memory_bytes: int) -> NoReturn:
@@ -41,14 +45,27 @@ def serve(server_pid: int, memory_bytes: int) -> NoReturn:
         replies.write(json.dumps(reply, default=_as_json).encode() + b"\n")
         replies.flush()
         request = json.loads(requests.get())
-        pages = None if request["pages"] is None else tuple(request["pages"])
-        job = Job(SourceFile(**request["source"]), ExtractLimits(**request["limits"]), pages, tuple(request["skip"]))
+        job = _job_of(request)
+        if request["is_low_priority"]:
+            lower_priority()
         with confinement.job(job.limits.seconds):
             reply = _answer(request["operation"], job, request["options"])
-        allowance = _WORN_BYTES * (2 if request["operation"] == "recognize" else 1)  # Its models stay loaded.
-        # A query that was stopped leaves memory mapped, though not resident.
-        was_stopped = request["operation"] == "query" and reply.get("error", {}).get("reason") == Reason.LIMIT_EXCEEDED
-        reply["worn"] = was_stopped or resident_bytes() > min(allowance, memory_bytes * 3 // 4)
+        reply["should_be_replaced"] = _should_be_replaced(request["operation"], reply, memory_bytes)
+
+
+def _job_of(request: dict[str, Any]) -> Job:
+    pages = None
+    if request["pages"] is not None:
+        pages = tuple(request["pages"])
+    return Job(SourceFile(**request["source"]), ExtractLimits(**request["limits"]), pages, tuple(request["skip"]))
+
+
+def _should_be_replaced(operation: str, reply: dict[str, Any], memory_bytes: int) -> bool:
+    met_a_limit = "error" in reply and reply["error"]["reason"] == Reason.LIMIT_EXCEEDED
+    if operation == "query" and met_a_limit:  # A query that was stopped leaves memory mapped, though not resident.
+        return True
+    allowance = _MAX_HELD_BYTES_AFTER_OCR if operation == "recognize" else _MAX_HELD_BYTES
+    return resident_bytes() > min(allowance, _MAX_HELD_SHARE * memory_bytes)
 
 
 def _listen(pipe: IO[bytes], requests: queue.SimpleQueue[bytes]) -> NoReturn:

@@ -12,7 +12,7 @@ from artifact_mcp.model import Caller, Role
 from artifact_mcp.settings import MAX_INTEGER, Settings
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.local_files.roots import Roots
-from artifact_mcp.store.parts import Part
+from artifact_mcp.store.parts import part
 from artifact_mcp.store.storage import descriptors, reserve
 from artifact_mcp.store.storage.catalog import CATALOG_FILE
 
@@ -29,8 +29,9 @@ if TYPE_CHECKING:
     from artifact_mcp.store.artifacts.threads import Threads
     from artifact_mcp.store.deliverables.agent_profiles import Agents
     from artifact_mcp.store.deliverables.deliveries import Deliverables
-    from artifact_mcp.store.derived.projections import Projections
-    from artifact_mcp.store.derived.recognition import Recognition
+    from artifact_mcp.store.derived.records import Records
+    from artifact_mcp.store.derived.review import Review
+    from artifact_mcp.store.derived.scheduler import Scheduler
     from artifact_mcp.store.identity.credentials import Credentials
     from artifact_mcp.store.identity.workspaces import Workspaces
     from artifact_mcp.store.local_files.by_path import ByPath, CacheStore
@@ -44,8 +45,6 @@ if TYPE_CHECKING:
     from artifact_mcp.store.reading.queries import Queries
     from artifact_mcp.store.reading.reader import Reader
     from artifact_mcp.store.reading.search.catching_up import CatchingUp
-    from artifact_mcp.store.reading.search.indexing import Indexer
-    from artifact_mcp.store.reading.search.review import Review
     from artifact_mcp.store.reading.search.service import Search
     from artifact_mcp.store.transfers.links import Links
     from artifact_mcp.store.transfers.shares import Shares
@@ -54,6 +53,7 @@ if TYPE_CHECKING:
     from artifact_mcp.store.upkeep.check import Check
     from artifact_mcp.store.upkeep.cleanup import Cleanup
     from artifact_mcp.store.upkeep.replication import Replication
+    from artifact_mcp.workers.pool import WorkerPool
 
 
 class Store:
@@ -62,56 +62,12 @@ class Store:
     Creating one touches no storage: the first call connects, and a call after a failure tries again.
     """
 
-    _projections: Part[Projections] = Part("derived.projections.Projections", "_core")
-    _recognition: Part[Recognition] = Part("derived.recognition.Recognition", "_core", "_projections")
-    _indexer: Part[Indexer] = Part("reading.search.indexing.Indexer", "_core", "_projections", "_recognition")
-    _review: Part[Review] = Part("reading.search.review.Review", "_core", "_recognition")
-    _catching_up: Part[CatchingUp] = Part(
-        "reading.search.catching_up.CatchingUp", "_core", "_indexer", "_review", "_recognition"
-    )
-
-    workspaces: Part[Workspaces] = Part("identity.workspaces.Workspaces", "_core")
-    credentials: Part[Credentials] = Part("identity.credentials.Credentials", "_core")
-    threads: Part[Threads] = Part("artifacts.threads.Threads", "_core")
-    tasks: Part[Tasks] = Part("artifacts.tasks.Tasks", "_core")
-    events: Part[Events] = Part("artifacts.events.Events", "_core")
-
-    ingest: Part[Ingest] = Part("artifacts.ingest.Ingest", "_core")
-    artifacts: Part[Artifacts] = Part("artifacts.details.Artifacts", "_core")
-    editor: Part[Editor] = Part("artifacts.editing.Editor", "_core", "artifacts", "ingest")
-    bindings: Part[Bindings] = Part("artifacts.bindings.Bindings", "_core")
-    lifecycle: Part[Lifecycle] = Part("artifacts.lifecycle.Lifecycle", "_core", "_tidy_copies")
-    listing: Part[Listing] = Part("artifacts.listing.Listing", "_core")
-    search: Part[Search] = Part(
-        "reading.search.service.Search", "_core", "artifacts", "listing", "_catching_up", "_projections", "_recognition"
-    )
-    reader: Part[Reader] = Part("reading.reader.Reader", "_core", "artifacts", "_projections", "_recognition")
-    fetcher: Part[Fetcher] = Part("artifacts.exact_bytes.Fetcher", "artifacts")
-
-    staging: Part[Staging] = Part("local_files.staging.Staging", "_core", "ingest")
-    registration: Part[Registration] = Part("local_files.registration.Registration", "_core", "ingest", "roots")
-    sync: Part[Sync] = Part("local_files.sync.Sync", "_core", "ingest", "roots")
-    export: Part[Export] = Part("local_files.export.Export", "artifacts", "listing", "roots")
-    files: Part[ByPath] = Part("local_files.by_path.ByPath", "_core", "roots", "_open_cache")
-    _queries: Part[Queries] = Part("reading.queries.Queries", "_core", "_projections")
-    tables: Part[Tables] = Part("local_files.tables.Tables", "_core", "artifacts", "_queries", "files")
-    checkout: Part[Checkout] = Part("local_files.checkout.Checkout", "_core", "artifacts", "reader", "staging", "roots")
-    turns: Part[Turns] = Part("local_files.end_of_turn.Turns", "_core", "artifacts", "roots")
-    links: Part[Links] = Part("transfers.links.Links", "_core", "artifacts", "reader", "staging", "credentials")
-    shares: Part[Shares] = Part("transfers.shares.Shares", "_core", "links")
-    uploads: Part[Uploads] = Part("transfers.uploads.Uploads", "_core", "ingest")
-    deliverables: Part[Deliverables] = Part("deliverables.deliveries.Deliverables", "_core", "ingest")
-    agents: Part[Agents] = Part("deliverables.agent_profiles.Agents", "_core")
-
-    cleanup: Part[Cleanup] = Part("upkeep.cleanup.Cleanup", "_core", "uploads", "deliverables", "files")
-    replication: Part[Replication] = Part("upkeep.replication.Replication", "_core")
-    check: Part[Check] = Part("upkeep.check.Check", "_core", "cleanup")
-    _background: Part[Background] = Part("upkeep.background.Background", "_core", "_indexer", "_review", "cleanup")
-
     def __init__(self, settings: Settings, *, to_read: bool = False) -> None:
         self.settings = settings
         self.roots = Roots(settings)
         self._core = Core(settings, to_read=to_read)
+        self._borrowed_workers: WorkerPool | None = None
+        """The cache of files that are read by path is a store too, and uses the pool of the store that it serves."""
 
     @classmethod
     def open(
@@ -123,13 +79,14 @@ class Store:
         frees_room: bool = False,
         **flags: Any,
     ) -> Self:
-        """A store that has been reached once. Without `settings`, they come from `flags` and the environment.
+        """Return a store that has been reached once. Without `settings`, they come from `flags` and the environment.
 
         `to_read` is for a short task that must also work where the disk is full or read-only. One that
         `frees_room` gives up the reserve first, so that it can write there.
         """
         settings = settings or Settings.load(**flags)
-        if not (create or settings.database_url or os.path.exists(settings.home / CATALOG_FILE)):  # noqa: PTH110
+        must_find_catalog = not create and not settings.database_url
+        if must_find_catalog and not os.path.exists(settings.home / CATALOG_FILE):  # noqa: PTH110
             message = f"There is no store at {quoted(str(settings.home), 1000)}: it has no {CATALOG_FILE}."
             raise ArtifactError(Reason.NOT_FOUND, f"{message} Check the path, and that its disk is mounted.")
         if frees_room:
@@ -143,7 +100,7 @@ class Store:
         return store
 
     def local_caller(self) -> Caller:
-        """This process, as the admin of its configured workspace."""
+        """Return this process as a caller: the admin of its configured workspace."""
         settings = self.settings
         return Caller(workspace=settings.workspace, role=Role.ADMIN, user=settings.user, read_only=settings.read_only)
 
@@ -161,11 +118,8 @@ class Store:
         built = vars(self)
         if "_background" in built:
             self._background.ask_to_stop()
-        if "_projections" in built:
-            self._projections.workers.close()
-            self._projections.table_workers.close()
-        if "_recognition" in built:
-            self._recognition.close()
+        if "workers" in built:
+            self.workers.close()
         if "_background" in built:
             self._background.join()
         if "files" in built:
@@ -180,11 +134,242 @@ class Store:
         from artifact_mcp.store.local_files.by_path import CacheStore
 
         own = Store(replace(self.settings, home=home, database_url=None, blob_url=None, quota_bytes=MAX_INTEGER))
-        parts = own.ingest, own.artifacts, own.lifecycle, own.reader, own.search, own._queries
-        return CacheStore(own._core, *parts, own.close)
+        own._borrowed_workers = self.workers
+        return CacheStore(
+            own._core, own.ingest, own.artifacts, own.lifecycle, own.reader, own.search, own._queries, own.close
+        )
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    # Each part imports its code when it is first used.
+
+    @part
+    def workers(self) -> WorkerPool:
+        from artifact_mcp.workers.pool import WorkerPool
+
+        return WorkerPool(self.settings.max_workers)
+
+    @part
+    def derived(self) -> Scheduler:
+        from artifact_mcp.store.derived.registry import KINDS
+        from artifact_mcp.store.derived.scheduler import Scheduler
+
+        return Scheduler(self._core, KINDS, self._records, self._borrowed_workers or self.workers)
+
+    @part
+    def _records(self) -> Records:
+        from artifact_mcp.store.derived.records import Records
+        from artifact_mcp.store.derived.registry import KINDS
+
+        return Records(self._core, KINDS)
+
+    @part
+    def _review(self) -> Review:
+        from artifact_mcp.store.derived.registry import KINDS
+        from artifact_mcp.store.derived.review import Review
+
+        return Review(self._core, KINDS)
+
+    @part
+    def _catching_up(self) -> CatchingUp:
+        from artifact_mcp.store.reading.search.catching_up import CatchingUp
+
+        return CatchingUp(self._core, self.derived, self._review)
+
+    @part
+    def workspaces(self) -> Workspaces:
+        from artifact_mcp.store.identity.workspaces import Workspaces
+
+        return Workspaces(self._core)
+
+    @part
+    def credentials(self) -> Credentials:
+        from artifact_mcp.store.identity.credentials import Credentials
+
+        return Credentials(self._core)
+
+    @part
+    def threads(self) -> Threads:
+        from artifact_mcp.store.artifacts.threads import Threads
+
+        return Threads(self._core)
+
+    @part
+    def tasks(self) -> Tasks:
+        from artifact_mcp.store.artifacts.tasks import Tasks
+
+        return Tasks(self._core)
+
+    @part
+    def events(self) -> Events:
+        from artifact_mcp.store.artifacts.events import Events
+
+        return Events(self._core)
+
+    @part
+    def ingest(self) -> Ingest:
+        from artifact_mcp.store.artifacts.ingest import Ingest
+
+        return Ingest(self._core)
+
+    @part
+    def artifacts(self) -> Artifacts:
+        from artifact_mcp.store.artifacts.details import Artifacts
+
+        return Artifacts(self._core)
+
+    @part
+    def editor(self) -> Editor:
+        from artifact_mcp.store.artifacts.editing import Editor
+
+        return Editor(self._core, self.artifacts, self.ingest)
+
+    @part
+    def bindings(self) -> Bindings:
+        from artifact_mcp.store.artifacts.bindings import Bindings
+
+        return Bindings(self._core)
+
+    @part
+    def lifecycle(self) -> Lifecycle:
+        from artifact_mcp.store.artifacts.lifecycle import Lifecycle
+
+        return Lifecycle(self._core, self._records, self._tidy_copies)
+
+    @part
+    def listing(self) -> Listing:
+        from artifact_mcp.store.artifacts.listing import Listing
+
+        return Listing(self._core)
+
+    @part
+    def search(self) -> Search:
+        from artifact_mcp.store.reading.search.service import Search
+
+        return Search(self._core, self.artifacts, self.listing, self._catching_up, self.derived)
+
+    @part
+    def reader(self) -> Reader:
+        from artifact_mcp.store.reading.reader import Reader
+
+        return Reader(self.artifacts, self.derived)
+
+    @part
+    def fetcher(self) -> Fetcher:
+        from artifact_mcp.store.artifacts.exact_bytes import Fetcher
+
+        return Fetcher(self.artifacts)
+
+    @part
+    def staging(self) -> Staging:
+        from artifact_mcp.store.local_files.staging import Staging
+
+        return Staging(self._core, self.ingest)
+
+    @part
+    def registration(self) -> Registration:
+        from artifact_mcp.store.local_files.registration import Registration
+
+        return Registration(self._core, self.ingest, self.roots)
+
+    @part
+    def sync(self) -> Sync:
+        from artifact_mcp.store.local_files.sync import Sync
+
+        return Sync(self._core, self.ingest, self.roots)
+
+    @part
+    def export(self) -> Export:
+        from artifact_mcp.store.local_files.export import Export
+
+        return Export(self.artifacts, self.listing, self.roots)
+
+    @part
+    def files(self) -> ByPath:
+        from artifact_mcp.store.local_files.by_path import ByPath
+
+        return ByPath(self._core, self.roots, self._open_cache)
+
+    @part
+    def _queries(self) -> Queries:
+        from artifact_mcp.store.reading.queries import Queries
+
+        return Queries(self._core, self.derived)
+
+    @part
+    def tables(self) -> Tables:
+        from artifact_mcp.store.local_files.tables import Tables
+
+        return Tables(self._core, self.artifacts, self._queries, self.files)
+
+    @part
+    def checkout(self) -> Checkout:
+        from artifact_mcp.store.local_files.checkout import Checkout
+
+        return Checkout(self._core, self.artifacts, self.reader, self.staging, self.roots)
+
+    @part
+    def turns(self) -> Turns:
+        from artifact_mcp.store.local_files.end_of_turn import Turns
+
+        return Turns(self._core, self.artifacts, self.roots)
+
+    @part
+    def links(self) -> Links:
+        from artifact_mcp.store.transfers.links import Links
+
+        return Links(self._core, self.artifacts, self.reader, self.staging, self.credentials)
+
+    @part
+    def shares(self) -> Shares:
+        from artifact_mcp.store.transfers.shares import Shares
+
+        return Shares(self._core, self.links)
+
+    @part
+    def uploads(self) -> Uploads:
+        from artifact_mcp.store.transfers.uploads import Uploads
+
+        return Uploads(self._core, self.ingest)
+
+    @part
+    def deliverables(self) -> Deliverables:
+        from artifact_mcp.store.deliverables.deliveries import Deliverables
+
+        return Deliverables(self._core, self.ingest)
+
+    @part
+    def agents(self) -> Agents:
+        from artifact_mcp.store.deliverables.agent_profiles import Agents
+
+        return Agents(self._core)
+
+    @part
+    def cleanup(self) -> Cleanup:
+        from artifact_mcp.store.upkeep.cleanup import Cleanup
+
+        return Cleanup(
+            self._core, self.lifecycle, self._records.cache_limit, self.uploads, self.deliverables, self.files
+        )
+
+    @part
+    def replication(self) -> Replication:
+        from artifact_mcp.store.upkeep.replication import Replication
+
+        return Replication(self._core)
+
+    @part
+    def check(self) -> Check:
+        from artifact_mcp.store.upkeep.check import Check
+
+        return Check(self._core, self.cleanup)
+
+    @part
+    def _background(self) -> Background:
+        from artifact_mcp.store.upkeep.background import Background
+
+        return Background(self._core, self.derived, self._review, self.cleanup)

@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
-from importlib import import_module
-from typing import Any, Generic, TypeVar
+from collections.abc import Callable
+from typing import Any, Generic, Self, TypeVar, overload
 
 _T = TypeVar("_T")
 
 
-class Part(Generic[_T]):
-    """`path` names a class below this package. `needs` are the store's attributes that its constructor takes."""
+class part(Generic[_T]):
+    """A property that is built once. Unlike `functools.cached_property`, it gives racing threads the same value."""
 
-    def __init__(self, path: str, *needs: str) -> None:
-        self._module, _, self._class = path.rpartition(".")
-        self._needs = needs
+    def __init__(self, build: Callable[[Any], _T]) -> None:
+        self._build = build
+        self.__doc__ = build.__doc__
 
-    def __set_name__(self, _owner: type, name: str) -> None:
-        self._name = name
+    @overload
+    def __get__(self, store: None, owner: type) -> Self: ...
 
-    def __get__(self, store: object, _owner: type) -> _T:
+    @overload
+    def __get__(self, store: object, owner: type) -> _T: ...
+
+    def __get__(self, store: object, owner: type) -> Self | _T:
         if store is None:
-            return self  # type: ignore[return-value]  # asked of the class, as `help` does
-        build: Any = getattr(import_module(f"{__package__}.{self._module}"), self._class)
+            return self
         # A constructor starts nothing, so of two threads that race, one can drop its part and take the other's.
-        part: _T = vars(store).setdefault(self._name, build(*(getattr(store, need) for need in self._needs)))
-        return part
+        built: _T = vars(store).setdefault(self._build.__name__, self._build(store))
+        return built

@@ -1,4 +1,4 @@
-"""One worker process, as the server sees it: a JSON line in, a JSON line out."""
+"""One worker, as the server sees it: a JSON line in, a JSON line out."""
 
 from __future__ import annotations
 
@@ -13,18 +13,20 @@ import subprocess
 import sys
 import threading
 from pathlib import Path
-from typing import IO, Any, Literal
+from typing import IO, TYPE_CHECKING, Any
 
-from artifact_mcp.errors import ArtifactError
-from artifact_mcp.extract import failures
-from artifact_mcp.extract.jobs import ExtractLimits
 from artifact_mcp.system import cancellation
+from artifact_mcp.workers.endings import EXIT_OUT_OF_MEMORY, PAGE_SIGN, Ending, NoReply
+from artifact_mcp.workers.timekeeping import SAMPLE_SECONDS, Timekeeper, TimeLimit
+
+if TYPE_CHECKING:
+    from artifact_mcp.workers.pool import WorkerSetup
 
 logger = logging.getLogger(__name__)
 
-EXIT_OUT_OF_MEMORY = 71
-PAGE_SIGN = b"\x1e"
-"""On the worker's stderr, before the number of the page that it works on."""
+_START_SECONDS = 60  # A slow start is not the job's fault, so it has a generous limit of its own.
+_STOP_SECONDS = 10  # A killed process can linger while it is stuck on a disk.
+_LAST_WORDS_BYTES = 2000  # This holds the end of a traceback.
 
 # The package is loaded by its location, so the folder around it need not be importable.
 _BOOTSTRAP = """
@@ -38,99 +40,121 @@ if writes_in:
 importlib.import_module(worker).serve(int(server), int(memory))
 """
 _INHERITED = ("SYSTEMROOT", "WINDIR", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "LANG", "LC_ALL", "LC_CTYPE")
+# A native library that is refused memory aborts, and only its last words tell that from another crash.
 _OUT_OF_MEMORY = re.compile(rb"(?i)memory allocation|bad_alloc|out of memory|MemoryError|cannot allocate|failed to map")
+
 if sys.platform == "win32":
-    _OUT_OF_PROCESSOR_TIME = None
-    _ABORTED, _FAULTS, _CONSOLE_CLOSED = 3, range(0x80000000, 0xF0000000), 0xC000013A
+    _PAGE_OUT_OF_TIME = None
+    _ABORTED = 3
+    _FAULTS = range(0x80000000, 0xF0000000)
+    _CONSOLE_CLOSED = 0xC000013A
 
     def _was_stopped(status: int, last_words: bytes) -> bool:
         """Whoever ends a process there chooses its status, so it is a crash that has to be recognised."""
         has_crashed = status == _ABORTED or (status in _FAULTS and status != _CONSOLE_CLOSED)
         return not (has_crashed or b"Traceback (most recent call last)" in last_words)
 else:
-    _OUT_OF_PROCESSOR_TIME = -signal.SIGPROF
+    _PAGE_OUT_OF_TIME = -signal.SIGPROF
 
     def _was_stopped(status: int, last_words: bytes) -> bool:
         return -status in (signal.SIGKILL, signal.SIGTERM, signal.SIGHUP, signal.SIGALRM)
 
 
-class NoReply(Exception):
-    """The process gave no answer, and has ended."""
-
-    def __init__(self, cause: Literal["no start", "time", "memory", "stopped", "crash"]) -> None:
-        super().__init__(cause)
-        self.cause = cause
-
-
 class ConfinedProcess:
     """Starts in the background, with none of the server's secrets, and runs one job at a time.
 
-    It runs `serve(server_pid, memory_bytes)` of `module`, which sets up a Confinement, writes a line to say that it is
-    ready, and then answers each line with one.
+    Its module's `serve` sets up a Confinement, writes a line to say that it is ready, and then answers each line with
+    one.
     """
 
-    def __init__(self, module: str, memory_bytes: int, writes_in: Path | None = None) -> None:
-        self._module = module
-        self._writes_in = writes_in
-        self._memory_bytes = memory_bytes
+    def __init__(self, setup: WorkerSetup) -> None:
+        self._setup = setup
+        if setup.writes_in:
+            with contextlib.suppress(OSError):  # On a full or read-only disk, jobs that write nothing still work.
+                setup.writes_in.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+                setup.writes_in.mkdir(mode=0o700, exist_ok=True)
+        self._folder_at_start = _identity(setup.writes_in)
         self._process: subprocess.Popen[bytes] | None = None
         self._launched = threading.Event()
         self._ended = threading.Event()
         self._lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-        self._ready = False
-        self._hung_up = self._is_dismissed = False
+        self._is_ready = False
+        self._has_hung_up = False
+        self._is_dismissed = False
         self._last_words = b""
         threading.Thread(target=self._supervise, name="artifact-mcp-worker", daemon=True).start()
 
     @property
     def pid(self) -> int | None:
         self._launched.wait()
-        return self._process.pid if self._process and self.alive else None
+        if self._process and self.is_alive():
+            return self._process.pid
+        return None
 
-    @property
-    def alive(self) -> bool:
+    def is_alive(self) -> bool:
         has_exited = self._process is not None and self._process.poll() is not None
-        return not (has_exited or self._hung_up or self._ended.is_set())
+        return not (has_exited or self._has_hung_up or self._is_dismissed or self._ended.is_set())
 
-    def exchange(self, request: dict[str, Any], seconds: float) -> dict[str, Any]:
+    def is_usable(self) -> bool:
+        """The right to write is tied to the folder itself, and does not pass to a new one of the same name."""
+        return self.is_alive() and _identity(self._setup.writes_in) == self._folder_at_start
+
+    def exchange(self, request: dict[str, Any], limit: TimeLimit) -> dict[str, Any]:
         """If the caller cancels, the process is ended: it would work on, and give its answer to the next request."""
         try:
-            return self._exchange(request, seconds)
+            process = self._started_process()
+            assert process.stdin
+            with contextlib.suppress(OSError, ValueError):  # It has died, which the next line shows.
+                process.stdin.write(json.dumps(request).encode() + b"\n")
+                process.stdin.flush()
+            line = self._await_reply(Timekeeper(process.pid, limit))
         except BaseException:
             self.stop()
             raise
+        if not line.endswith(b"\n"):
+            self.stop()
+            raise NoReply(self._cause_of_death(process.returncode))
+        reply: dict[str, Any] = json.loads(line)
+        return reply
 
-    def _exchange(self, request: dict[str, Any], seconds: float) -> dict[str, Any]:
-        if not self._ready:
-            # Start-up on a busy machine is not the file's fault, so it is not held to the file's limit.
-            if not self._next_line(60):
-                was_wanted = not self._is_dismissed
-                self.stop()
-                if was_wanted:
-                    logger.error("%s did not start: %s", self._module, self._last_words.decode(errors="replace"))
-                raise NoReply("no start")
-            self._ready = True
-        assert self._process
-        assert self._process.stdin
-        with contextlib.suppress(OSError, ValueError):  # It has died, which the next line shows.
-            self._process.stdin.write(json.dumps(request).encode() + b"\n")
-            self._process.stdin.flush()
-        line = self._next_line(seconds)
-        if line and line.endswith(b"\n"):
-            reply: dict[str, Any] = json.loads(line)
-            return reply
-        self.stop()
-        raise NoReply("time") if line is None else self._cause_of_death(self._process.returncode)
+    def last_page(self) -> int | None:
+        """Return the page that the worker last said it was working on, if it had not finished with it."""
+        numbers = re.findall(PAGE_SIGN + rb"(\d+)\n", self._last_words)
+        if not numbers:
+            return None
+        return int(numbers[-1]) or None
 
     def stop(self) -> None:
         self._is_dismissed = True
         self._launched.wait()
         if self._process:
             self._process.kill()
-        self._ended.wait(10)
+        self._ended.wait(_STOP_SECONDS)
+
+    def _started_process(self) -> subprocess.Popen[bytes]:
+        if not self._is_ready and not self._next_line(_START_SECONDS):
+            was_wanted = not self._is_dismissed
+            self.stop()
+            if was_wanted:
+                logger.error("%s did not start: %s", self._setup.module, self._last_words.decode(errors="replace"))
+            raise NoReply(Ending.NO_START)
+        self._is_ready = True
+        assert self._process
+        return self._process
+
+    def _await_reply(self, timekeeper: Timekeeper) -> bytes:
+        while True:
+            line = self._next_line(SAMPLE_SECONDS)
+            if line is not None:
+                return line
+            timekeeper.sample()
+            if timekeeper.is_out_of_time:
+                raise NoReply(Ending.OUT_OF_TIME)
+            if timekeeper.is_stalled:
+                raise NoReply(Ending.STALLED)
 
     def _next_line(self, seconds: float) -> bytes | None:
-        """It waits in short steps and counts those, so a pause of this process or of the machine is not charged."""
+        """Return None if no line comes in time, and an empty line once the worker has ended."""
         while seconds > 0:
             with contextlib.suppress(queue.Empty):
                 return self._lines.get(timeout=min(seconds, cancellation.POLL_SECONDS))
@@ -141,7 +165,8 @@ class ConfinedProcess:
     def _supervise(self) -> None:
         # Linux ends the worker when the thread that started it ends, so this thread stays for the worker's life.
         try:
-            self._process = process = _launch(self._module, self._memory_bytes, self._writes_in)
+            process = _launch(self._setup)
+            self._process = process
             self._launched.set()
             assert process.stdout
             with contextlib.suppress(BrokenPipeError), process:
@@ -149,7 +174,7 @@ class ConfinedProcess:
                 listener.start()
                 for line in process.stdout:
                     self._lines.put(line)
-                self._hung_up = True
+                self._has_hung_up = True
                 listener.join()
                 process.wait()
         except OSError as error:
@@ -161,62 +186,17 @@ class ConfinedProcess:
 
     def _keep_last_words(self, stderr: IO[bytes]) -> None:
         while chunk := os.read(stderr.fileno(), 65536):
-            self._last_words = (self._last_words + chunk)[-2000:]
+            self._last_words = (self._last_words + chunk)[-_LAST_WORDS_BYTES:]
 
-    def _cause_of_death(self, status: int) -> NoReply:
+    def _cause_of_death(self, status: int) -> Ending:
         if status == EXIT_OUT_OF_MEMORY or _OUT_OF_MEMORY.search(self._last_words):
-            return NoReply("memory")
+            return Ending.OUT_OF_MEMORY
         if _was_stopped(status, self._last_words):
-            return NoReply("stopped")
-        if status == _OUT_OF_PROCESSOR_TIME:
-            return NoReply("time")
-        logger.warning("%s ended with status %s: %r", self._module, status, self._last_words)
-        return NoReply("crash")
-
-
-class WorkerProcess(ConfinedProcess):
-    """The process that reads files."""
-
-    def __init__(self, limits: ExtractLimits, writes_in: Path | None = None) -> None:
-        if writes_in:
-            with contextlib.suppress(OSError):  # On a full or read-only disk, jobs that write nothing still work.
-                writes_in.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-                writes_in.mkdir(mode=0o700, exist_ok=True)
-        self._folder_at_start = _identity(writes_in)
-        super().__init__("artifact_mcp.extract.worker", limits.memory_bytes, writes_in)
-        self._limits = limits
-        self._has_failed_by_itself = False
-
-    def has_lost_its_folder(self) -> bool:
-        """The right to write is tied to the folder itself, and does not pass to a new one of the same name."""
-        return _identity(self._writes_in) != self._folder_at_start
-
-    def run(self, request: dict[str, Any]) -> dict[str, Any]:
-        try:
-            return self.exchange(request, self._limits.seconds)
-        except NoReply as silence:
-            status = self._process and self._process.returncode
-            is_out_of_processor_time = status is not None and status == _OUT_OF_PROCESSOR_TIME
-            self._has_failed_by_itself = silence.cause in ("memory", "crash") or is_out_of_processor_time
-            raise self._explain(silence) from None
-
-    def fatal_page(self) -> int | None:
-        """After a failed run: the page that brought the process down, if one did."""
-        pages = re.findall(PAGE_SIGN + rb"(\d+)\n", self._last_words)
-        return (int(pages[-1]) or None) if pages and self._has_failed_by_itself else None
-
-    def _explain(self, silence: NoReply) -> ArtifactError:
-        match silence.cause:
-            case "no start":
-                return failures.interrupted("the reader process did not start (the server's log may say why)")
-            case "time":
-                return failures.too_slow(self._limits)
-            case "memory":
-                return failures.too_much_memory(self._limits)
-            case "stopped":
-                return failures.interrupted("the reader process was stopped")
-            case "crash":
-                return failures.damaged("file", "its parser crashed on it, so it is probably damaged")
+            return Ending.STOPPED
+        if status == _PAGE_OUT_OF_TIME:
+            return Ending.PAGE_OUT_OF_TIME
+        logger.warning("%s ended with status %s: %r", self._setup.module, status, self._last_words)
+        return Ending.CRASHED
 
 
 def _identity(folder: Path | None) -> tuple[int, int] | None:
@@ -229,13 +209,15 @@ def _identity(folder: Path | None) -> tuple[int, int] | None:
     return status.st_dev, status.st_ino
 
 
-def _launch(module: str, memory_bytes: int, writes_in: Path | None) -> subprocess.Popen[bytes]:
+def _launch(setup: WorkerSetup) -> subprocess.Popen[bytes]:
     package = Path(__file__).resolve().parents[1] / "__init__.py"
-    own_folder = str(writes_in.absolute()) if writes_in else ""
-    arguments = [str(package), module, str(os.getpid()), str(memory_bytes), own_folder, *_import_path()]
-    variables = {name: os.environ[name] for name in _INHERITED if name in os.environ} | {"MALLOC_ARENA_MAX": "2"}
-    if own_folder:
+    variables = {name: os.environ[name] for name in _INHERITED if name in os.environ}
+    variables["MALLOC_ARENA_MAX"] = "2"
+    own_folder = ""
+    if setup.writes_in:
+        own_folder = str(setup.writes_in.absolute())
         variables["TMPDIR"] = own_folder  # SQLite sorts a large view in temporary files.
+    arguments = [str(package), setup.module, str(os.getpid()), str(setup.memory_bytes), own_folder, *_import_path()]
     return subprocess.Popen(
         [sys.executable, "-I", "-X", f"utf8={sys.flags.utf8_mode}", "-c", _BOOTSTRAP, *arguments],
         stdin=subprocess.PIPE,
@@ -248,7 +230,7 @@ def _launch(module: str, memory_bytes: int, writes_in: Path | None) -> subproces
 
 
 def _import_path() -> list[str]:
-    """The server's own, less the working directory, which may be someone else's repository."""
+    """Return the server's own path, less the working directory, which may be someone else's repository."""
     try:
         here = Path.cwd()
     except OSError:

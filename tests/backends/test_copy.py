@@ -59,7 +59,7 @@ def test_every_table_is_copied_or_known_to_be_left_out(store):
     with store._core.catalog.read() as transaction:
         present = set(transaction.column("SELECT name FROM sqlite_master WHERE type = 'table'"))
     left_out = {name for name in present - {table.name for table in tables.copied()} if not name.startswith("search_")}
-    derived = {"indexed_texts", "index_jobs"}
+    derived = {"indexed_texts", "index_jobs", "derived_jobs"}
     assert left_out == derived | {"migrations", "blob_claims", "blob_deletions"}
     assert all(table.key for table in tables.copied())
 

@@ -7,7 +7,9 @@ import pytest
 
 from artifact_mcp.content.mime import detect
 from artifact_mcp.errors import ArtifactError
-from artifact_mcp.extract import ExtractLimits, SourceFile, WorkerPool
+from artifact_mcp.extract import ExtractLimits, Extractor, SourceFile
+from artifact_mcp.workers import lanes
+from artifact_mcp.workers.pool import WorkerPool
 
 LIMITS = ExtractLimits(
     seconds=60,
@@ -22,8 +24,9 @@ LIMITS = ExtractLimits(
 class Files:
     """Reads bytes through a real worker, typed as the store would type them and under a name that says nothing."""
 
-    def __init__(self, pool, folder):
+    def __init__(self, pool, folder, limits=LIMITS, lane=lanes.PAGES):
         self.pool = pool
+        self.extractor = Extractor(pool, limits, lane=lane)
         self.folder = folder
         self._numbers = itertools.count()
 
@@ -36,7 +39,7 @@ class Files:
     def read(self, name, data, *, pages=None, **options):
         source = self.source(name, data, **options)
         out = Path(f"{source.path}.out")
-        info = self.pool.text(source, str(out), pages)
+        info = self.extractor.text(source, str(out), pages)
         return out.read_bytes().decode(), info
 
     def text(self, name, data, **options):
@@ -52,15 +55,15 @@ class Files:
         return caught.value
 
     def summary(self, name, data):
-        return self.pool.summary(self.source(name, data))
+        return self.extractor.summary(self.source(name, data))
 
     def pictures(self, name, data, pages=(1,), max_side=1568, max_bytes=500_000):
-        return self.pool.pictures(self.source(name, data), pages, max_side=max_side, max_bytes=max_bytes)
+        return self.extractor.pictures(self.source(name, data), pages, max_side=max_side, max_bytes=max_bytes)
 
 
 @pytest.fixture(scope="session")
 def shared_pool():
-    with WorkerPool(LIMITS) as pool:
+    with WorkerPool(4) as pool:
         yield pool
 
 
@@ -75,8 +78,8 @@ def files_with(tmp_path):
     pools = []
 
     def make(*, size=2, idle_seconds=120, **limits):
-        pools.append(WorkerPool(replace(LIMITS, **limits), size, idle_seconds=idle_seconds))
-        return Files(pools[-1], tmp_path)
+        pools.append(WorkerPool(size))
+        return Files(pools[-1], tmp_path, replace(LIMITS, **limits), replace(lanes.PAGES, idle_seconds=idle_seconds))
 
     yield make
     for pool in pools:

@@ -24,7 +24,7 @@ def engine(request):
 
 
 def recognized(files, engine, picture):
-    return files.pool.recognize(files.source("a.png", picture), 1, engine)
+    return files.extractor.recognize(files.source("a.png", picture), 1, engine)
 
 
 @pytest.mark.parametrize("degrees", [0, 7, 90, 176, 270])

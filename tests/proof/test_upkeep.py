@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 
-from artifact_mcp.store.storage.catalog import base, sqlite
+from artifact_mcp.store.storage.catalog import sqlite, write_turns
 from tests.store.helpers import big, put, refused
 
 WORDS = " ".join(f"word{number}" for number in range(60_000))
@@ -44,12 +44,28 @@ def test_gc_gives_the_room_back(open_store, home, monkeypatch, made):
     assert (home / "catalog.db").stat().st_size < 1_000_000
 
 
-def test_a_rest_brings_the_time_under_the_lock_down_to_its_share(store):
-    base.rest_due(1)
-    with store._core.catalog.write("default"):
-        time.sleep(0.05)
-    assert 0.2 < base.rest_due(base.DERIVED_SHARE) <= 2
-    assert base.rest_due(base.DERIVED_SHARE) == 0
+@pytest.mark.parametrize("where", ["in this process", "in another"])
+def test_an_endless_series_of_writes_lets_a_put_in(store, open_store, admin, where):
+    writer = store if where == "in this process" else open_store()
+    put(writer, admin)
+    catalog = store._core.catalog
+    with ThreadPoolExecutor(1) as pool:
+        with catalog.write("default", durable=False):
+            saving = pool.submit(put, writer, admin, "meanwhile")
+        while not saving.done():
+            catalog.give_way("default")
+            with catalog.write("default", durable=False):
+                time.sleep(0.06)
+        assert saving.result().version.size == len("meanwhile")
+
+
+def test_a_series_of_writes_does_not_rest_when_nobody_else_wants_the_lock(store, monkeypatch):
+    catalog, rests = store._core.catalog, []
+    with catalog.write("default", durable=False):
+        time.sleep(0.2)
+    monkeypatch.setattr(time, "sleep", rests.append)
+    catalog.give_way("default")
+    assert sum(rests) <= 2 * write_turns.POLL_SECONDS
 
 
 def test_every_writer_is_told_that_another_process_holds_the_lock(store, open_store, admin):

@@ -8,7 +8,7 @@ import pytest
 
 from artifact_mcp import Draft
 from artifact_mcp.errors import ArtifactError, Reason
-from artifact_mcp.extract import WorkerPool
+from artifact_mcp.extract import Extractor
 from artifact_mcp.rpc.hub import Hub
 from artifact_mcp.rpc.session import Ending, Session
 from tests.documents import pdf_bytes
@@ -34,8 +34,8 @@ class Queues:
 @pytest.fixture
 def extraction(monkeypatch):
     """No text is extracted until this is set."""
-    gate, text = threading.Event(), WorkerPool.text
-    monkeypatch.setattr(WorkerPool, "text", lambda *arguments: gate.wait() and text(*arguments))
+    gate, text = threading.Event(), Extractor.text
+    monkeypatch.setattr(Extractor, "text", lambda *arguments: gate.wait() and text(*arguments))
     yield gate
     gate.set()
 

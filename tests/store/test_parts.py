@@ -3,16 +3,15 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 from artifact_mcp import Store
-from artifact_mcp.store.parts import Part
+from artifact_mcp.store.parts import part
 
-NAMES = [name for name, value in vars(Store).items() if isinstance(value, Part)]
+NAMES = [name for name, value in vars(Store).items() if isinstance(value, part)]
 
 
-def test_every_part_is_of_its_declared_type_and_threads_get_the_same_one(home):
+def test_every_part_can_be_built_and_threads_get_the_same_one(home):
     with Store.open(home=home) as store, ThreadPoolExecutor(4) as threads:
         for name in NAMES:
             first, *others = threads.map(getattr, [store] * 4, [name] * 4)
-            assert Store.__annotations__[name] == f"Part[{type(first).__name__}]"
             assert all(other is first for other in others)
     assert {"ingest", "reader", "_background"} < set(NAMES)
 

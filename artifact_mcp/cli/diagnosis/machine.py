@@ -18,15 +18,15 @@ from artifact_mcp.cli.diagnosis import Diagnosis
 from artifact_mcp.content import libmagic
 from artifact_mcp.content.names import human_size
 from artifact_mcp.errors import ArtifactError, Reason
-from artifact_mcp.extract import SourceFile, WorkerPool
+from artifact_mcp.extract import ExtractLimits, Extractor, SourceFile
 from artifact_mcp.extract.ocr.choice import choose
 from artifact_mcp.model import Workspace
 from artifact_mcp.notices import Notice
 from artifact_mcp.settings import HOME_IN_PROFILE, MIB, Settings
 from artifact_mcp.store import Store
-from artifact_mcp.store.derived.projections import limits_of
 from artifact_mcp.store.local_files.roots import project_folder
 from artifact_mcp.store.storage.catalog.sqlite import has_wal_reset_bug
+from artifact_mcp.workers.pool import WorkerPool
 
 _LOW_SPACE_BYTES = 500 * MIB
 _NEARLY_FULL_SHARE = 0.9
@@ -188,10 +188,11 @@ def _sqlite() -> Diagnosis:
 
 def _reader(settings: Settings) -> Diagnosis:
     try:
-        with tempfile.TemporaryDirectory() as folder, WorkerPool(limits_of(settings), 1) as workers:
+        with tempfile.TemporaryDirectory() as folder, WorkerPool(settings.max_workers) as pool:
             page = Path(folder, "page.html")
             page.write_text("<p>Hello</p>", encoding="ascii")
-            workers.text(SourceFile(str(page), "text/html", None), str(Path(folder, "text")))
+            extractor = Extractor(pool, ExtractLimits.of(settings))
+            extractor.text(SourceFile(str(page), "text/html", None), str(Path(folder, "text")))
     except (ArtifactError, OSError) as error:
         remedy = "Check ARTIFACT_MCP_MAX_EXTRACT_MEMORY_BYTES and the temporary folder, or install artifact-mcp again."
         return Diagnosis("readers", "problem", f"A worker could not read a small page: {error}", remedy)

@@ -1,4 +1,4 @@
-"""Runs the renderers in a process of their own, under limits on time and memory.
+"""Runs the renderers in a worker, under limits on time and memory.
 
 Lexers, Markdown and diffs all have inputs on which they take for ever. A thread cannot be stopped, and one that is
 stuck in a regular expression holds the interpreter's lock, which would stop the whole server.
@@ -6,66 +6,45 @@ stuck in a regular expression holds the interpreter's lock, which would stop the
 
 from __future__ import annotations
 
-import atexit
 import logging
-import queue
-from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any, Literal
 
-from artifact_mcp.workers.process import ConfinedProcess, NoReply
+from artifact_mcp.workers import lanes
+from artifact_mcp.workers.endings import NoReply
+from artifact_mcp.workers.pool import NoWorker, WorkerPool, WorkerSetup
+from artifact_mcp.workers.timekeeping import TimeLimit
 
 logger = logging.getLogger(__name__)
 
 Operation = Literal["markdown", "document", "code", "json", "diff"]
 
-SECONDS = 5
-"""Of the processor's time, so that a busy machine gives the same page as an idle one."""
-MEMORY_BYTES = 2**30
-_CLOCK_FACTOR = 6
-_WORKERS = 2
+_PATIENCE_SECONDS = 30
+"""A person is better served by plain text than by waiting longer for a worker, or for one that hangs."""
 
 
 class TooComplex(Exception):
     """The text could not be rendered within the limits. Show it plain."""
 
 
+@dataclass(frozen=True, slots=True)
 class Renderer:
-    """Starts its processes on first use. They end when this process does."""
-
-    def __init__(self, seconds: float = SECONDS, memory_bytes: int = MEMORY_BYTES) -> None:
-        self._processor_seconds = seconds
-        self._seconds = seconds * _CLOCK_FACTOR
-        self._memory_bytes = memory_bytes
-        # Last in, first out: a second process starts only when two pages are rendered at once.
-        self._idle: queue.LifoQueue[ConfinedProcess | None] = queue.LifoQueue()
-        for _ in range(_WORKERS):
-            self._idle.put(None)
+    pool: WorkerPool
+    seconds: float = 5
+    """This counts the processor's time, so that a busy machine gives the same page as an idle one."""
+    memory_bytes: int = 2**30
 
     def run(self, operation: Operation, **arguments: Any) -> Any:
-        limits = {"seconds": self._seconds, "processor_seconds": self._processor_seconds}
+        setup = WorkerSetup("artifact_mcp.display.render.worker", self.memory_bytes)
+        request = {"operation": operation, "arguments": arguments, "seconds": self.seconds}
         try:
-            process = self._idle.get(timeout=self._seconds)
-        except queue.Empty:
-            raise TooComplex from None
-        try:
-            if process is None or not process.alive:
-                process = ConfinedProcess("artifact_mcp.display.render.worker", self._memory_bytes)
-            reply = process.exchange({"operation": operation, "arguments": arguments, "limits": limits}, self._seconds)
+            with self.pool.borrowed(lanes.PREVIEWS, setup, patience=_PATIENCE_SECONDS) as worker:
+                reply = worker.exchange(request, TimeLimit(self.seconds, stall_seconds=_PATIENCE_SECONDS))
+        except NoWorker:
+            reply = {"error": "no worker was free"}
         except NoReply as silence:
-            reply = {"error": silence.cause}
-        finally:
-            self._idle.put(process)
+            reply = {"error": silence.ending.value}
         if "error" in reply:
             logger.info("The %s renderer gave up: %s", operation, reply["error"])
             raise TooComplex
         return reply["result"]
-
-    def close(self) -> None:
-        with suppress(queue.Empty):
-            while True:
-                if process := self._idle.get_nowait():
-                    process.stop()
-
-
-renderer = Renderer()
-atexit.register(renderer.close)

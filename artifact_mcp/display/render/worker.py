@@ -25,7 +25,7 @@ def serve(server_pid: int, memory_bytes: int) -> None:
     _send(json.dumps({"ready": True}))
     for line in sys.stdin.buffer:
         request = json.loads(line)
-        with confinement.job(**request["limits"]):
+        with confinement.job(request["seconds"]):
             reply = _answer(request["operation"], request["arguments"])
         _send(reply)
 
@@ -37,7 +37,9 @@ def _answer(operation: str, arguments: dict[str, Any]) -> str:
         raise  # A new process is given the next job.
     except Exception as error:
         return json.dumps({"error": repr(error)[:200]})
-    return reply if len(reply) <= _MAX_REPLY_BYTES else json.dumps({"error": "the result is too large for a page"})
+    if len(reply) > _MAX_REPLY_BYTES:
+        return json.dumps({"error": "the result is too large for a page"})
+    return reply
 
 
 def _send(line: str) -> None:

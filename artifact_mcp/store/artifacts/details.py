@@ -11,7 +11,7 @@ from artifact_mcp.model import Artifact, Binding, Caller, Lineage, Page, Place, 
 from artifact_mcp.settings import MAX_INTEGER
 from artifact_mcp.store.core import access, cursors, lookup
 from artifact_mcp.store.core.context import Core
-from artifact_mcp.store.derived import projections
+from artifact_mcp.store.derived.kinds.thumbnail import preview
 from artifact_mcp.store.storage.catalog import rows
 from artifact_mcp.store.storage.content_store import Content
 
@@ -23,17 +23,17 @@ class Artifacts:
         self._core = core
 
     def get(self, caller: Caller, reference: str, version_id: str | None = None, *, deleted: bool = False) -> Artifact:
-        """The artifact, at `version_id` if given. A deleted one is an error, unless `deleted` allows it."""
+        """Return the artifact, at `version_id` if given. A deleted one is an error, unless `deleted` allows it."""
         with self._core.read() as transaction:
             return lookup.find(transaction, caller, reference, version_id, deleted=deleted)
 
     def open(self, caller: Caller, reference: str, version_id: str | None = None) -> tuple[Artifact, Content]:
-        """The artifact and its exact bytes, to read or stream."""
+        """Return the artifact and its exact bytes, to read or stream."""
         artifact = self.get(caller, reference, version_id)
         return artifact, self._core.contents.content(artifact.workspace, artifact.version.sha256, artifact.version.size)
 
     def summary(self, caller: Caller, reference: str, version_id: str | None = None) -> Summary:
-        """With all its bindings. Works on a deleted artifact too."""
+        """Return the artifact with all its bindings, even if it is deleted."""
         artifact = self.get(caller, reference, version_id, deleted=True)
         return self.summaries(caller, [artifact], newest=MAX_INTEGER)[0]
 
@@ -57,13 +57,16 @@ class Artifacts:
                 workspace=caller.workspace,
                 user=caller.user,
             ):
-                place = (binding := rows.binding(row)).place
-                of_task = Place(task_id=place.task_id, task_kind=place.task_kind, task_run_id=place.task_run_id)
-                bound[row["artifact_id"]].append(binding if row["shows_thread"] else replace(binding, place=of_task))
-            return [Summary(each, bound[each.id], projections.preview(transaction, each.version)) for each in artifacts]
+                binding = rows.binding(row)
+                if not row["shows_thread"]:
+                    binding = _with_task_only(binding)
+                bound[row["artifact_id"]].append(binding)
+            return [
+                Summary(artifact, bound[artifact.id], preview(transaction, artifact.version)) for artifact in artifacts
+            ]
 
     def versions(self, caller: Caller, reference: str, *, limit: int = 100, cursor: str | None = None) -> Page[Version]:
-        """Newest first."""
+        """List the versions, the newest first."""
         if caller.shared:
             return Page([self.get(caller, reference).version], None)
         with self._core.read() as transaction:
@@ -75,10 +78,12 @@ class Artifacts:
                 limit=cursors.checked_limit(limit) + 1,
             )
         versions = [rows.version(row) for row in found[:limit]]
-        return Page(versions, cursors.after_version(versions[-1]) if len(found) > limit else None)
+        if len(found) > limit:
+            return Page(versions, cursors.after_version(versions[-1]))
+        return Page(versions, None)
 
     def version_numbered(self, caller: Caller, reference: str, number: int) -> Version:
-        """The first is 1."""
+        """Return a version by its number, which starts at 1."""
         with self._core.read() as transaction:
             artifact = lookup.find(transaction, caller, reference, deleted=True)
             sql = "SELECT * FROM versions WHERE artifact_id = :id AND number = :number"
@@ -88,7 +93,7 @@ class Artifacts:
         raise ArtifactError(Reason.NOT_FOUND, message)
 
     def lineage(self, caller: Caller, reference: str) -> Lineage:
-        """The kin that the caller may read: sources in the order given, and derivatives, newest first."""
+        """List the sources in the order given, and the derivatives newest first, as far as the caller may read them."""
         with self._core.read() as transaction:
             artifact = lookup.find(transaction, caller, reference, deleted=True)
             scope = {"id": artifact.id, "workspace": caller.workspace, "user": caller.user}
@@ -104,3 +109,11 @@ class Artifacts:
                 **scope,
             )
         return Lineage(derived_from, derivatives)
+
+
+def _with_task_only(binding: Binding) -> Binding:
+    """Hide the thread of a binding from a caller who knows of the artifact only through a task."""
+    place = binding.place
+    return replace(
+        binding, place=Place(task_id=place.task_id, task_kind=place.task_kind, task_run_id=place.task_run_id)
+    )

@@ -31,7 +31,7 @@ class Core:
         self.contents = ContentStore(self.catalog, open_blobs(settings))
         self.work_queued = threading.Event()
         self.has_background = False
-        self.last_call = 0.0  # background work gives way to callers
+        self.last_call = 0.0  # Background work gives way to callers.
         self._known_workspaces: set[str] = set()
 
     def read(self) -> AbstractContextManager[Transaction]:
@@ -41,7 +41,7 @@ class Core:
 
     @contextmanager
     def change(self, caller: Caller, contents: Sequence[Spooled] = ()) -> Iterator[Change]:
-        """A caller's durable write, which may name `contents`."""
+        """Open a caller's durable write, which may name `contents`."""
         access.require_write(caller)
         self.last_call = time.monotonic()
         self.contents.require_own_catalog()
@@ -52,7 +52,7 @@ class Core:
 
     @contextmanager
     def own_change(self, workspace: str, contents: Sequence[Spooled] = (), *, durable: bool) -> Iterator[Change]:
-        """A write that the store makes on its own account."""
+        """Open a write that the store makes on its own account."""
         with self.contents.writing(workspace, contents, durable=durable) as transaction:
             change = Change(transaction, workspace, self.settings)
             yield change

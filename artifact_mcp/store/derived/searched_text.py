@@ -3,58 +3,79 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.model import Version
-from artifact_mcp.store.derived.projections import Projection, Projections, is_passing
-from artifact_mcp.store.derived.recognition import Recognition
+from artifact_mcp.store.derived.healing import is_passing
+from artifact_mcp.store.derived.kinds.member_texts import MEMBER_TEXTS
+from artifact_mcp.store.derived.kinds.ocr import OCR_PAGE, with_ocr
+from artifact_mcp.store.derived.kinds.text import TEXT, StoredText
 from artifact_mcp.store.derived.text_view import TextView
+
+if TYPE_CHECKING:
+    from artifact_mcp.store.derived.scheduler import Scheduler
+
+_T = TypeVar("_T")
 
 
 class SearchedText(NamedTuple):
     view: TextView
     identity: str
-    """Changes whenever the text does."""
+    """It changes whenever the text does."""
     is_derived: bool
+    """If not, it is the version's own bytes, and no offset in it can ever change."""
     lacks_members: bool
+    """Some of the files within this one could not be read."""
 
 
 class SearchedTexts:
-    def __init__(self, derived: Projections, recognition: Recognition) -> None:
-        self._projections = derived
-        self._recognition = recognition
+    def __init__(self, scheduler: Scheduler) -> None:
+        self._scheduler = scheduler
 
-    def get(self, version: Version, *, wait: float | None) -> SearchedText | None:
-        """Made now if need be; None if that takes too long."""
-        if (text := self._projections.get(version, "text", wait=wait)) is None:
-            return None
-        inside = None
-        if text.info.has_files:
+    def using(self, version: Version, work: Callable[[SearchedText], _T], *, wait: float | None) -> _T | None:
+        """Work on the text, made or healed now if need be. Return None if making it takes more than `wait` seconds."""
+
+        def with_members(text: StoredText) -> _T | None:
+            if not text.info.has_files:
+                return work(self._joined(version, text, None))
             try:
-                if (inside := self._projections.get(version, "inside", wait=wait)) is None:
+                if self._scheduler.get(MEMBER_TEXTS, version, wait=wait) is None:
                     return None
             except ArtifactError as error:
                 if is_passing(error):
                     raise
-        return self._joined(version, text, inside)
+                return work(self._joined(version, text, None))  # The file's own text can still be searched.
+            return self._scheduler.using(
+                MEMBER_TEXTS, version, lambda members: work(self._joined(version, text, members)), wait=wait
+            )
+
+        return self._scheduler.using(TEXT, version, with_members, wait=wait)
 
     def stored(self, version: Version) -> SearchedText | None:
-        """Whatever is there, though an older extractor made it."""
-        text, inside = self._projections.stored(version, "text", even_outdated=True), None
-        if text and text.info.has_files:
+        """Return whatever has been made, even by an older extractor, and make nothing."""
+        text = self._scheduler.stored(TEXT, version, even_outdated=True)
+        if text is None:
+            return None
+        members = None
+        if text.info.has_files:
             with suppress(ArtifactError):
-                inside = self._projections.stored(version, "inside", even_outdated=True)
-        return self._joined(version, text, inside) if text else None
+                members = self._scheduler.stored(MEMBER_TEXTS, version, even_outdated=True)
+        return self._joined(version, text, members)
 
-    def _joined(self, version: Version, text: Projection, inside: Projection | None) -> SearchedText:
-        view, identity = self._recognition.merged(version, text.view()), text.content.sha256
-        if read := [section.number for section in view.info.sections if section.ocr in ("read", "unsure")]:
-            identity += f"{self._recognition.prefix}{read}"
-        if inside:
-            view, identity = view.followed_by(inside.view()), identity + inside.content.sha256
-        is_plain = identity == text.content.sha256
-        identity = identity if is_plain else hashlib.sha256(identity.encode()).hexdigest()
-        lacks_members = text.info.has_files and (inside is None or bool(inside.info.incomplete))
-        return SearchedText(view, identity, text.is_derived, lacks_members)
+    def _joined(self, version: Version, text: StoredText, members: StoredText | None) -> SearchedText:
+        view = with_ocr(self._scheduler, version, text.view())
+        additions = ""
+        recognized_pages = [section.number for section in view.info.sections if section.is_from_ocr]
+        if recognized_pages:
+            additions += f"ocr{OCR_PAGE.version}:{OCR_PAGE.variant(self._scheduler.settings)}:{recognized_pages}"
+        if members:
+            view = view.followed_by(members.view())
+            additions += members.content.sha256
+        identity = text.content.sha256
+        if additions:
+            identity = hashlib.sha256(f"{identity}{additions}".encode()).hexdigest()
+        has_all_members = members is not None and not members.info.gaps
+        return SearchedText(view, identity, text.is_derived, lacks_members=text.info.has_files and not has_all_members)

@@ -21,21 +21,22 @@ from artifact_mcp.store.artifacts.details import Artifacts
 from artifact_mcp.store.artifacts.ingest import Ingest
 from artifact_mcp.store.artifacts.lifecycle import LAST_PURGE, Lifecycle
 from artifact_mcp.store.core.context import Core
-from artifact_mcp.store.derived.cache_limit import ATTEMPTS, pushed_out
+from artifact_mcp.store.derived.healing import with_healing
 from artifact_mcp.store.local_files.locating import Locator
 from artifact_mcp.store.local_files.roots import Roots, parse_path, real
-from artifact_mcp.store.reading.queries import Queries, TablesOfFile
+from artifact_mcp.store.reading.queries import Queries
 from artifact_mcp.store.reading.reader import Reader, Reading, ReadOptions
 from artifact_mcp.store.reading.requests import WAIT_SECONDS
 from artifact_mcp.store.reading.search.results import Passages
 from artifact_mcp.store.reading.search.service import Search
+from artifact_mcp.store.reading.table_names import TablesOfFile
 from artifact_mcp.store.storage import pairing, scratch
 from artifact_mcp.store.storage.caller_files import Source
 from artifact_mcp.store.storage.catalog import migrations
 from artifact_mcp.store.storage.incoming import SizeLimit
 
 IDLE_SECONDS = 24 * 3600
-_TOUCH_SECONDS = 60
+_TOUCH_SECONDS = 60  # A use is recorded no more often than this, so that paging through a file writes nothing.
 _MAX_REMEMBERED = 1000
 _EMPTIED_AFTER = "emptied after the purge"
 """This row of the cache's `meta` names the last purge of the store that the cache has heeded."""
@@ -55,6 +56,16 @@ class CacheStore:
     close: Callable[[], None]
 
 
+@dataclass(slots=True)
+class _CacheUse:
+    """How far one call's latest attempt has got."""
+
+    cache: CacheStore | None = None
+    key: str | None = None
+    """This is the file's id in that cache."""
+    has_started_afresh: bool = False
+
+
 class ByPath:
     """Text is a path under register's checks. A `Path` may lie anywhere, and is for the operator alone.
 
@@ -70,7 +81,7 @@ class ByPath:
         self._cache: CacheStore | None = None
         self._is_closed = False
         self._known: dict[tuple[Path, str], tuple[str, float]] = {}
-        """By a file's path and stamp: its id in the cache, and when its use was last recorded there."""
+        """For a file's path and stamp, this gives its id in the cache, and when its use was last recorded there."""
 
     def read(self, caller: Caller, path: str | Path, options: ReadOptions | None = None) -> Reading:
         def read(cache: CacheStore, key: str) -> Reading:
@@ -109,51 +120,62 @@ class ByPath:
         if not self._folder.exists():
             return
         last_purge = pairing.recorded(self._core.catalog, LAST_PURGE)
-        cache, is_due = self._opened(), last_purge is not None
+        cache = self._opened()
         try:
-            is_due = is_due and last_purge != pairing.recorded(cache.core.catalog, _EMPTIED_AFTER)
-            if last_purge and is_due:
+            if last_purge and last_purge != pairing.recorded(cache.core.catalog, _EMPTIED_AFTER):
                 self._empty(cache, last_purge)
-            else:
-                self._make_room(cache, 0)
-                _clear_leftovers(cache, is_for_purge=False)
+                return
         except ArtifactError:  # Its next use mends a broken cache, but a purge cannot wait for that.
-            if is_due:
-                self._discard(cache)
+            self._discard(cache)
+            return
+        with suppress(ArtifactError):
+            self._make_room(cache, 0)
+            _clear_leftovers(cache, is_for_purge=False)
 
     def close(self) -> None:
         with self._lock:
-            cache, self._cache, self._is_closed = self._cache, None, True
+            cache = self._cache
+            self._cache = None
+            self._is_closed = True
         if cache:
             cache.close()
 
     def _using(self, caller: Caller, path: str | Path, work: Callable[[CacheStore, str], _T]) -> _T:
+        """Work on the file's copy in the cache. If the cache drops it or proves broken meanwhile, start over."""
         roots = self._roots
         if isinstance(path, Path):
-            roots, path = roots.around(caller, path), str(real(path))
+            roots = roots.around(caller, path)
+            path = str(real(path))
         locator = Locator(self._core, roots)
+        use = _CacheUse()
         with locator.open(caller, locator.locate(caller, parse_path(path))) as source:
-            has_started_afresh = False
-            for _ in range(ATTEMPTS):
-                cache, key = self._opened(), None
-                try:
-                    key = self._cached(cache, source)
-                    return work(cache, key)
-                except Exception as error:
-                    if cache is not self._cache and not self._is_closed:  # Another thread has replaced it.
-                        continue
-                    if not isinstance(error, ArtifactError):
-                        raise
-                    is_dropped = error.details.get("lost_claim") or (key and not _holds(cache, key))
-                    is_broken = error.reason in (Reason.CORRUPT, Reason.INCOMPATIBLE_STORE) or not self._folder.exists()
-                    if is_dropped:  # Another call did that, perhaps in another process.
-                        self._known.clear()
-                    elif is_broken and not has_started_afresh:
-                        self._discard(cache)
-                        has_started_afresh = True
-                    else:
-                        raise
-        raise pushed_out()
+
+            def attempt() -> _T:
+                use.key = None
+                use.cache = self._opened()
+                use.key = self._cached(use.cache, source)
+                return work(use.cache, use.key)
+
+            return with_healing(attempt, lambda error: self._mend(use, error))
+
+    def _mend(self, use: _CacheUse, error: Exception) -> bool:
+        """Return whether the cache was to blame for a failure, and is now ready for another attempt."""
+        if use.cache is None:
+            return False
+        if use.cache is not self._cache and not self._is_closed:  # Another thread has replaced it.
+            return True
+        if not isinstance(error, ArtifactError):
+            return False
+        is_dropped = use.key is not None and not _holds(use.cache, use.key)
+        if is_dropped or error.details.get("lost_claim"):  # Another call did that, perhaps in another process.
+            self._known.clear()
+            return True
+        is_broken = error.reason in (Reason.CORRUPT, Reason.INCOMPATIBLE_STORE) or not self._folder.exists()
+        if is_broken and not use.has_started_afresh:
+            self._discard(use.cache)
+            use.has_started_afresh = True
+            return True
+        return False
 
     def _discard(self, cache: CacheStore) -> None:
         """Of the threads that find a cache broken, only the first removes it. The others would remove its successor."""
@@ -166,15 +188,19 @@ class ByPath:
 
     def _opened(self) -> CacheStore:
         with self._lock:
-            self._cache = self._cache or self._open_cache(self._folder)
+            if self._cache is None:
+                self._cache = self._open_cache(self._folder)
             return self._cache
 
     def _cached(self, cache: CacheStore, source: Source) -> str:
-        key, now = (source.path, source.settled_stamp or ""), time.time()
+        """Return the file's id in the cache, and put the file there if it is not yet."""
+        key = (source.path, source.settled_stamp or "")
+        now = time.time()
         found, touched_at = self._known.get(key, ("", 0))
         if now - touched_at < _TOUCH_SECONDS:
             return found
-        limit, name = SizeLimit.for_cache(self._core.settings), clean_name(source.path.name)
+        limit = SizeLimit.for_cache(self._core.settings)
+        name = clean_name(source.path.name)
         SizeLimit.for_file(self._core.settings).check(source.size)
         limit.check(source.size)
         cache.core.ensure_workspace(_KEEPER.workspace)
@@ -210,7 +236,8 @@ class ByPath:
                     return
                 yield oldest["id"]
 
-        _drop(cache, surplus())
+        if any(surplus()):  # Most reads drop nothing, and must not cost a write.
+            _drop(cache, surplus())
 
     def _empty(self, cache: CacheStore, last_purge: str) -> None:
         self._known.clear()

@@ -7,15 +7,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from artifact_mcp.errors import ArtifactError, Reason, invalid
+from artifact_mcp.advice import Advice
+from artifact_mcp.errors import invalid
 from artifact_mcp.model import Caller
+from artifact_mcp.notices import Notice
 from artifact_mcp.store.artifacts.details import Artifacts
 from artifact_mcp.store.core import lookup
 from artifact_mcp.store.core.context import Core
-from artifact_mcp.store.derived.cache_limit import ATTEMPTS
+from artifact_mcp.store.derived.healing import is_damage, with_healing
 from artifact_mcp.store.local_files.by_path import ByPath
-from artifact_mcp.store.reading.queries import Queries, QueryResult, TablesOfFile
+from artifact_mcp.store.reading.queries import Queries, QueryResult
 from artifact_mcp.store.reading.requests import WAIT_SECONDS
+from artifact_mcp.store.reading.table_names import TablesOfFile
 
 MAX_FILES = 16
 
@@ -27,11 +30,13 @@ class InRoot(NamedTuple):
 
 
 Source = str | InRoot | Path
-"""An artifact's id or key; or a file. A `Path` may lie anywhere, and is for the operator alone."""
+"""Text is an artifact's id or key. A `Path` may lie anywhere, and is for the operator alone."""
 
 
 def id_or_path(text: str) -> Source:
-    return text if lookup.is_reference(text) else InRoot(text)
+    if lookup.is_reference(text):
+        return text
+    return InRoot(text)
 
 
 class Tables:
@@ -60,27 +65,38 @@ class Tables:
         """
         if len(others) >= MAX_FILES:
             raise invalid(f"One query can use at most {MAX_FILES} files.")
-        started = time.monotonic()
+        deadline = None if wait is None else time.monotonic() + wait
+        is_loaded = False
 
         def attempt() -> QueryResult:
-            files: list[TablesOfFile] = []
-            for each in (source, *others):
-                left = None if wait is None else max(0, started + wait - time.monotonic())
-                if (file := self._load(caller, each, None if files else member, left)) is None:
-                    notice = "The file is still being loaded. Call again in a moment."
-                    return QueryResult(pending=True, notices=[notice])
-                files.append(file)
+            nonlocal is_loaded
+            is_loaded = False
+            files = self._load_all(caller, [source, *others], member, deadline)
+            if files is None:
+                return QueryResult(pending=True, notices=[Notice("The file is still being loaded.", Advice.CALL_AGAIN)])
+            is_loaded = True
             return self._queries.run(files, sql, sheet, max_bytes or self._core.settings.page_bytes)
 
-        for _ in range(ATTEMPTS - 1):
-            try:
-                return attempt()
-            except ArtifactError as error:  # A cache may have dropped a table between its loading and its use.
-                if error.reason is not Reason.CORRUPT:
-                    raise
-        return attempt()
+        # A cache may drop a table between its loading and its use. Loading it again mends that.
+        return with_healing(attempt, lambda error: is_loaded and is_damage(error))
+
+    def _load_all(
+        self, caller: Caller, sources: Sequence[Source], member: str | None, deadline: float | None
+    ) -> list[TablesOfFile] | None:
+        """Return None if the deadline passes first. `member` applies to the first source alone."""
+        files = []
+        for source in sources:
+            wait = None if deadline is None else max(0, deadline - time.monotonic())
+            file = self._load(caller, source, member, wait)
+            if file is None:
+                return None
+            files.append(file)
+            member = None
+        return files
 
     def _load(self, caller: Caller, source: Source, member: str | None, wait: float | None) -> TablesOfFile | None:
         if isinstance(source, str):
             return self._queries.load(self._artifacts.get(caller, source), member, wait)
-        return self._files.tables(caller, source.path if isinstance(source, InRoot) else source, member, wait)
+        if isinstance(source, InRoot):
+            return self._files.tables(caller, source.path, member, wait)
+        return self._files.tables(caller, source, member, wait)

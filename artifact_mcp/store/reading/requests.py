@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import math
+import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from artifact_mcp.errors import invalid, quoted
-from artifact_mcp.extract import Picture, Region
+from artifact_mcp.advice import Advice
+from artifact_mcp.content import charset
+from artifact_mcp.extract import Picture, reader_for
 from artifact_mcp.model import Artifact, ProjectionKind, Version
-from artifact_mcp.store.derived import projections
+from artifact_mcp.notices import Notice
 from artifact_mcp.store.derived.text_view import Match
 
 WAIT_SECONDS = 20
+"""A call waits this long for a file to be read, which is well within the time that clients give a tool."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -21,7 +23,7 @@ class ReadOptions:
     projection_kind: ProjectionKind | None = None
     offset: int = 0
     max_bytes: int | None = None
-    """Default: the setting `page_bytes`."""
+    """Without this, the setting `page_bytes` holds."""
     pages: str | None = None
     sheet: str | None = None
     find: str | None = None
@@ -35,7 +37,7 @@ class ReadOptions:
     member: str | None = None
     """Read this file within the artifact in its place."""
     region: str | None = None
-    """`x,y,width,height`: show only this part of a picture or page."""
+    """Show only this part of a picture or page, given as `x,y,width,height`."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -54,7 +56,7 @@ class Reading:
     member: str | None = None
     """If it is set, `artifact` has the member's name, type, size and hash."""
     columns: Sequence[str] = ()
-    """Of the table that this page starts in the middle of."""
+    """If `text` starts in the middle of a table, these are the names of its columns."""
     column_letters: Sequence[str] = ()
     has_more_columns: bool = False
     """Of a very wide table, `columns` names only the first."""
@@ -64,38 +66,32 @@ class Reading:
     width: int | None = None
     height: int | None = None
     next_pages: str | None = None
-    """Pages that were asked for as images, and did not fit."""
+    """These pages were asked for as images, and did not fit."""
     notices: Sequence[str] = ()
 
 
-def check(options: ReadOptions, version: Version, reader: str | None) -> None:
-    this = f"and this file is {version.mime_type}"
-    form = projections.form_of(options.projection_kind or "plain_text")
-    selects_text = options.find is not None or options.sheet
-    if options.max_bytes is not None and options.max_bytes < 1:
-        raise invalid("maxBytes must be at least 1.")
-    if options.pages and options.sheet:
-        raise invalid("Give `pages` or `sheet`, not both.")
-    if options.projection_kind == "pdf_text" and reader != "pdf":
-        raise invalid(f"pdf_text is for PDFs, {this}. Leave projectionKind out.")
-    if (options.as_image or options.region or form == "thumbnail") and reader not in ("pdf", "image"):
-        raise invalid(f"Only images and PDF pages can be shown as pictures, {this}. Read its text instead.")
-    if selects_text and (reader is None or options.as_image or options.region):
-        raise invalid(f"`find` and `sheet` work on text, {'not with asImage or region' if reader else this}.")
-    if options.region and (options.text_only or form != "text"):
-        raise invalid("`region` gives a picture. Leave `asImage` and `projectionKind` out.")
-    if form != "text" and (selects_text or options.pages):
-        raise invalid(f"`pages`, `sheet` and `find` do not apply to a {options.projection_kind}.")
+@dataclass(frozen=True, slots=True)
+class ReadRequest:
+    """One read of a file that the caller may read."""
 
+    artifact: Artifact
+    """For a member, this has the member's name, type, size and hash."""
+    version: Version
+    """This is the artifact's version as it is to be read, which is in the caller's charset if one is given."""
+    options: ReadOptions
+    started: float
+    """The read began at this moment of the monotonic clock."""
 
-def parse_region(text: str) -> Region:
-    try:
-        region = Region(*map(float, text.strip("()[] ").split(",")))
-    except (TypeError, ValueError):
-        region = Region(0, 0, 0, 0)
-    if not all(map(math.isfinite, region)) or min(region.x, region.y) < 0 or min(region.width, region.height) < 1:
-        raise invalid(
-            f'region is {quoted(text, 40)}. Give "x,y,width,height" from the top left corner, in the units of the '
-            'reply\'s width and height, such as "0,0,600,400".'
-        )
-    return region
+    @classmethod
+    def of(cls, artifact: Artifact, options: ReadOptions) -> ReadRequest:
+        version = artifact.version
+        if options.charset:
+            version = replace(version, charset=charset.canonical(options.charset))
+            if reader_for(version.mime_type) is None:  # By giving a charset, the caller says that it is text.
+                version = replace(version, mime_type="text/plain")
+        return cls(artifact, version, options, time.monotonic())
+
+    def pending(self, kind: ProjectionKind | None) -> Reading:
+        """Return the answer for a read whose time has run out, while the work goes on."""
+        notice = Notice("The file is still being read.", Advice.WAIT_FOR_TEXT)
+        return Reading(artifact=self.artifact, projection_kind=kind, pending=True, notices=[notice])

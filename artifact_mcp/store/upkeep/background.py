@@ -1,100 +1,131 @@
-"""Work that no caller waits for: indexing, thumbnails, OCR, expiry and clean-up."""
+"""The threads for work that no caller waits for: the jobs of the derived kinds, expiry and clean-up."""
 
 from __future__ import annotations
 
 import logging
 import threading
 import time
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.store.core.context import Core
-from artifact_mcp.store.reading.search.indexing import Indexer
-from artifact_mcp.store.reading.search.review import Review
-from artifact_mcp.store.storage.catalog import DERIVED_SHARE, rest_due
+from artifact_mcp.store.derived import queue
+from artifact_mcp.store.derived.review import Review
+from artifact_mcp.store.derived.scheduler import Scheduler
 from artifact_mcp.store.upkeep.cleanup import Cleanup
+from artifact_mcp.store.upkeep.pacing import Pacing, Stopped
+from artifact_mcp.workers import lanes
+from artifact_mcp.workers.lanes import Lane
 
-_POLL_SECONDS = 2  # for work that another process queued, and for expiry
+_POLL_SECONDS = 2  # This is how soon it notices expiry, and the work that another process has queued.
 _CLEANUP_SECONDS = 3600
-_QUIET_SECONDS = 0.25
-_MAX_DEFERRAL_SECONDS = 0.5
-_SLICE_SECONDS = 0.05
+_JOIN_SECONDS = 2  # Every step is safe to be killed in, so a slow one is not waited for.
 logger = logging.getLogger(__name__)
 
 
 class Background:
-    def __init__(self, core: Core, indexer: Indexer, review: Review, cleanup: Cleanup) -> None:
+    """The main thread does upkeep, and the jobs that read files. Every other lane with jobs has a thread of its own."""
+
+    def __init__(self, core: Core, scheduler: Scheduler, review: Review, cleanup: Cleanup) -> None:
         self._core = core
-        self._indexer = indexer
+        self._scheduler = scheduler
         self._review = review
         self._cleanup = cleanup
         self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="background", daemon=True)
-        # A page takes seconds, which the other work must not wait for.
-        self._ocr_thread = threading.Thread(target=self._run_ocr, name="background-ocr", daemon=True)
-        self._slice_ends = 0.0
+        other_lanes = {kind.lane for kind in scheduler.kinds.values() if kind.has_jobs} - {lanes.FILES}
+        self._may_have_jobs = {lane: threading.Event() for lane in other_lanes}
+        self._threads: list[threading.Thread] = []
         self._last_failures: dict[str, str] = {}
 
     def start(self) -> None:
         self._core.has_background = True
-        self._thread.start()
-        self._ocr_thread.start()
+        self._start_thread("background", self._run_main)
+        for lane in self._may_have_jobs:
+            self._start_thread(lane.name, partial(self._run_lane, lane))
 
     def ask_to_stop(self) -> None:
         self._stop.set()
         self._core.work_queued.set()
-        self._indexer.scans_queued.set()
+        self._wake_other_lanes()
 
     def join(self) -> None:
-        for thread in (self._thread, self._ocr_thread):
-            if thread.is_alive():
-                thread.join(timeout=2)  # every step is safe to be killed in
+        for thread in self._threads:
+            thread.join(_JOIN_SECONDS)
 
-    def _run(self) -> None:
+    def _start_thread(self, name: str, run: Callable[[], None]) -> None:
+        thread = threading.Thread(target=run, name=name, daemon=True)
+        thread.start()
+        self._threads.append(thread)
+
+    def _run_main(self) -> None:
+        pacing = Pacing(self._core, self._stop)
         next_cleanup = 0.0
         while not self._stop.is_set():
             self._core.work_queued.wait(_POLL_SECONDS)
             self._core.work_queued.clear()
             with self._failures_logged("work"):
-                self._give_way()
-                if time.monotonic() >= next_cleanup and not self._stop.is_set():
+                pacing.wait_for_lull()
+                if time.monotonic() >= next_cleanup:
                     next_cleanup = time.monotonic() + _CLEANUP_SECONDS
-                    self._drive(self._review.steps())
-                    self._drive(self._cleanup.steps())
-                self._drive(self._cleanup.expire())
-                self._drive(self._indexer.steps(self._give_way))
+                    _work_through(self._review.steps(), pacing)
+                    _work_through(self._cleanup.steps(), pacing)
+                _work_through(self._cleanup.expire(), pacing)
+                self._work_off_queue(lanes.FILES, pacing)
 
-    def _run_ocr(self) -> None:
+    def _run_lane(self, lane: Lane) -> None:
+        pacing = Pacing(self._core, self._stop)
         while not self._stop.is_set():
-            self._indexer.scans_queued.wait()
-            self._indexer.scans_queued.clear()
-            with self._failures_logged("OCR"):
-                self._drive(self._indexer.ocr_steps())
+            self._may_have_jobs[lane].wait()
+            self._may_have_jobs[lane].clear()
+            with self._failures_logged(lane.name):
+                self._work_off_queue(lane, pacing)
+
+    def _work_off_queue(self, lane: Lane, pacing: Pacing) -> None:
+        """Take one step in each workspace in turn, so that a long queue in one holds up no other."""
+        pacing.pause()
+        with self._core.catalog.read() as transaction:
+            workspaces = deque(queue.busy_workspaces(transaction))
+        while workspaces:
+            workspace = workspaces.popleft()
+            if self._take_step(workspace, lane, pacing):
+                workspaces.append(workspace)
+            pacing.pause()
+
+    def _take_step(self, workspace: str, lane: Lane, pacing: Pacing) -> bool:
+        """Return False if the workspace has nothing more for this lane."""
+        scheduler = self._scheduler
+        if lane != lanes.FILES:
+            return scheduler.run_next(workspace, lane, pause=pacing.pause)
+        # What was just saved comes before all refreshing, of which an upgrade can leave hours.
+        has_worked = (
+            scheduler.admit(workspace, is_refresh=False)
+            or scheduler.run_next(workspace, lane, pause=pacing.pause)
+            or scheduler.admit(workspace, is_refresh=True)
+        )
+        self._wake_other_lanes()
+        return has_worked
+
+    def _wake_other_lanes(self) -> None:
+        for event in self._may_have_jobs.values():
+            event.set()
 
     @contextmanager
     def _failures_logged(self, what: str) -> Iterator[None]:
-        """The same one is logged once."""
+        """Log a failure and go on. One that comes again and again is logged once."""
         try:
-            yield
+            with suppress(Stopped):
+                yield
             self._last_failures.pop(what, None)
         except Exception as error:
-            if str(error) != self._last_failures.get(what) and not self._stop.is_set():
+            is_new = str(error) != self._last_failures.get(what)
+            if is_new and not self._stop.is_set():
                 logger.warning("background %s failed: %s", what, error, exc_info=not isinstance(error, ArtifactError))
             self._last_failures[what] = str(error)
 
-    def _drive(self, steps: Iterable[object]) -> None:
-        if not self._stop.is_set():
-            for _ in steps:
-                self._give_way()
-                if self._stop.is_set():
-                    return
 
-    def _give_way(self) -> None:
-        """Wait for a lull in calls, but take a slice of time now and then even if none comes."""
-        self._stop.wait(rest_due(DERIVED_SHARE))
-        give_up = time.monotonic() + _MAX_DEFERRAL_SECONDS
-        while (now := time.monotonic()) >= self._slice_ends and now - self._core.last_call < _QUIET_SECONDS:
-            if self._stop.wait(_QUIET_SECONDS) or now >= give_up:
-                self._slice_ends = time.monotonic() + _SLICE_SECONDS
-                return
+def _work_through(steps: Iterable[object], pacing: Pacing) -> None:
+    for _ in steps:
+        pacing.pause()

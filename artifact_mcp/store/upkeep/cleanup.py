@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -12,30 +11,38 @@ from pathlib import Path
 from artifact_mcp.content.names import well_formed
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.model import Caller
-from artifact_mcp.store.artifacts import lifecycle
+from artifact_mcp.store.artifacts.lifecycle import Lifecycle
 from artifact_mcp.store.core import access
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.deliverables.deliveries import Deliverables
 from artifact_mcp.store.derived.cache_limit import CacheLimit
-from artifact_mcp.store.derived.text_index import TextIndex
 from artifact_mcp.store.local_files import staging
 from artifact_mcp.store.local_files.by_path import ByPath
 from artifact_mcp.store.storage import caller_files, descriptors, reserve, scratch
-from artifact_mcp.store.storage.catalog import UPKEEP_SHARE, Row, Transaction, rest_due, rows
+from artifact_mcp.store.storage.catalog import Row, Transaction, rows
 from artifact_mcp.store.storage.content_store import blob_key
 from artifact_mcp.store.transfers.uploads import Uploads
 
 DAY = 86400
 KINDS = ("expired_artifacts", "purged_artifacts", "staged_files", "uploads", "temporary_files", "blobs")
-_BATCH = 25
+_PURGE_BATCH = 25  # So many artifacts hold the write lock for some tens of milliseconds.
 _FORGET_COPY_SECONDS = 90 * DAY
-_FORGET_FOLDER_SECONDS = 7 * DAY  # a folder that is not on this machine is left that long for its own node to clear
+_FORGET_FOLDER_SECONDS = 7 * DAY  # A folder that is not on this machine is left that long for its own node to clear.
 
 
 class Cleanup:
-    def __init__(self, core: Core, uploads: Uploads, deliverables: Deliverables, files: ByPath) -> None:
+    def __init__(
+        self,
+        core: Core,
+        lifecycle: Lifecycle,
+        cache_limit: CacheLimit,
+        uploads: Uploads,
+        deliverables: Deliverables,
+        files: ByPath,
+    ) -> None:
         self._files = files
-        self._cache_limit = CacheLimit(core)
+        self._lifecycle = lifecycle
+        self._cache_limit = cache_limit
         self._core = core
         self._uploads = uploads
         self._deliverables = deliverables
@@ -49,28 +56,38 @@ class Cleanup:
         if not dry_run:
             access.require_write(caller)
             reserve.release_if_full(self._core.settings.home)
-        counts = Counter(filter(None, self.steps(dry_run=dry_run, deleted_for=deleted_for, is_thorough=True)))
-        for workspace, sha256 in self.unnamed_blobs():
-            counts["blobs"] += dry_run or self._core.contents.collect(workspace, sha256)
+        counts = Counter(self._clear_what_is_due(dry_run=dry_run, deleted_for=deleted_for))
         if not dry_run:
-            texts = TextIndex(self._core)
-            with self._core.catalog.read() as transaction:
-                unused = map(texts.drop_unused, transaction.column("SELECT id FROM workspaces"))
-            for _ in itertools.chain(*unused, self._core.catalog.scrub(), self._core.catalog.shrink()):
-                time.sleep(rest_due(UPKEEP_SHARE))
+            self._cache_limit.trim()
+        for workspace, sha256 in self.unnamed_blobs():
+            if dry_run or self._core.contents.collect(workspace, sha256):
+                counts["blobs"] += 1
+        if not dry_run:
+            for _ in self._lifecycle.erase_traces(in_every_workspace=True):
+                pass
+            for _ in self._core.catalog.shrink():
+                self._core.catalog.give_way(None)
         return counts
 
-    def steps(
-        self, *, dry_run: bool = False, deleted_for: float | None = None, is_thorough: bool = False
-    ) -> Iterator[str]:
-        """Clear what the catalog knows to be due, yielding the kind of each thing, or nothing after another step."""
+    def steps(self) -> Iterator[object]:
+        """Clear what the catalog knows to be due, in short steps. Only `run` walks the blob store."""
+        yield from self._clear_what_is_due(dry_run=False, deleted_for=None)
+        if self._cache_limit.may_hold_any():
+            self._cache_limit.trim()
+        yield from self._lifecycle.erase_traces()
+
+    def _clear_what_is_due(self, *, dry_run: bool, deleted_for: float | None) -> Iterator[str]:
+        """Yield one of `KINDS` for each thing that is cleared, or that would be in a dry run."""
         now = time.time()
+        deleted_before = 0.0
+        if deleted_for is not None:
+            deleted_before = now - deleted_for
         with self._core.catalog.read() as transaction:
             workspaces = transaction.column("SELECT id FROM workspaces")
         yield from self.expire(dry_run=dry_run)
         for workspace in workspaces:
             if dry_run or not self._core.settings.read_only:
-                yield from self._purge(workspace, now, 0 if deleted_for is None else now - deleted_for, dry_run)
+                yield from self._purge(workspace, now, deleted_before, dry_run)
             yield from self._clear_staging(workspace, now, dry_run)
             if not dry_run:
                 self._forget(workspace, now)
@@ -79,17 +96,15 @@ class Cleanup:
             if not dry_run:
                 scratch.remove(path)
             yield "temporary_files"
-        if not dry_run:
-            self._deliverables.clear_expired()
-            self._files.tidy()
-            descriptors.close_unneeded()
-            with self._core.catalog.write(None, durable=False) as transaction:
-                transaction.execute("DELETE FROM credentials WHERE kind <> 'token' AND expires_at <= :now", now=now)
-                transaction.execute("DELETE FROM shares WHERE expires_at <= :now", now=now)
-            yield from ["blobs"] * self._core.contents.collect_released()
-            if is_thorough or self._cache_limit.may_hold_any():
-                self._cache_limit.trim()
-            yield from ("" for _ in lifecycle.erase_traces(self._core))
+        if dry_run:
+            return
+        self._deliverables.clear_expired()
+        self._files.tidy()
+        descriptors.close_unneeded()
+        with self._core.catalog.write(None, durable=False) as transaction:
+            transaction.execute("DELETE FROM credentials WHERE kind <> 'token' AND expires_at <= :now", now=now)
+            transaction.execute("DELETE FROM shares WHERE expires_at <= :now", now=now)
+        yield from ["blobs"] * self._core.contents.collect_released()
 
     def expire(self, *, dry_run: bool = False) -> Iterator[str]:
         """Record the expiry of artifacts, so that listeners hear of it."""
@@ -110,12 +125,13 @@ class Cleanup:
         return scratch.abandoned(self._core.contents.spool_folder)
 
     def unnamed_blobs(self) -> Iterator[tuple[str, str]]:
-        """The workspace and hash of each file in the blob store that no row names and no writer has claimed."""
+        """Yield the workspace and hash of each file in the blob store that no row names and no writer has claimed."""
         with self._core.catalog.read() as transaction:
             workspaces = transaction.column("SELECT id FROM workspaces")
         by_folder = {blob_key(workspace, "").partition("/")[0]: workspace for workspace in workspaces}
         for entry in self._core.contents.blobs.entries():
-            workspace, sha256 = by_folder.get(entry.key.partition("/")[0]), entry.key.rpartition("/")[2]
+            workspace = by_folder.get(entry.key.partition("/")[0])
+            sha256 = entry.key.rpartition("/")[2]
             if workspace is not None and len(sha256) == 64 and entry.key == blob_key(workspace, sha256):
                 with self._core.catalog.read() as transaction:
                     in_use = transaction.value(
@@ -138,14 +154,14 @@ class Cleanup:
         if dry_run:
             yield from ["purged_artifacts"] * count
             return
-        for _ in range(0, count, _BATCH):
+        for _ in range(0, count, _PURGE_BATCH):
             with self._core.own_change(workspace, durable=True) as change:
-                batch = change.transaction.all(f"{rows.SELECT_ARTIFACTS} {where} LIMIT {_BATCH}", **due)
+                batch = change.transaction.all(f"{rows.SELECT_ARTIFACTS} {where} LIMIT {_PURGE_BATCH}", **due)
                 for row in batch:
-                    lifecycle.erase(change, self._core, rows.artifact(row))
+                    self._lifecycle.erase(change, rows.artifact(row))
                     sql = "DELETE FROM readers WHERE workspace_id = :workspace AND artifact_seq = :seq"
                     change.transaction.execute(sql, workspace=workspace, seq=row["seq"])
-            time.sleep(rest_due(UPKEEP_SHARE))
+            self._core.catalog.give_way(workspace)
             yield from ["purged_artifacts"] * len(batch)
 
     def _clear_staging(self, workspace: str, now: float, dry_run: bool) -> Iterator[str]:
@@ -160,20 +176,24 @@ class Cleanup:
             # Under the write lock, so that a prepare cannot hand out a path in a folder that is about to go.
             with self._core.catalog.write(workspace, durable=False) as transaction:
                 folder = transaction.one("SELECT * FROM staging_folders WHERE path = :path", path=path)
-                removed = self._clear_folder(transaction, folder, now, dry_run) if folder else 0
+                if folder is None:  # Another process has just cleared it.
+                    continue
+                removed = self._clear_folder(transaction, folder, now, dry_run)
             yield from ["staged_files"] * removed
 
     def _clear_folder(self, transaction: Transaction, folder: Row, now: float, dry_run: bool) -> int:
         path = Path(folder["path"])
         sql = "SELECT path, expires_at FROM staged_files WHERE folder = :folder"
         expiry = {row["path"]: row["expires_at"] for row in transaction.all(sql, folder=str(path))}
-        due, renewed = [], {}
+        due = []
+        renewed = {}
         for file in staging.files_in(path):
             with suppress(OSError):
-                name, until = well_formed(str(file)), file.lstat().st_mtime + staging.LIFETIME_SECONDS
+                name = well_formed(str(file))
+                until = file.lstat().st_mtime + staging.LIFETIME_SECONDS
                 if max(expiry.get(name, 0), until) <= now:
                     due.append(file)
-                elif name in expiry and expiry[name] <= now:  # still being worked on
+                elif name in expiry and expiry[name] <= now:  # It is still being worked on.
                     renewed[name] = expiry[name] = min(until, now + staging.LIFETIME_SECONDS)
         if dry_run:
             return len(due)

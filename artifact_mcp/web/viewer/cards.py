@@ -14,7 +14,7 @@ from artifact_mcp.extract import Section, reader_for
 from artifact_mcp.model import Artifact, Caller, Summary
 from artifact_mcp.settings import KIB
 from artifact_mcp.store import Store
-from artifact_mcp.store.derived.projections import is_own_text
+from artifact_mcp.store.derived.kinds.text import is_own_text
 from artifact_mcp.store.reading.search.results import Hit, Results
 
 _GLIMPSE_BYTES = 700

@@ -100,7 +100,7 @@ def test_a_large_noisy_picture_fits_the_budget(files):
 
 @pytest.mark.parametrize(("size", "expected"), [((1000, 500), (320, 160)), ((10, 10), (10, 10)), ((5000, 1), (320, 1))])
 def test_thumbnails_shrink_and_never_grow(files, size, expected):
-    thumbnail = files.pool.thumbnail(files.source("", image_bytes("JPEG", size)))
+    thumbnail = files.extractor.thumbnail(files.source("", image_bytes("JPEG", size)))
     assert (thumbnail.mime_type, opened(thumbnail).size) == ("image/png", expected)
 
 

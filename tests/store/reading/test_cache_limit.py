@@ -3,6 +3,8 @@
 import pytest
 
 from artifact_mcp import ReadOptions
+from artifact_mcp.extract import Extractor
+from artifact_mcp.store.derived.kinds.text import TEXT
 from artifact_mcp.store.local_files.tables import InRoot
 from tests import documents
 from tests.store.helpers import advance_clock, put, refused
@@ -49,7 +51,7 @@ def test_so_does_a_text_in_each_charset_but_not_its_own(store, admin):
     for charset in ("cp1250", "cp1251", "cp1253", "koi8-r", "cp437", "cp866", "iso-8859-5"):
         read(store, admin, saved, charset=charset)
         assert own < blob_bytes(store) <= own + LIMIT
-    assert store._projections.stored(saved.version, "text")
+    assert store.derived.stored(TEXT, saved.version)
 
 
 def test_clean_up_trims_what_a_server_with_more_room_kept_and_empties_it_after_a_day(
@@ -73,7 +75,7 @@ def test_a_query_starts_over_if_its_table_is_dropped_meanwhile(open_store, store
     rows = "".join(f"{number},{number**5 % 2**61}\n" for number in range(10_000))
     (project / "a.zip").write_bytes(documents.zip_bytes({"n.csv": f"n,h\n{rows}", **MEMBERS}))
     saved, other = store.registration.register(admin, "a.zip"), put(store, admin)
-    query, drops = store._projections.table_workers.query, []
+    query, drops = Extractor.query, []
 
     def drop_and_query(*arguments, **options):
         if not drops:
@@ -81,7 +83,7 @@ def test_a_query_starts_over_if_its_table_is_dropped_meanwhile(open_store, store
             another_process.lifecycle.purge(admin, other.id)
         return query(*arguments, **options)
 
-    monkeypatch.setattr(store._projections.table_workers, "query", drop_and_query)
+    monkeypatch.setattr(Extractor, "query", drop_and_query)
     source = saved.id if by == "id" else InRoot("a.zip")
     assert store.tables.query(admin, source, "SELECT count(*) FROM t", member="n.csv", wait=None).rows == [[10_000]]
 
@@ -89,7 +91,7 @@ def test_a_query_starts_over_if_its_table_is_dropped_meanwhile(open_store, store
 def test_a_member_that_this_process_is_reading_is_not_dropped(store, admin):
     saved = put(store, admin, documents.zip_bytes(MEMBERS), "a.zip")
     first, content = store.reader.member(admin, saved.id, "a.txt")
-    with store._projections.cache_limit.sparing(first.version):
+    with store.derived.records.cache_limit.sparing(first.version.sha256):
         for name in MEMBERS:
             read(store, admin, saved, member=name)
         assert content.read() == MEMBERS["a.txt"].encode()

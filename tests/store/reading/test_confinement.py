@@ -10,7 +10,7 @@ import pytest
 
 from artifact_mcp import ReadOptions
 from artifact_mcp.extract import SourceFile
-from artifact_mcp.workers import write_guard
+from artifact_mcp.workers import lanes, write_guard
 from tests import documents
 from tests.store.helpers import big, put, refused, user
 
@@ -37,12 +37,13 @@ def test_the_kernel_keeps_a_worker_from_writing_outside_its_folder(store, admin,
     saved = put(store, admin, big(), "a.bin")
     (project / "page.html").write_text("<p>Hello</p>")
     page, contents = SourceFile(str(project / "page.html"), "text/html"), store._core.contents
-    with store._projections.source_file(saved.version, verified=False) as original:
-        for pool in (store._projections.workers, store._projections.table_workers, store._recognition._workers):
+    with store.derived.original(saved.version).as_file(verified=False) as original:
+        for lane in (lanes.FILES, lanes.TABLES, lanes.OCR):
+            extractor = store.derived.extractor.in_lane(lane)
             for target in (original, home / "new", contents.spool_folder / "new", project / "page.html"):
                 with refused("storage_unavailable", "Permission denied"):
-                    pool.text(page, str(target))
-            pool.text(page, str(contents.workers_folder / "text"))
+                    extractor.text(page, str(target))
+            extractor.text(page, str(contents.workers_folder / "text"))
         assert original.read_bytes() == big()
     assert (contents.workers_folder / "text").read_text().strip() == "Hello"
 

@@ -4,7 +4,8 @@ import threading
 import pytest
 
 from artifact_mcp import ReadOptions, extract
-from artifact_mcp.extract import failures
+from artifact_mcp.extract import Extractor, failures
+from artifact_mcp.store.derived.kinds.thumbnail import THUMBNAIL
 from artifact_mcp.store.derived.text_view import TextView
 from tests import documents
 from tests.processes import eventually
@@ -23,9 +24,13 @@ def read(store, admin):
 @pytest.fixture
 def jobs(store, monkeypatch):
     """The `pages` of each text job that reaches a worker."""
-    seen, workers = [], store._projections.workers
-    text = workers.text
-    monkeypatch.setattr(workers, "text", lambda source, out, pages=None: seen.append(pages) or text(source, out, pages))
+    seen, text = [], Extractor.text
+
+    def noted(extractor, source, out, pages=None):
+        seen.append(pages)
+        return text(extractor, source, out, pages)
+
+    monkeypatch.setattr(Extractor, "text", noted)
     return seen
 
 
@@ -158,9 +163,8 @@ def test_a_failure_at_a_limit_is_tried_again_once_the_limit_is_raised(open_store
 
 
 def test_slow_extraction_is_pending_and_goes_on(store, admin, read, jobs, monkeypatch):
-    workers, go = store._projections.workers, threading.Event()
-    text = workers.text
-    monkeypatch.setattr(workers, "text", lambda *arguments: go.wait(60) and text(*arguments))
+    text, go = Extractor.text, threading.Event()
+    monkeypatch.setattr(Extractor, "text", lambda *arguments: go.wait(60) and text(*arguments))
     saved = put(store, admin, BOOK, "a.pdf")
     assert read(saved, wait_seconds=0.01).pending
     go.set()
@@ -186,7 +190,7 @@ def test_a_preview_goes_through_its_statuses(store, admin, read, monkeypatch):
         if each.type == "projection"
     }
     assert heard == {(picture.id, "ready"), (broken.id, "failed")}
-    monkeypatch.setattr(extract, "THUMBNAIL_VERSION", extract.THUMBNAIL_VERSION + 1)
+    monkeypatch.setattr(THUMBNAIL, "version", THUMBNAIL.version + 1)
     assert preview(picture).status == "stale"
     read(picture, projection_kind="thumbnail")
     assert preview(picture).status == "ready"
@@ -207,16 +211,15 @@ def test_a_long_needle_in_repetitive_text_is_looked_for_in_short_steps():
 
 
 def test_a_queue_of_extractions_leaves_a_worker_for_single_pages(store, admin, read, monkeypatch):
-    workers, go, started = store._projections.workers, threading.Event(), []
-    text = workers.text
+    text, go, started = Extractor.text, threading.Event(), []
 
-    def held(source, out, pages=None):
+    def held(extractor, source, out, pages=None):
         if pages is None:
             started.append(source)
             go.wait(60)
-        return text(source, out, pages)
+        return text(extractor, source, out, pages)
 
-    monkeypatch.setattr(workers, "text", held)
+    monkeypatch.setattr(Extractor, "text", held)
     pages = [put(store, admin, f"<p>{number}</p>", "a.html") for number in range(8)]
     assert all(read(each, wait_seconds=0.05).pending for each in pages)
     assert "Page number 2" in read(put(store, admin, BOOK, "a.pdf"), pages="2").text
@@ -227,11 +230,11 @@ def test_a_queue_of_extractions_leaves_a_worker_for_single_pages(store, admin, r
 
 def test_a_file_that_was_too_slow_is_tried_again_later(store, admin, read, monkeypatch):
     def too_slow(*_):
-        raise failures.too_slow(store._projections._limits)
+        raise failures.too_slow(store.derived.extractor.limits)
 
     saved = put(store, admin, BOOK, "a.pdf")
     with monkeypatch.context() as busy:
-        busy.setattr(store._projections.workers, "text", too_slow)
+        busy.setattr(Extractor, "text", too_slow)
         with refused("limit_exceeded"):
             read(saved)
     with refused("limit_exceeded"):

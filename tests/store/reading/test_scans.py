@@ -5,7 +5,7 @@ from PIL import Image
 
 from artifact_mcp import ReadOptions
 from artifact_mcp.errors import ArtifactError
-from artifact_mcp.extract import RecognizedPage, WorkerPool, failures
+from artifact_mcp.extract import Extractor, RecognizedPage, failures
 from artifact_mcp.extract.ocr.choice import Engine
 from tests import documents
 from tests.processes import eventually
@@ -29,12 +29,12 @@ def pages_read(monkeypatch):
     """Puts a quick stand-in in the engine's place, and lists the pages that it is given."""
     pages = []
 
-    def recognize(self, source, page, engine, *, is_background=False):
+    def recognize(self, source, page, engine):
         pages.append(page)
         return RecognizedPage(f"--- Page {page} ---\nwords of leaf{page}\n\n", b"", "read")
 
-    monkeypatch.setattr(WorkerPool, "recognize", recognize)
-    monkeypatch.setattr("artifact_mcp.store.derived.recognition.choose", lambda _: Engine(""))
+    monkeypatch.setattr(Extractor, "recognize", recognize)
+    monkeypatch.setattr("artifact_mcp.store.derived.kinds.ocr.choose", lambda _: Engine(""))
     return pages
 
 
@@ -96,14 +96,14 @@ def test_find_says_which_pages_it_has_not_reached(store, admin, read, pages_read
 
 
 def test_a_page_on_which_ocr_fails_fails_alone(store, admin, read, pages_read, monkeypatch):
-    working = WorkerPool.recognize
+    working = Extractor.recognize
 
-    def recognize(self, source, page, engine, **options):
+    def recognize(self, source, page, engine):
         if page == 2:
             raise failures.damaged("PDF")
         return working(self, source, page, engine)
 
-    monkeypatch.setattr(WorkerPool, "recognize", recognize)
+    monkeypatch.setattr(Extractor, "recognize", recognize)
     reading = read(put(store, admin, documents.scanned_pdf_bytes(3), "a.pdf"), text_only=True)
     assert ("leaf3" in reading.text, "OCR failed on page 2." in reading.notices) == (True, True)
 

@@ -15,14 +15,14 @@ SECRET = "xylophonist"
 DOOMED_QUERY = """
 import sys
 from artifact_mcp import Store
-from artifact_mcp.extract import WorkerPool
+from artifact_mcp.extract import Extractor
 from artifact_mcp.store.local_files.tables import id_or_path
 
 def stop(*arguments, **options):
     print(flush=True)
     sys.stdin.read()
 
-setattr(WorkerPool, sys.argv[2], stop)
+setattr(Extractor, sys.argv[2], stop)
 with Store.open() as store:
     store.tables.query(store.local_caller(), id_or_path(sys.argv[1]), "FROM t", wait=None)
 """

@@ -8,10 +8,10 @@ from artifact_mcp.display import markup
 from artifact_mcp.display import texts as viewer_texts
 from artifact_mcp.display.previews import Choice, Previewer
 from artifact_mcp.display.screen import Screen, Visit
-from artifact_mcp.extract import WorkerPool
+from artifact_mcp.extract import Extractor
 from artifact_mcp.model import Draft, Role
 from artifact_mcp.store.deliverables.item_types import Item, unpack
-from artifact_mcp.store.derived.errands import Errands
+from artifact_mcp.store.derived.shared_work import SharedWork
 from artifact_mcp.tools.server import offer
 from artifact_mcp.tools.server.registry import TOOLS
 from artifact_mcp.web.viewer import cards, gallery
@@ -223,7 +223,7 @@ def test_what_may_be_delivered_as_a_link_is_shown_as_one(site, browser, address)
 def test_the_text_of_a_scan_draws_no_page_and_has_no_notice(store, admin, monkeypatch):
     artifact = store.ingest.put(admin, documents.scanned_pdf_bytes(), Draft(name="scan.pdf"))
     store.reader.projection(admin, artifact.id, "plain_text")
-    monkeypatch.setattr(WorkerPool, "pictures", lambda *_, **__: pytest.fail("a page was drawn"))
+    monkeypatch.setattr(Extractor, "pictures", lambda *_, **__: pytest.fail("a page was drawn"))
     assert viewer_texts.extracted(store, admin, artifact).notices == []
 
 
@@ -231,9 +231,9 @@ def test_a_list_of_new_files_neither_waits_for_their_texts_nor_asks_for_all(stor
     store.ingest.put(admin, "plain words", Draft(name="a.txt"))
     pages = [store.ingest.put(admin, f"<p>page {number}", Draft(name=f"{number}.html")) for number in range(8)]
     asked, may_extract = [], threading.Event()
-    start, extract = Errands._start, WorkerPool.text
-    monkeypatch.setattr(Errands, "_start", lambda *given, **more: asked.append(1) or start(*given, **more))
-    monkeypatch.setattr(WorkerPool, "text", lambda *given: may_extract.wait() and extract(*given))
+    start, extract = SharedWork._join, Extractor.text
+    monkeypatch.setattr(SharedWork, "_join", lambda *given, **more: asked.append(1) or start(*given, **more))
+    monkeypatch.setattr(Extractor, "text", lambda *given: may_extract.wait() and extract(*given))
     monkeypatch.setattr(cards, "_GLIMPSE_SECONDS", 600)
     with in_process(store, admin) as client:
         try:

@@ -1,9 +1,9 @@
 import json
 import sys
-from contextlib import closing
 from pathlib import Path
 
 import lxml.html
+import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,6 +14,8 @@ from artifact_mcp.display.render import code, diff, document, json_tree, markdow
 from artifact_mcp.display.render.renderer import Renderer, TooComplex
 from artifact_mcp.extract import notation
 from artifact_mcp.extract.blocks import Heading, ListItem, Table
+from artifact_mcp.workers.pool import WorkerPool
+from tests.processes import eventually
 
 
 def rendered(text, remote=False):
@@ -167,9 +169,8 @@ def test_pages_join_to_the_whole_in_both_directions(prose, whole):
 
 @pytest.fixture
 def renderer():
-    renderer = Renderer(seconds=1)
-    yield renderer
-    renderer.close()
+    with WorkerPool(3) as pool:
+        yield Renderer(pool, seconds=1)
 
 
 def test_the_renderer_gives_up_on_endless_work_and_goes_on(renderer):
@@ -180,14 +181,17 @@ def test_the_renderer_gives_up_on_endless_work_and_goes_on(renderer):
 
 def test_an_idle_renderer_that_died_is_replaced(renderer):
     renderer.run("json", text="1")
-    renderer._idle.queue[-1].stop()
+    worker = psutil.Process(*renderer.pool.worker_pids())
+    worker.kill()
+    eventually(lambda: not renderer.pool.worker_pids())
     assert renderer.run("json", text="2")["text"] == "2"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere memory is only polled, which a short job can escape")
 def test_the_renderer_gives_up_on_what_takes_too_much_memory_and_goes_on(caplog):
     caplog.set_level("INFO")
-    with closing(Renderer(seconds=60, memory_bytes=100 << 20)) as renderer:
+    with WorkerPool(3) as pool:
+        renderer = Renderer(pool, seconds=60, memory_bytes=100 << 20)
         with pytest.raises(TooComplex):
             renderer.run("json", text=f"[{'[[]],' * 3_000_000}1]")
         assert caplog.messages == ["The json renderer gave up: memory"]
@@ -198,4 +202,4 @@ def test_the_renderer_gives_up_on_what_takes_too_much_memory_and_goes_on(caplog)
 def test_the_renderer_has_none_of_the_servers_secrets(renderer, monkeypatch):
     monkeypatch.setenv("ARTIFACT_MCP_JWT_SECRET", "not for parsers")
     renderer.run("json", text="1")
-    assert b"not for parsers" not in Path(f"/proc/{renderer._idle.queue[-1].pid}/environ").read_bytes()
+    assert b"not for parsers" not in Path(f"/proc/{renderer.pool.worker_pids()[0]}/environ").read_bytes()

@@ -3,124 +3,133 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import Caller
-from artifact_mcp.store.core import access
 from artifact_mcp.store.core.context import Core
-from artifact_mcp.store.derived.recognition import Recognition
-from artifact_mcp.store.reading.search import jobs
-from artifact_mcp.store.reading.search.indexing import Indexer
-from artifact_mcp.store.reading.search.review import Review
-from artifact_mcp.store.storage.catalog import DERIVED_SHARE, Row, impatient, rest_due
+from artifact_mcp.store.derived import queue
+from artifact_mcp.store.derived.kinds.scanned_words import SCANNED_WORDS
+from artifact_mcp.store.derived.kinds.words import WORDS
+from artifact_mcp.store.derived.queue import QueuedJob, SizedJob
+from artifact_mcp.store.derived.review import Review
+from artifact_mcp.store.derived.scheduler import Scheduler
+from artifact_mcp.store.storage.catalog import impatient
 from artifact_mcp.system import cancellation
 
 WAIT_SECONDS = 0.7
-"""For large files, and for the write lock."""
+"""By default a search spends this long on large files. It waits no longer than this for the write lock either."""
 
-_SMALL_BYTES = 2**18
-_HOPELESS_BYTES = 2**23  # not worth a wait, where a background thread will do it
-_SMALL_BACKLOG = 200
-_SMALL_SECONDS, _SMALL_SECONDS_WHEN_BEHIND = 5, 1
-_ONE_SMALL_FILE_SECONDS = 3  # a worker may have to start first
-_OCR_SECONDS = 8  # where no background thread does it
+_SMALL_FILE_BYTES = 2**18  # Whoever has just saved a note or a short report expects to find it at once.
+_ONE_SMALL_FILE_SECONDS = 3  # A worker may have to start first.
+_SMALL_FILES_SECONDS = 5
+_FAR_BEHIND_FILES = 200
+"""With more files waiting than this, no one search can catch up, so it spends less time on trying."""
+_FAR_BEHIND_SECONDS = 1
+_HOPELESS_BYTES = 2**23  # A larger file cannot be done in a search's time, so it is left to a background thread.
+_OCR_SECONDS = 8  # This reads a few pages, where no background thread will.
 
 
 class Backlog(NamedTuple):
-    """Numbers of artifacts that the caller may read."""
+    """Counts the artifacts that the caller may read and that the index lacks, by what it lacks of them."""
 
     unindexed: int
     unrecognized: int
-    """Scans and pictures that OCR has yet to read to their end."""
+    """These are scans and pictures that OCR has yet to read to their end."""
     outdated: int
-    """They are found by the exact words that they were found by before."""
+    """These are still found by the exact words that they were found by before."""
 
 
 class CatchingUp:
-    def __init__(self, core: Core, indexer: Indexer, review: Review, recognition: Recognition) -> None:
+    def __init__(self, core: Core, scheduler: Scheduler, review: Review) -> None:
         self._core = core
-        self._indexer = indexer
+        self._scheduler = scheduler
         self._review = review
-        self._recognition = recognition
-        self._slow: set[str] = set()
-        """Versions that are small, but have used up their time once."""
+        self._slow_jobs: set[QueuedJob] = set()
+        """These are of small files that have used up their time once, and so count as large."""
 
-    def run(self, caller: Caller, wait: float, *, rebuilds: bool) -> Backlog:
-        """Returns what is left. It takes over from other processes, which may be dead."""
-        workspace, is_alone = caller.workspace, not self._core.has_background
+    def run(self, caller: Caller, wait: float, *, refreshes: bool) -> Backlog:
+        """Index what there is time for, and return what is left. With `refreshes`, outdated entries count too."""
         try:
             with impatient(max(wait, WAIT_SECONDS)):
-                self._review.before_first_search(workspace)
+                self._review.before_first_search(caller.workspace)
                 backlog = self._backlog(caller)
-                rebuilds, recognizes = rebuilds and is_alone and backlog.outdated > 0, is_alone and backlog.unrecognized
-                if not (backlog.unindexed or rebuilds or recognizes):
+                # Where there is a background thread, it alone does the work that can wait.
+                is_alone = not self._core.has_background
+                must_refresh = is_alone and refreshes and backlog.outdated > 0
+                must_recognize = is_alone and backlog.unrecognized > 0
+                if not (backlog.unindexed or must_refresh or must_recognize):
                     return backlog
-                with self._core.catalog.write(workspace, durable=False):
-                    pass  # A stopped process may hold the lock. A reader would only find that out when it was done.
-                seconds = _SMALL_SECONDS if backlog.unindexed <= _SMALL_BACKLOG else _SMALL_SECONDS_WHEN_BEHIND
-                self._small_files(workspace, time.monotonic() + seconds)
-                self._large_files(workspace, time.monotonic() + wait, rebuilds)
+                self._catch_up(caller.workspace, backlog, wait, must_refresh)
                 if is_alone:
-                    self._indexer.catch_up_with_ocr(workspace, time.monotonic() + _OCR_SECONDS)
+                    self._read_scans(caller.workspace)
         except ArtifactError as error:
-            if error.reason is not Reason.STORAGE_UNAVAILABLE:  # what is indexed can still be found
+            if error.reason is not Reason.STORAGE_UNAVAILABLE:  # What is indexed can still be found.
                 raise
         return self._backlog(caller)
 
-    def _small_files(self, workspace: str, deadline: float) -> None:
-        tried: set[str] = set()
+    def _catch_up(self, workspace: str, backlog: Backlog, wait: float, must_refresh: bool) -> None:
+        # A stopped process may hold the write lock. Find that out now, rather than after reading a file.
+        with self._core.catalog.write(workspace, durable=False):
+            pass
+        seconds = _SMALL_FILES_SECONDS
+        if backlog.unindexed > _FAR_BEHIND_FILES:
+            seconds = _FAR_BEHIND_SECONDS
+        self._index_small_files(workspace, time.monotonic() + seconds)
+        deadline = time.monotonic() + wait
+        if self._index_until(deadline, workspace, is_refresh=False) and must_refresh:
+            self._refresh_until(deadline, workspace)
+
+    def _index_small_files(self, workspace: str, deadline: float) -> None:
+        tried: set[QueuedJob] = set()
         while time.monotonic() < deadline:
-            has_named = self._indexer.index_names(workspace)
-            small = [job for job in self._due(workspace, jobs.TEXT) if job["size"] <= _SMALL_BYTES]
-            small = [job for job in small if job["version_id"] not in tried and job["version_id"] not in self._slow]
-            for job in small:
+            has_admitted = self._scheduler.admit(workspace, is_refresh=False)
+            untried = [job for job in self._small_jobs(workspace) if job not in tried]
+            if not has_admitted and not untried:
+                return
+            for job in untried:
                 cancellation.check()
-                if (now := time.monotonic()) >= deadline:
+                if time.monotonic() >= deadline:
                     return
-                tried.add(job["version_id"])
-                if not self._indexer.work(job, now + _ONE_SMALL_FILE_SECONDS):
-                    self._slow.add(job["version_id"])
-            if not (has_named or small):
+                tried.add(job)
+                if not self._scheduler.run(job, deadline=time.monotonic() + _ONE_SMALL_FILE_SECONDS):
+                    self._slow_jobs.add(job)
+
+    def _small_jobs(self, workspace: str) -> list[QueuedJob]:
+        small = [job for job, size in self._word_jobs(workspace, is_refresh=False) if size <= _SMALL_FILE_BYTES]
+        return [job for job in small if job not in self._slow_jobs]
+
+    def _index_until(self, deadline: float, workspace: str, *, is_refresh: bool) -> bool:
+        """Index files, the smallest first. Return whether there was time for all."""
+        jobs = self._word_jobs(workspace, is_refresh=is_refresh)
+        for job, size in sorted(jobs, key=lambda sized: sized.file_size):
+            is_hopeless = self._core.has_background and size > _HOPELESS_BYTES
+            if is_hopeless or time.monotonic() >= deadline:
+                return False
+            if not self._scheduler.run(job, deadline):
+                return False
+        return True
+
+    def _refresh_until(self, deadline: float, workspace: str) -> None:
+        while self._index_until(deadline, workspace, is_refresh=True) and time.monotonic() < deadline:
+            if not self._scheduler.admit(workspace, is_refresh=True):
                 return
 
-    def _large_files(self, workspace: str, deadline: float, rebuilds: bool) -> None:
-        hurries_until = time.monotonic() + WAIT_SECONDS  # Or a file of middling size would miss its first search.
+    def _read_scans(self, workspace: str) -> None:
+        deadline = time.monotonic() + _OCR_SECONDS
+        while time.monotonic() < deadline:
+            if not self._scheduler.run_next(workspace, SCANNED_WORDS.lane, deadline=deadline):
+                return
 
-        def rest() -> None:
-            cancellation.check()
-            if (seconds := rest_due(DERIVED_SHARE)) and (now := time.monotonic()) > hurries_until:
-                time.sleep(max(0, min(seconds, deadline - now)))
-
-        for stage in (jobs.TEXT, jobs.REBUILD)[: 1 + rebuilds]:
-            for job in sorted(self._due(workspace, stage), key=lambda job: job["size"]):
-                is_hopeless = self._core.has_background and job["size"] > _HOPELESS_BYTES
-                if is_hopeless or time.monotonic() >= deadline or not self._indexer.work(job, deadline, rest):
-                    return
-
-    def _due(self, workspace: str, stage: int) -> Sequence[Row]:
+    def _word_jobs(self, workspace: str, *, is_refresh: bool) -> list[SizedJob]:
         with self._core.catalog.read() as transaction:
-            return transaction.all(
-                """SELECT j.*, (SELECT size FROM versions WHERE id = j.version_id) AS size FROM index_jobs j
-                   WHERE j.workspace_id = :workspace AND j.stage = :stage AND (j.failures = 0 OR j.leased_until <= :now)
-                   ORDER BY j.artifact_seq DESC LIMIT 2000""",
-                workspace=workspace,
-                stage=stage,
-                now=time.time(),
-            )
+            return queue.takeable(transaction, workspace, WORDS.name, is_refresh=is_refresh)
 
     def _backlog(self, caller: Caller) -> Backlog:
         with self._core.read() as transaction:
-            found = transaction.all(
-                f"""SELECT j.stage, COUNT(*) AS count FROM index_jobs j WHERE j.workspace_id = :workspace
-                    AND {access.readable(caller, "j.artifact_seq")} GROUP BY j.stage""",
-                workspace=caller.workspace,
-                user=caller.user,
-            )
-
-        def at(*stages: int) -> int:
-            return sum(row["count"] for row in found if row["stage"] in stages)
-
-        scans = at(jobs.SCAN_THUMBNAIL, jobs.OCR)
-        return Backlog(at(jobs.NAME, jobs.TEXT), scans and scans * self._recognition.is_available, at(jobs.REBUILD))
+            texts = queue.count(transaction, caller, WORDS.name, with_inbox=True)
+            scans = queue.count(transaction, caller, SCANNED_WORDS.name, with_inbox=False)
+        unrecognized = scans.fresh + scans.refreshes
+        if unrecognized and not SCANNED_WORDS.can_run(self._core.settings):
+            unrecognized = 0  # This process will never read them, so there is nothing to wait for.
+        return Backlog(unindexed=texts.fresh, unrecognized=unrecognized, outdated=texts.refreshes)

@@ -5,20 +5,22 @@ from __future__ import annotations
 import time
 from dataclasses import replace
 
-from artifact_mcp import extract
+from artifact_mcp.advice import Advice
 from artifact_mcp.content import question, words
 from artifact_mcp.errors import invalid
-from artifact_mcp.model import Caller, Filter
+from artifact_mcp.model import Artifact, Caller, Filter
+from artifact_mcp.notices import Notice
 from artifact_mcp.store.artifacts.details import Artifacts
 from artifact_mcp.store.artifacts.listing import Listing
 from artifact_mcp.store.core import cursors
 from artifact_mcp.store.core.context import Core
-from artifact_mcp.store.derived.projections import Projections
-from artifact_mcp.store.derived.recognition import Recognition, unread
-from artifact_mcp.store.derived.searched_text import SearchedTexts
+from artifact_mcp.store.derived.kinds import ocr
+from artifact_mcp.store.derived.kinds.text import TEXT
+from artifact_mcp.store.derived.scheduler import Scheduler
+from artifact_mcp.store.derived.searched_text import SearchedText, SearchedTexts
 from artifact_mcp.store.derived.text_index import TextIndex
 from artifact_mcp.store.reading import requests
-from artifact_mcp.store.reading.scans import Scans, listed
+from artifact_mcp.store.reading.scans import ScanReader, name_pages
 from artifact_mcp.store.reading.search.catching_up import WAIT_SECONDS, CatchingUp
 from artifact_mcp.store.reading.search.exact import ExactMatches
 from artifact_mcp.store.reading.search.ranked import RankedSearch
@@ -27,28 +29,22 @@ from artifact_mcp.store.reading.search.scope import Scope
 from artifact_mcp.store.storage.content_store import damaged
 
 MAX_PASSAGES = 100
-_QUICK_TO_SCAN_BYTES = 2**18
+_QUICK_TO_SCAN_BYTES = 2**18  # A text up to this size is searched directly, which is as quick as asking the index.
+_PASSAGES_PER_CLOSE_HIT = 2  # Some artifacts give several passages, so more are fetched than hits are wanted.
 
 
 class Search:
     """`wait` is how many seconds a search may spend on large files that are not indexed yet."""
 
     def __init__(
-        self,
-        core: Core,
-        artifacts: Artifacts,
-        listing: Listing,
-        catching_up: CatchingUp,
-        derived: Projections,
-        recognition: Recognition,
+        self, core: Core, artifacts: Artifacts, listing: Listing, catching_up: CatchingUp, scheduler: Scheduler
     ) -> None:
         self._core = core
         self._artifacts = artifacts
         self._listing = listing
         self._catching_up = catching_up
-        self._projections = derived
-        self._recognition = recognition
-        self._texts = SearchedTexts(derived, recognition)
+        self._scheduler = scheduler
+        self._texts = SearchedTexts(scheduler)
         self._ranked = RankedSearch(core, self._texts)
 
     def find(
@@ -62,49 +58,48 @@ class Search:
         wait: float = WAIT_SECONDS,
         or_closest: bool = False,
     ) -> Results:
-        """Artifacts that hold every word of `query`, best first. Any string is a query.
+        """Find the artifacts that hold every word of `query`, best first. Any string is a query.
 
         With `or_closest`, if there are none, those with the best passages are given in their place.
         """
-        where, phrases = where or Filter(), words.parse_query(query)
-        if not phrases:  # only punctuation, which no index holds
-            page = self._listing.page(caller, replace(where, name_contains=query.strip()), limit=limit, cursor=cursor)
-            return Results(
-                [Hit(each, cursors.after_artifact(each), each.name) for each in page.items], page.next_cursor
-            )
-        skipped, limit = cursors.position(cursor, cursors.RANKS), cursors.checked_limit(limit)
-        backlog = self._catching_up.run(caller, wait, rebuilds=or_closest)
+        where = where or Filter()
+        phrases = words.parse_query(query)
+        if not phrases:  # The query is only punctuation, which no index holds.
+            return self._find_in_names(caller, query.strip(), where, limit, cursor)
+        skipped = cursors.position(cursor, cursors.RANKS)
+        limit = cursors.checked_limit(limit)
+        backlog = self._catching_up.run(caller, wait, refreshes=or_closest)
         with self._core.read() as transaction:
             scope = Scope(self._core.catalog, transaction, caller, where)
-            if not (matches := ExactMatches(scope, phrases, by_prefix=False)).ranked:
+            matches = ExactMatches(scope, phrases, by_prefix=False)
+            if not matches.ranked:
                 matches = ExactMatches(scope, phrases, by_prefix=True)
-            artifacts, partly_covered = scope.artifacts(matches.ranked[skipped:][:limit]), scope.partly_covered()
+            artifacts = scope.artifacts(matches.ranked[skipped : skipped + limit])
+            partly_covered = scope.partly_covered()
         hits = [
             matches.hit(artifact, cursors.after_rank(rank), self._texts)
             for rank, artifact in enumerate(artifacts, skipped + 1)
         ]
+        has_more = len(matches.ranked) > skipped + limit
         results = Results(
-            hits,
-            hits[-1].cursor if len(matches.ranked) > skipped + limit else None,
-            backlog.unindexed,
-            matches.by_prefix and bool(hits),
-            backlog.unrecognized,
-            partly_covered,
+            hits=hits,
+            next_cursor=hits[-1].cursor if has_more else None,
+            backlog=backlog.unindexed,
+            by_prefix=matches.by_prefix and bool(hits),
+            unrecognized=backlog.unrecognized,
+            partly_covered=partly_covered,
         )
-        if matches.ranked or skipped or not or_closest:
-            return results
-        found = self._ranked.in_store(caller, question.parse(query), where, min(2 * limit, MAX_PASSAGES)).hits
-        best = list({each.artifact.id: each for each in reversed(found)}.values())
-        best = sorted(best, key=found.index)[:limit]
-        matched = {each.text[start:end] for each in best for start, end in each.matches} or {query}
-        return replace(results, hits=list(map(_as_hit, best)), matched=sorted(matched) if best else ())
+        if or_closest and not matches.ranked and not skipped:
+            return self._with_closest(results, caller, query, where, limit)
+        return results
 
     def passages(
         self, caller: Caller, query: str, where: Filter | None = None, *, limit: int = 8, wait: float = WAIT_SECONDS
     ) -> Passages:
-        """The passages that best answer a question. Any of its words may match, but a "quoted phrase" must."""
-        asked, limit = _parsed(query), _checked(limit)
-        backlog = self._catching_up.run(caller, wait, rebuilds=True)
+        """Find the passages that best answer a question. Any of its words may match, but a "quoted phrase" must."""
+        asked = _parsed(query)
+        limit = _checked(limit)
+        backlog = self._catching_up.run(caller, wait, refreshes=True)
         found = self._ranked.in_store(caller, asked, where or Filter(), limit)
         return replace(found, backlog=backlog.unindexed + backlog.outdated, unrecognized=backlog.unrecognized)
 
@@ -117,37 +112,85 @@ class Search:
         limit: int = 8,
         wait: float | None = requests.WAIT_SECONDS,
     ) -> Passages:
-        """The same, within one artifact and its members. It waits for the text, as a read does."""
+        """Find the best passages within one artifact and its members. It waits for the text, as a read does."""
         artifact = self._artifacts.get(caller, reference)
-        asked, limit, version, started = _parsed(query), _checked(limit), artifact.version, time.monotonic()
-        if extract.reader_for(version.mime_type) is None:
+        version = artifact.version
+        asked = _parsed(query)
+        limit = _checked(limit)
+        if not TEXT.applies(version):
             raise invalid(f"A file of type {version.mime_type} has no text to search.")
-        if (text := self._texts.get(version, wait=wait)) is None:
-            return Passages([], backlog=1)
-        scans, waiting = Scans(self._recognition, version, started, wait), None
-        if unread(text.view) and (own := self._projections.stored(version, "text")):
-            _, waiting = scans.recognize(own.view(), lambda view: view.info.sections)
-            text = self._texts.stored(version) or text
+        scans = ScanReader(self._scheduler, version, time.monotonic(), wait)
+
+        def search_in(text: SearchedText) -> Passages:
+            is_ocr_under_way = False
+            if ocr.unread_pages(text.view):
+                is_ocr_under_way = not self._read_scans(scans, artifact)
+                text = self._texts.stored(version) or text
+            found = self._best_in_text(caller, artifact, text, asked, limit)
+            if text.lacks_members and not found.partly_covered:
+                found = replace(found, partly_covered=[artifact.id])
+            about_file = _what_text_lacks(text, scans, is_ocr_under_way)
+            return replace(found, unrecognized=int(is_ocr_under_way), about_file=about_file)
+
+        return self._texts.using(version, search_in, wait=wait) or Passages([], backlog=1)
+
+    def _find_in_names(self, caller: Caller, text: str, where: Filter, limit: int, cursor: str | None) -> Results:
+        page = self._listing.page(caller, replace(where, name_contains=text), limit=limit, cursor=cursor)
+        hits = [Hit(artifact, cursors.after_artifact(artifact), snippet=artifact.name) for artifact in page.items]
+        return Results(hits, page.next_cursor)
+
+    def _with_closest(self, results: Results, caller: Caller, query: str, where: Filter, limit: int) -> Results:
+        """Fill empty results with the artifacts whose passages best answer the query as a question."""
+        passage_count = min(_PASSAGES_PER_CLOSE_HIT * limit, MAX_PASSAGES)
+        best_by_artifact: dict[str, Passage] = {}
+        for passage in self._ranked.in_store(caller, question.parse(query), where, passage_count).hits:
+            best_by_artifact.setdefault(passage.artifact.id, passage)
+        closest = list(best_by_artifact.values())[:limit]
+        if not closest:
+            return results
+        matched_words: set[str] = set()
+        for passage in closest:
+            matched_words.update(passage.text[start:end] for start, end in passage.matches)
+        hits = [_as_hit(passage) for passage in closest]
+        return replace(results, hits=hits, matched=sorted(matched_words) or [query])
+
+    def _read_scans(self, scans: ScanReader, artifact: Artifact) -> bool:
+        """Have OCR read all of a file's scanned pages. Return False if the time ran out first."""
+        own_text = self._scheduler.stored(TEXT, artifact.version)
+        if own_text is None:
+            return True
+        return scans.recognize(own_text.view(), lambda view: view.info.sections).waiting_page is None
+
+    def _best_in_text(
+        self, caller: Caller, artifact: Artifact, text: SearchedText, asked: question.Question, limit: int
+    ) -> Passages:
+        """Rank one file's passages, through the index if the text is long and the index has it."""
+        is_long = text.view.size > _QUICK_TO_SCAN_BYTES
         try:
-            if text.view.size > _QUICK_TO_SCAN_BYTES and TextIndex(self._core).holds(version, text):
-                found = self._ranked.in_store(caller, asked, artifact, limit)
-            else:
-                found = self._ranked.in_text(artifact, text.view, asked, limit)
+            if is_long and TextIndex(self._core).holds(artifact.version, text):
+                return self._ranked.in_store(caller, asked, artifact, limit)
+            return self._ranked.in_text(artifact, text.view, asked, limit)
         except UnicodeDecodeError:
             raise damaged("they are no longer valid text") from None
-        info = text.view.info
-        missed = [each for each in info.sections if each.ocr == "failed" or not (each.ocr or waiting)]
-        return replace(
-            found,
-            unrecognized=int(waiting is not None),
-            partly_covered=found.partly_covered or [artifact.id] * text.lacks_members,
-            about_file=[*filter(None, [info.incomplete]), *scans.notices(missed, listed)],
-        )
+
+
+def _what_text_lacks(text: SearchedText, scans: ScanReader, is_ocr_under_way: bool) -> list[str]:
+    """Return notices of the parts of a file that a search of it cannot have covered."""
+    info = text.view.info
+    if is_ocr_under_way:  # The pages that it has yet to reach are counted as `unrecognized`.
+        unread = [section for section in info.sections if section.ocr == "failed"]
+    else:
+        unread = [section for section in info.sections if not section.is_from_ocr]
+    notices = scans.notices(unread, name_pages)
+    if info.incomplete:
+        notices.insert(0, info.incomplete)
+    return notices
 
 
 def _parsed(query: str) -> question.Question:
-    if not (asked := question.parse(query)).terms:
-        raise invalid("The query has no words. To look for punctuation within a file, read it with `find`.")
+    asked = question.parse(query)
+    if not asked.terms:
+        raise invalid(Notice("The query has no words.", Advice.FIND_PUNCTUATION))
     return asked
 
 
@@ -158,6 +201,8 @@ def _checked(limit: int) -> int:
 
 
 def _as_hit(passage: Passage) -> Hit:
+    """Turn a passage into a hit whose snippet and offset are those of its longest match."""
     start, end = max(passage.matches, key=lambda match: match[1] - match[0], default=(0, 0))
     offset = passage.offset + len(passage.text[:start].encode())
-    return Hit(passage.artifact, "", words.snippet(passage.text, start, end), offset, passage.section)
+    snippet = words.snippet(passage.text, start, end)
+    return Hit(passage.artifact, cursor="", snippet=snippet, offset=offset, section=passage.section)

@@ -5,35 +5,18 @@ from __future__ import annotations
 from artifact_mcp.errors import invalid
 from artifact_mcp.settings import Settings
 from artifact_mcp.store.storage import optional_drivers
-from artifact_mcp.store.storage.catalog.base import (
-    DERIVED_SHARE,
-    UPKEEP_SHARE,
-    Catalog,
-    Row,
-    Transaction,
-    impatient,
-    rest_due,
-)
+from artifact_mcp.store.storage.catalog.base import Catalog, Row, Transaction
 from artifact_mcp.store.storage.catalog.sqlite import SqliteCatalog
 from artifact_mcp.store.storage.catalog.sqlite_rescue import RescuedCatalog
+from artifact_mcp.store.storage.catalog.write_turns import impatient
 
-__all__ = [
-    "CATALOG_FILE",
-    "DERIVED_SHARE",
-    "UPKEEP_SHARE",
-    "Catalog",
-    "Row",
-    "Transaction",
-    "impatient",
-    "open_catalog",
-    "rest_due",
-]
+__all__ = ["CATALOG_FILE", "Catalog", "Row", "Transaction", "impatient", "open_catalog"]
 
 CATALOG_FILE = "catalog.db"
 
 
 def open_catalog(settings: Settings, *, to_read: bool = False) -> Catalog:
-    """The configured catalog. It connects, and migrates, on first use.
+    """Return the configured catalog. It connects, and migrates, on first use.
 
     One that is opened only `to_read` can be so on a disk that is full or read-only, as it stands at that moment.
     """

@@ -16,18 +16,19 @@ from psycopg import errors
 from psycopg.pq import TransactionStatus
 
 from artifact_mcp.errors import ArtifactError, Reason
-from artifact_mcp.store.storage.catalog import migrations, postgres_dialect
-from artifact_mcp.store.storage.catalog.base import Catalog, Row, Transaction, holding_lock, lock_wait, turn
+from artifact_mcp.store.storage.catalog import migrations, postgres_dialect, write_turns
+from artifact_mcp.store.storage.catalog.base import Catalog, Row, Transaction
 from artifact_mcp.store.storage.catalog.postgres_dialect import NamedRow
 from artifact_mcp.store.storage.catalog.postgres_errors import translated_errors
 from artifact_mcp.store.storage.catalog.postgres_pool import Connection, Pool, busy, milliseconds
 from artifact_mcp.store.storage.catalog.postgres_words import PostgresWords
+from artifact_mcp.store.storage.catalog.write_turns import WriteTurns
 
 _HEARTBEAT_SECONDS = 5
 _POLL_SECONDS = 0.25
 
 
-class _Transaction(Transaction):
+class _PostgresTransaction(Transaction):
     def __init__(self, connection: Connection, pool: Pool) -> None:
         self._connection = connection
         self._pool = pool
@@ -53,7 +54,7 @@ class _Transaction(Transaction):
             return [NamedRow(places, values) for values in cursor.fetchall()], cursor.rowcount
 
 
-class _Migration(_Transaction):
+class _MigratingTransaction(_PostgresTransaction):
     def _run(self, sql: str, parameters: Mapping[str, Any]) -> tuple[Sequence[Row], int]:
         first, *rest = postgres_dialect.definition(sql)
         result = super()._run(first, parameters)
@@ -71,14 +72,14 @@ class PostgresCatalog(Catalog):
         self._pool = Pool(url, variables, size=connections, timeout=timeout)
         self._timeout = min(timeout, threading.TIMEOUT_MAX)
         self._schema: str | None = None  # known once the catalog is in the current format
-        self._turns: WeakValueDictionary[str | None, threading.Lock] = WeakValueDictionary()
+        self._turns: WeakValueDictionary[str | None, WriteTurns] = WeakValueDictionary()
         self._turns_lock = threading.Lock()
 
     @contextmanager
     def read(self) -> Iterator[Transaction]:
         self._migrate()
         with self._pool.connection("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", self._deadline()) as connection:
-            yield _Transaction(connection, self._pool)
+            yield _PostgresTransaction(connection, self._pool)
             # Unlike a rollback, this lets the driver keep its prepared statements. What was read stands either way.
             with suppress(psycopg.Error):
                 connection.execute("COMMIT", prepare=False)
@@ -86,8 +87,8 @@ class PostgresCatalog(Catalog):
     @contextmanager
     def write(self, workspace: str | None, *, durable: bool = True) -> Iterator[Transaction]:
         schema = self._migrate()
-        patience = lock_wait.get()
-        deadline = time.monotonic() + patience if patience else self._deadline()
+        patience = write_turns.patience.get()
+        deadline = time.monotonic() + (patience or self._timeout)
         # Each statement sees what was committed before it, and so all that the lock's last holder did. The server ends
         # the transaction of a node that freezes or drops off the network while it holds the lock.
         opening = f"""BEGIN ISOLATION LEVEL READ COMMITTED;
@@ -96,11 +97,10 @@ class PostgresCatalog(Catalog):
             SELECT pg_advisory_xact_lock({_lock_number(schema, workspace)})"""
         too_late = partial(busy, "earlier writes have been waiting for it for too long")
         with (
-            turn(self._queue(workspace), deadline, too_late),
+            self._queue(workspace).taken(deadline, too_late),
             self._pool.connection(opening, deadline) as connection,
-            holding_lock(),
         ):
-            transaction = _Transaction(connection, self._pool)
+            transaction = _PostgresTransaction(connection, self._pool)
             yield transaction
             if connection.pgconn.transaction_status != TransactionStatus.INTRANS:  # COMMIT would quietly roll back
                 raise busy("a step of this change failed")
@@ -108,10 +108,16 @@ class PostgresCatalog(Catalog):
                 # Always durable: listeners outlive a crash of the server, and would skip a number that it gave twice.
                 # NOTIFY comes after, since inside a transaction it makes all others that notify wait for its flush.
                 ending = f"COMMIT; NOTIFY {_channel(schema)}"
+            elif durable:
+                ending = "COMMIT"
             else:
-                ending = "COMMIT" if durable else "SET LOCAL synchronous_commit = off; COMMIT"
+                ending = "SET LOCAL synchronous_commit = off; COMMIT"
             with translated_errors(committing=True):
                 connection.execute(ending, prepare=False)
+
+    def give_way(self, workspace: str | None) -> None:
+        """The database itself serves other processes in the order in which they ask."""
+        self._queue(workspace).let_waiting_threads_go()
 
     def watch(self, changed: Callable[[], None], stop: threading.Event) -> None:
         while not stop.is_set():
@@ -131,7 +137,7 @@ class PostgresCatalog(Catalog):
             stop.wait(_POLL_SECONDS * 2)
 
     def announce(self, transaction: Transaction) -> None:
-        assert isinstance(transaction, _Transaction)
+        assert isinstance(transaction, _PostgresTransaction)
         transaction.announces = True
 
     def problems(self) -> list[str]:
@@ -145,7 +151,7 @@ class PostgresCatalog(Catalog):
             )
 
     def scrub(self) -> Iterator[None]:
-        """Frees the space of deleted rows. PostgreSQL overwrites it, and its log, only in its own time."""
+        """Free the space of deleted rows. PostgreSQL overwrites it, and its log, only in its own time."""
         self._migrate()
         # What does not finish in time, autovacuum will.
         with self._pool.connection("", self._deadline()) as connection, suppress(psycopg.Error):
@@ -169,17 +175,17 @@ class PostgresCatalog(Catalog):
     def _deadline(self) -> float:
         return time.monotonic() + self._timeout
 
-    def _queue(self, workspace: str | None) -> threading.Lock:
+    def _queue(self, workspace: str | None) -> WriteTurns:
         """Threads wait here, so that one busy workspace cannot fill the pool with waiting writers."""
         with self._turns_lock:
-            return self._turns.setdefault(workspace, threading.Lock())
+            return self._turns.setdefault(workspace, WriteTurns())
 
     def _migrate(self) -> str:
-        """Bring the catalog to the current format, once. Returns the name of its schema."""
+        """Bring the catalog to the current format, once, and return the name of its schema."""
         if self._schema is not None:
             return self._schema
         with self._pool.connection("BEGIN ISOLATION LEVEL READ COMMITTED", self._deadline()) as connection:
-            transaction = _Migration(connection, self._pool)
+            transaction = _MigratingTransaction(connection, self._pool)
             schema: str | None = transaction.value("SELECT current_schema()")
             if schema is None:
                 raise _unsuitable("has no schema of the name in its search_path. Create it")

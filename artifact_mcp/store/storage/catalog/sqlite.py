@@ -13,8 +13,8 @@ from typing import Any
 
 from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.store.storage import disk
-from artifact_mcp.store.storage.catalog import migrations, sqlite_scrub
-from artifact_mcp.store.storage.catalog.base import LOCK_HELD, Catalog, Row, Transaction, holding_lock, lock_wait, turn
+from artifact_mcp.store.storage.catalog import migrations, sqlite_scrub, write_turns
+from artifact_mcp.store.storage.catalog.base import LOCK_HELD, Catalog, Row, Transaction
 from artifact_mcp.store.storage.catalog.sqlite_words import SqliteWords
 
 _POLL_SECONDS = 0.05
@@ -22,6 +22,7 @@ _IDLE_CONNECTIONS = 8
 _STEP_PAGES = 200
 _BRIEF_SECONDS = 0.5
 _QUICK_TO_REWRITE_BYTES = 2**25
+_FREE_SHARE_WORTH_A_REWRITE = 0.1
 _LOG_BYTES = 2**22
 """The log's file is cut back to this size when it starts anew. So a longer file is due for a checkpoint."""
 _PRAGMAS = (
@@ -31,6 +32,7 @@ _PRAGMAS = (
     "temp_store = MEMORY",
     "wal_autocheckpoint = 0",
 )
+_FIRST_PAUSE_SECONDS = 0.0002  # Most writes are over in less than a millisecond.
 _LONGEST_PAUSE_SECONDS = 1.0
 _OLDEST_VERSION = (3, 37)
 _WAL_RESET_MENDED_IN = (3, 51, 3)
@@ -46,7 +48,7 @@ _CAUSES = {
 }
 
 
-class _Transaction(Transaction):
+class _SqliteTransaction(Transaction):
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
 
@@ -69,7 +71,7 @@ class SqliteCatalog(Catalog):
         self._idle: list[sqlite3.Connection] = []
         self._migrated = False
         self._opening = threading.Lock()
-        self._writing = threading.Lock()  # threads queue here rather than in SQLite's sleeping busy handler
+        self._writing = write_turns.WriteTurns()  # Threads queue here, not in SQLite's sleeping busy handler.
         self._closed = False
         self._kept_out_at = -_BRIEF_SECONDS
 
@@ -77,30 +79,34 @@ class SqliteCatalog(Catalog):
     def read(self) -> Iterator[Transaction]:
         with self.connection() as connection:
             connection.execute("BEGIN")
-            yield _Transaction(connection)
+            yield _SqliteTransaction(connection)
 
     @contextmanager
     def write(self, workspace: str | None, *, durable: bool = True) -> Iterator[Transaction]:
-        deadline = time.monotonic() + (lock_wait.get() or self._timeout)
-        with turn(self._writing, deadline, self._too_late), self.connection() as connection:
+        deadline = time.monotonic() + (write_turns.patience.get() or self._timeout)
+        with self._writing.taken(deadline, self._too_late), self.connection() as connection:
             connection.execute("PRAGMA synchronous = FULL" if durable else "PRAGMA synchronous = NORMAL")
             self._insist(connection, "BEGIN IMMEDIATE", deadline)
             try:
-                with holding_lock():
-                    yield _Transaction(connection)
-                    connection.execute("COMMIT")
+                yield _SqliteTransaction(connection)
+                connection.execute("COMMIT")
             finally:
                 connection.rollback()
             if self._log_bytes() > _LOG_BYTES:
                 with suppress(ArtifactError, sqlite3.Error):  # The write is done, and a later one tries again.
                     self._checkpoint(connection, deadline=time.monotonic())
 
+    def give_way(self, workspace: str | None) -> None:
+        self._writing.let_waiting_threads_go()
+        self._writing.leave_gap()
+
     def watch(self, changed: Callable[[], None], stop: threading.Event) -> None:
         while not stop.is_set():
             with suppress(ArtifactError), self.connection() as connection:
                 seen = None
                 while not stop.wait(_POLL_SECONDS):
-                    if (version := connection.execute("PRAGMA data_version").fetchone()[0]) != seen:
+                    (version,) = connection.execute("PRAGMA data_version").fetchone()
+                    if version != seen:
                         seen = version
                         changed()
             stop.wait(1)
@@ -122,14 +128,18 @@ class SqliteCatalog(Catalog):
         with self.read() as transaction:
             pragmas = ("auto_vacuum", "freelist_count", "page_count", "page_size")
             is_stepwise, free, pages, page_bytes = (transaction.value(f"PRAGMA {name}") for name in pragmas)
-        if not is_stepwise and free * 10 > pages:
+        if is_stepwise:
+            yield from self._release_pages(free)
+        elif free > _FREE_SHARE_WORTH_A_REWRITE * pages:
             self._rewrite(is_quick=(pages - free) * page_bytes <= _QUICK_TO_REWRITE_BYTES)
-        for _ in range(0, free if is_stepwise else 0, _STEP_PAGES):
+        yield from self._empty_log()
+
+    def _release_pages(self, count: int) -> Iterator[None]:
+        for _ in range(0, count, _STEP_PAGES):
             with self.write(None, durable=False) as transaction:
-                for _ in range(min(free, _STEP_PAGES)):  # Python takes only the first step of this statement.
+                for _ in range(min(count, _STEP_PAGES)):  # Python takes only the first step of this statement.
                     transaction.execute("PRAGMA incremental_vacuum(1)")
             yield
-        yield from self._empty_log()
 
     def _rewrite(self, *, is_quick: bool) -> None:
         """A catalog made in format 005 must be rewritten once, to shrink in steps. A large one waits to be alone."""
@@ -148,18 +158,19 @@ class SqliteCatalog(Catalog):
         """
         self._insist(holder, "BEGIN IMMEDIATE", deadline)
         try:
-            with holding_lock(), self.connection() as mover:
+            with self.connection() as mover:
                 mover.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
         finally:
             holder.rollback()
 
     def _empty_log(self) -> Iterator[None]:
         """Waiting for readers would keep writers out meanwhile, so it is tried now and then instead."""
-        deadline, pause = time.monotonic() + self._timeout, _POLL_SECONDS
+        deadline = time.monotonic() + self._timeout
+        pause = _POLL_SECONDS
         while not self._restart_log() and time.monotonic() < deadline:
             time.sleep(pause)
             # Readers who begin after a whole checkpoint leave the log alone. The second pause is for the others to end.
-            with turn(self._writing, time.monotonic() + self._timeout, self._too_late), self.connection() as connection:
+            with self._writing.taken(time.monotonic() + self._timeout, self._too_late), self.connection() as connection:
                 self._checkpoint(connection)
             time.sleep(pause)
             pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
@@ -168,7 +179,7 @@ class SqliteCatalog(Catalog):
     def _restart_log(self) -> bool:
         """Return whether nothing of the old log is left. The first write after a whole checkpoint cuts it off."""
         deadline = time.monotonic() + self._timeout
-        with turn(self._writing, deadline, self._too_late), self.connection() as connection:
+        with self._writing.taken(deadline, self._too_late), self.connection() as connection:
             self._checkpoint(connection, deadline)
             connection.executescript("PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 0")
             try:
@@ -199,7 +210,7 @@ class SqliteCatalog(Catalog):
 
     @contextmanager
     def connection(self) -> Iterator[sqlite3.Connection]:
-        """A connection from the pool, to a catalog in the current format."""
+        """Lend a connection from the pool, to a catalog in the current format."""
         with _translated_errors():
             try:
                 connection = self._idle.pop()
@@ -248,13 +259,13 @@ class SqliteCatalog(Catalog):
             return connection
 
     def _migrate(self, connection: sqlite3.Connection) -> None:
-        transaction = _Transaction(connection)
-        started = self._insist(connection, "SELECT 1 FROM sqlite_master WHERE name = 'migrations'")
-        missing = migrations.missing(
-            self.dialect, transaction.column("SELECT number FROM migrations") if started else ()
-        )
-        if not started:
+        transaction = _SqliteTransaction(connection)
+        applied = []
+        if self._insist(connection, "SELECT 1 FROM sqlite_master WHERE name = 'migrations'"):
+            applied = transaction.column("SELECT number FROM migrations")
+        else:
             self._insist(connection, "PRAGMA auto_vacuum = INCREMENTAL")
+        missing = migrations.missing(self.dialect, applied)
         self._insist(connection, "PRAGMA journal_mode = WAL")
         if missing:
             connection.execute("PRAGMA synchronous = FULL")
@@ -268,21 +279,20 @@ class SqliteCatalog(Catalog):
         SQLite's own waiting backs off to 100 ms, which starves a writer among busy ones, and a change of journal mode
         does not wait at all.
         """
-        deadline, pause = deadline or time.monotonic() + self._timeout, 0.0002
+        deadline = deadline or time.monotonic() + self._timeout
+        pause = _FIRST_PAUSE_SECONDS
         connection.execute("PRAGMA busy_timeout = 0")
         try:
             while True:
                 try:
                     return connection.execute(sql).fetchall()
                 except sqlite3.OperationalError as error:
-                    if (
-                        _code(error) not in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_PROTOCOL)
-                        or time.monotonic() > deadline
-                    ):
+                    is_locked = _code(error) in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_PROTOCOL)
+                    if not is_locked or time.monotonic() > deadline:
                         raise
                 self._kept_out_at = time.monotonic()
                 time.sleep(pause)
-                pause = min(pause * 2, 0.004)
+                pause = min(pause * 2, write_turns.POLL_SECONDS)
         finally:
             connection.execute(f"PRAGMA busy_timeout = {int(self._timeout * 1000)}")
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.settings import Settings
 from artifact_mcp.store.core.context import DEFAULT_TENANT, Core
-from artifact_mcp.store.reading.search import jobs
+from artifact_mcp.store.derived import queue
 from artifact_mcp.store.storage import blob_deletion, pairing
 from artifact_mcp.store.storage.blob_deletion import BLOB
 from artifact_mcp.store.storage.blobs import Blobs, open_blobs
@@ -22,6 +22,7 @@ from artifact_mcp.store.storage.content_store import ContentStore
 from artifact_mcp.store.upkeep.replication import tables
 from artifact_mcp.store.upkeep.replication.blob_files import Blob, FileCopier
 
+_MAX_IDS_LISTED = 10  # The error's details have them all.
 # What merely opening a store leaves in it. Any other row makes it a store that must not be overwritten.
 _IN_USE = {
     "meta": "1 = 0",
@@ -35,17 +36,18 @@ class CopyReport:
     artifacts: int
     versions: int
     bytes: int
-    """All that the copy holds."""
+    """This is the size of all that the copy holds."""
     files_copied: int
-    """By this run: not those that an earlier one left, nor small blobs, which are rows."""
+    """This counts neither the files that an earlier run left, nor small blobs, which are rows."""
     damaged: Sequence[str]
-    """The ids of artifacts whose bytes are damaged in the source, and so in the copy."""
+    """These are the ids of the artifacts whose bytes are damaged in the source, and so in the copy."""
 
 
 def copy(
     source: Core, target: Settings, *, with_staging: bool, allow_damage: bool, progress: Callable[[int, int], None]
 ) -> CopyReport:
-    source_blobs, blobs = source.contents.blobs, open_blobs(target)
+    source_blobs = source.contents.blobs
+    blobs = open_blobs(target)
     source_id = pairing.meta_value(source.catalog, pairing.STORE_ID)
     with closing(open_catalog(target)) as catalog:
         _begin(catalog, blobs, source_id)
@@ -67,7 +69,7 @@ def copy(
                 if not with_staging:
                     _drop_staging(transaction, contents)
                 for workspace in transaction.column("SELECT id FROM workspaces"):
-                    jobs.queue(transaction, workspace)
+                    queue.add_all_to_inbox(transaction, workspace, is_refresh=False)
                 if catalog.dialect == "postgres":  # or it would plan for empty tables until autovacuum comes by
                     transaction.execute(f"ANALYZE index_jobs, {', '.join(table.name for table in tables.copied())}")
                 report = CopyReport(
@@ -78,9 +80,9 @@ def copy(
                     damaged=lost,
                 )
         # What was purged during the copy. If this fails, clean-up does it later.
-        for each in (contents, source.contents):
+        for content_store in (contents, source.contents):
             with suppress(ArtifactError):
-                each.collect_released()
+                content_store.collect_released()
     return report
 
 
@@ -126,9 +128,10 @@ def _drop_staging(transaction: Transaction, contents: ContentStore) -> None:
 def _artifacts_with(snapshot: Transaction, blobs: Sequence[Blob]) -> list[str]:
     """A damaged blob that no version names is a projection, which is made again when it is read."""
     sql = f"SELECT artifact_id FROM versions WHERE {BLOB}"
-    return sorted(
-        {each for blob in blobs for each in snapshot.column(sql, workspace=blob.workspace, sha256=blob.sha256)}
-    )
+    artifact_ids = set()
+    for blob in blobs:
+        artifact_ids.update(snapshot.column(sql, workspace=blob.workspace, sha256=blob.sha256))
+    return sorted(artifact_ids)
 
 
 def _occupied(what: str) -> ArtifactError:
@@ -136,7 +139,9 @@ def _occupied(what: str) -> ArtifactError:
 
 
 def _damaged(artifact_ids: Sequence[str]) -> ArtifactError:
-    some = ", ".join(artifact_ids[:10]) + (", …" if len(artifact_ids) > 10 else "")
+    some = ", ".join(artifact_ids[:_MAX_IDS_LISTED])
+    if len(artifact_ids) > _MAX_IDS_LISTED:
+        some += ", …"
     return ArtifactError(
         Reason.CORRUPT,
         f"The bytes of {len(artifact_ids):,} artifact(s) are damaged in the source ({some}), so the copy was not "

@@ -18,7 +18,16 @@ from artifact_mcp.store.upkeep.replication.blob_files import Blob
 _PAGE_ROWS = 200
 _ROWS_PER_INSERT = 40
 # The search index differs between databases, and is rebuilt. The rest speak of one catalog's own blob store or format.
-_LEFT_OUT = ("search_", "indexed_texts", "index_jobs", "blob_claims", "blob_deletions", "migrations", "sqlite_")
+_LEFT_OUT = (
+    "search_",
+    "indexed_texts",
+    "index_jobs",
+    "derived_jobs",
+    "blob_claims",
+    "blob_deletions",
+    "migrations",
+    "sqlite_",
+)
 
 
 class Table(NamedTuple):
@@ -27,7 +36,7 @@ class Table(NamedTuple):
     key: Sequence[str]
 
 
-class _Scratch(Transaction):
+class _ModelTransaction(Transaction):
     def __init__(self, connection: sqlite3.Connection) -> None:
         connection.row_factory = sqlite3.Row
         self._connection = connection
@@ -39,9 +48,9 @@ class _Scratch(Transaction):
 
 @cache
 def copied() -> Sequence[Table]:
-    """Each after the tables that it refers to."""
+    """Return the tables to copy, each after the tables that it refers to."""
     with closing(sqlite3.connect(":memory:")) as connection:
-        model = _Scratch(connection)
+        model = _ModelTransaction(connection)
         migrations.migrate(model, "sqlite")
         names = model.column("SELECT name FROM sqlite_master WHERE type = 'table'")
         parents = {name: model.column('SELECT "table" FROM pragma_foreign_key_list(:t)', t=name) for name in names}

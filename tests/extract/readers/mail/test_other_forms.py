@@ -123,6 +123,6 @@ def test_an_attached_outlook_message_comes_out_without_the_signs_of_its_marks(fi
         | {"__attach_version1.0_#00000000": properties(8) | {"__substg1.0_3701000D": inner}}
     )
     assert "Pay ~~60~~30" in files.text("a.msg", data)
-    files.pool.member(files.source("a.msg", data), "Earlier.eml", str(tmp_path / "member"))
+    files.extractor.member(files.source("a.msg", data), "Earlier.eml", str(tmp_path / "member"))
     message = email.message_from_bytes((tmp_path / "member").read_bytes())
     assert [part.get_payload(decode=True) for part in message.walk() if not part.is_multipart()] == [b"Pay ~~60~~30"]

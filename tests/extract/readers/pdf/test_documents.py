@@ -189,7 +189,7 @@ def test_pages_as_pictures(files):
     image = Image.open(io.BytesIO(result.images[0].data))
     assert (result.width, result.height, image.height) == (612, 792, 1000)
     assert (image.getpixel((50, 50)), image.getpixel((50, 950))) == ((255, 0, 0), (255, 255, 255))
-    thumbnail = files.pool.thumbnail(files.source("a.pdf", drawn(draw)))
+    thumbnail = files.extractor.thumbnail(files.source("a.pdf", drawn(draw)))
     assert Image.open(io.BytesIO(thumbnail.data), formats=["PNG"]).height == 320
 
 

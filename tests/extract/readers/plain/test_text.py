@@ -49,12 +49,12 @@ def test_binary_data_called_text_is_refused(files):
 )
 def test_tables_whatever_the_separator(files, data):
     source = files.source("a.csv", data)
-    (table,) = files.pool.tables(source, max_rows=9)
+    (table,) = files.extractor.tables(source, max_rows=9)
     assert replace(table, numbers=()) == SheetPreview("", [["item", "price"], ["tea", "1,5"]], 2)
 
 
 def test_a_blank_line_counts_in_the_row_numbers(files):
-    (table,) = files.pool.tables(files.source("a.csv", "item,price\n\ntea,1\n"), max_rows=9)
+    (table,) = files.extractor.tables(files.source("a.csv", "item,price\n\ntea,1\n"), max_rows=9)
     assert list(table.numbers) == [1, 3]
 
 

@@ -35,7 +35,7 @@ def test_each_sheet_is_a_table(files):
     ],
 )
 def test_values_read_as_people_see_them(files, value, shown):
-    assert files.pool.tables(files.source("a.xlsx", xlsx_bytes({"S": [[value]]})), max_rows=1)[0].rows == [[shown]]
+    assert files.extractor.tables(files.source("a.xlsx", xlsx_bytes({"S": [[value]]})), max_rows=1)[0].rows == [[shown]]
 
 
 def test_formulas_saved_without_results_are_shown_and_reported(files):
@@ -71,7 +71,7 @@ def test_summary_and_tables(files):
     assert files.summary("a.xlsx", data)["sheets"] == [
         {"name": "Sales", "columns": ["day", "units", "price"], "rowCount": 50}
     ]
-    assert files.pool.tables(files.source("a.xlsx", data), max_rows=2) == [
+    assert files.extractor.tables(files.source("a.xlsx", data), max_rows=2) == [
         SheetPreview("Sales", [["Report for May", "", ""], ["day", "units", "price"]], 52)
     ]
 

@@ -3,7 +3,10 @@ import threading
 import pytest
 
 from artifact_mcp import ReadOptions, extract
-from artifact_mcp.store.reading.search import catching_up, jobs
+from artifact_mcp.store.derived.kinds.text import TEXT
+from artifact_mcp.store.derived.kinds.words import WORDS
+from artifact_mcp.store.reading.search import catching_up
+from artifact_mcp.workers import lanes
 from tests import documents
 from tests.processes import eventually
 from tests.store.helpers import put
@@ -28,7 +31,7 @@ def vocabulary(store, opening):
 def test_a_backlog_is_admitted_and_worked_off(store, admin, monkeypatch):
     for number in range(3):
         put(store, admin, f"needle {number}")
-    monkeypatch.setattr(catching_up, "_SMALL_SECONDS", 0)
+    monkeypatch.setattr(catching_up, "_SMALL_FILES_SECONDS", 0)
     assert "3 artifact(s) are still being indexed" in store.search.find(admin, "needle").notices[0]
     assert store.search.passages(admin, "needle").backlog == 3
     store.start_background()
@@ -113,8 +116,9 @@ def test_words_past_the_limit_of_the_index_are_owned_up_to(open_store):
 
 def test_work_that_a_dead_process_held_is_taken_up(store, admin):
     put(store, admin, "needle")
+    store.derived.admit("default", is_refresh=False)
     with store._core.catalog.write("default") as transaction:
-        transaction.execute("UPDATE index_jobs SET stage = :stage, leased_until = 9e12", stage=jobs.TEXT)
+        assert transaction.execute("UPDATE derived_jobs SET leased_until = 9e12") == 1
     assert found(store, "needle") == ["note.txt"]
 
 
@@ -128,14 +132,15 @@ def test_a_newer_extractor_rebuilds_the_index(store, admin, monkeypatch):
     put(store, admin, documents.pdf_bytes(["needle"]), "a.pdf")
     assert found(store, "needle") == ["a.pdf"]
 
-    def better_text(source, out_path):
+    def better_text(extractor, source, out_path):
         with open(out_path, "w") as out:  # noqa: PTH123
             out.write("thimble")
         return extract.TextInfo()
 
-    monkeypatch.setattr(extract, "VERSION", extract.VERSION + 1)
-    monkeypatch.setattr(store._projections.workers, "text", better_text)
-    list(store._background._review.steps())
+    for kind in (TEXT, WORDS):
+        monkeypatch.setattr(kind, "version", extract.VERSION + 1)
+    monkeypatch.setattr(extract.Extractor, "text", better_text)
+    list(store._review.steps())
     meanwhile = store.search.find(admin, "needle")
     assert ([hit.snippet for hit in meanwhile.hits], meanwhile.backlog) == (["needle"], 0)
     store.start_background()
@@ -171,9 +176,11 @@ def test_what_format_005_indexed_is_found_at_every_step_of_its_rebuild(store, ad
         assert {query: sorted(found(store, query)) for query in expected} == expected
 
     check()
-    for _ in store._background._indexer.steps(check):
+    while store.derived.admit("default", is_refresh=True) or store.derived.run_next(
+        "default", lanes.FILES, pause=check
+    ):
         check()
-    assert (len(steps) > 6, steps[0].backlog, steps[-1].backlog) == (True, 2, 0)
+    assert (len(steps) > 5, steps[0].backlog, steps[-1].backlog) == (True, 2, 0)
     assert len(store.search.passages(admin, "battery").hits) == 2
     with catalog.read() as transaction:
         assert not catalog.words(transaction, "default").has_earlier

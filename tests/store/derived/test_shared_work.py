@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from artifact_mcp.store.derived.errands import Errands
+from artifact_mcp.store.derived.shared_work import SharedWork
 from artifact_mcp.system import cancellation
 
 
@@ -27,7 +27,7 @@ class Work:
             self.ended.set()
 
 
-def ask_and_cancel(errands, key, work, when):
+def ask_and_cancel(shared, key, work, when):
     checks = []
 
     def raise_if_cancelled():
@@ -36,32 +36,32 @@ def ask_and_cancel(errands, key, work, when):
             raise GaveUp
 
     with pytest.raises(GaveUp), cancellation.watched(raise_if_cancelled):
-        errands.finish(key, work, None)
+        shared.finish(key, work, None)
 
 
 def test_work_stops_when_its_only_caller_cancels_and_can_be_asked_for_again():
-    errands, work = Errands("test", 1), Work()
-    ask_and_cancel(errands, "key", work, work.started.is_set)
+    shared, work = SharedWork("test", 1), Work()
+    ask_and_cancel(shared, "key", work, work.started.is_set)
     assert (work.ended.wait(60), work.finished) == (True, 0)
     work.may_end.set()
-    assert (errands.finish("key", work, None), work.finished) == (True, 1)
+    assert (shared.finish("key", work, None), work.finished) == (True, 1)
 
 
 def test_work_goes_on_for_a_caller_who_was_told_to_come_back():
-    errands, work = Errands("test", 1), Work()
-    assert not errands.finish("key", work, 0)
-    ask_and_cancel(errands, "key", work, work.started.is_set)
+    shared, work = SharedWork("test", 1), Work()
+    assert not shared.finish("key", work, 0)
+    ask_and_cancel(shared, "key", work, work.started.is_set)
     work.may_end.set()
     assert (work.ended.wait(60), work.finished) == (True, 1)
 
 
 def test_cancelled_work_that_is_still_queued_never_starts():
-    errands, running, queued = Errands("test", 1), Work(), Work()
+    shared, running, queued = SharedWork("test", 1), Work(), Work()
     with ThreadPoolExecutor(1) as pool:
-        first = pool.submit(errands.finish, "first", running, None)
+        first = pool.submit(shared.finish, "first", running, None)
         running.started.wait()
-        ask_and_cancel(errands, "second", queued, lambda: True)
+        ask_and_cancel(shared, "second", queued, lambda: True)
         running.may_end.set()
         assert first.result()
-    assert errands.finish("third", lambda: None, None)
+    assert shared.finish("third", lambda: None, None)
     assert not queued.started.is_set()

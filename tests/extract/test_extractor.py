@@ -12,7 +12,10 @@ import pytest
 
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.extract import SourceFile, reader_for
-from artifact_mcp.workers.process import WorkerProcess
+from artifact_mcp.workers.endings import NoReply
+from artifact_mcp.workers.pool import WorkerSetup
+from artifact_mcp.workers.process import ConfinedProcess
+from artifact_mcp.workers.timekeeping import TimeLimit
 from tests.documents import image_bytes, pdf_bytes, zip_bytes
 from tests.extract.conftest import LIMITS
 
@@ -20,8 +23,9 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="looks at proces
 SERVER = f"""
 import sys
 from artifact_mcp.extract import *
-pool = WorkerPool({LIMITS!r})
-pool.summary(Source(sys.argv[1], "application/pdf"))
+from artifact_mcp.workers.pool import WorkerPool
+pool = WorkerPool(3)
+Extractor(pool, {LIMITS!r}).summary(SourceFile(sys.argv[1], "application/pdf"))
 print(*pool.worker_pids(), *[name for name in ("PIL", "pypdfium2", "lxml") if name in sys.modules], flush=True)
 sys.stdin.read()
 """
@@ -34,7 +38,7 @@ def stuck_job(files):
     os.mkfifo(pipe)
     source = files.source("a.txt", "x" * 1_000_000)
     with ThreadPoolExecutor(1) as threads:
-        job = threads.submit(files.pool.text, source, str(pipe))
+        job = threads.submit(files.extractor.text, source, str(pipe))
         with pipe.open("rb"):  # Opens once the worker has opened the other end, and is never read.
             yield job
 
@@ -111,12 +115,20 @@ def test_a_death_fails_one_job_and_only_a_crash_is_blamed_on_the_file(files_with
 
 
 @linux_only
-def test_a_job_past_the_time_limit_is_ended(files_with):
+def test_a_job_that_hangs_without_working_is_ended(files_with):
     files = files_with(seconds=1)
     with stuck_job(files) as job:
         error = job.exception()
     assert error.reason == Reason.LIMIT_EXCEEDED
+    assert "no progress" in error.message
     assert "ARTIFACT_MCP_MAX_EXTRACT_SECONDS" in error.message
+    assert files.pool.worker_pids() == []
+
+
+def test_a_job_past_its_processor_time_is_ended(files_with):
+    files = files_with(seconds=0.1)
+    error = files.failure("a.html", "<p>many <b>small</b> parts</p>" * 1_000_000)
+    assert (error.reason, error.details) == (Reason.LIMIT_EXCEEDED, {"setting": "ARTIFACT_MCP_MAX_EXTRACT_SECONDS"})
     assert files.pool.worker_pids() == []
 
 
@@ -144,22 +156,22 @@ def test_text_past_the_limit_is_refused(files_with):
 @linux_only
 def test_a_full_disk_is_not_blamed_on_the_file(files):
     with pytest.raises(ArtifactError, match="no room") as caught:
-        files.pool.text(files.source("a.txt", "words"), "/dev/full")
+        files.extractor.text(files.source("a.txt", "words"), "/dev/full")
     assert (caught.value.reason, caught.value.details) == (Reason.STORAGE_UNAVAILABLE, {"transient": True})
 
 
 def test_a_vanished_source_is_not_blamed_on_the_file(files, tmp_path):
     with pytest.raises(ArtifactError) as caught:
-        files.pool.summary(SourceFile(str(tmp_path / "gone"), "application/pdf"))
+        files.extractor.summary(SourceFile(str(tmp_path / "gone"), "application/pdf"))
     assert caught.value.details == {"transient": True}
     assert "gone" not in caught.value.message
 
 
 def test_asking_a_format_for_what_it_lacks_says_so(files):
     with pytest.raises(ArtifactError, match="Only images and PDFs"):
-        files.pool.thumbnail(files.source("a.zip", zip_bytes({"a": "b"})))
+        files.extractor.thumbnail(files.source("a.zip", zip_bytes({"a": "b"})))
     with pytest.raises(ArtifactError, match="has no sheets"):
-        files.pool.tables(files.source("a.txt", "words"), max_rows=5)
+        files.extractor.tables(files.source("a.txt", "words"), max_rows=5)
     assert "no reader for audio/mpeg" in files.failure("a.mp3", b"ID3\x03\x00\x00").message
 
 
@@ -212,8 +224,9 @@ PAUSED_SERVER = """
 import sys
 from dataclasses import replace
 from artifact_mcp.extract import *
-pool = WorkerPool(replace({limits!r}, seconds=2))
-print(pool.text(Source(sys.argv[1], "text/plain"), sys.argv[2]).incomplete)
+from artifact_mcp.workers.pool import WorkerPool
+extractor = Extractor(WorkerPool(3), replace({limits!r}, seconds=2))
+print(extractor.text(SourceFile(sys.argv[1], "text/plain"), sys.argv[2]).incomplete)
 """
 
 
@@ -232,8 +245,8 @@ def test_a_pause_of_the_server_is_not_charged_to_the_file(files):
 
 
 def test_a_worker_that_is_stopped_while_it_starts_logs_nothing(caplog):
-    worker = WorkerProcess(LIMITS)
+    worker = ConfinedProcess(WorkerSetup("artifact_mcp.extract.worker", LIMITS.memory_bytes))
     worker.stop()
-    with pytest.raises(ArtifactError):
-        worker.run({})
+    with pytest.raises(NoReply):
+        worker.exchange({}, TimeLimit(60, 60))
     assert caplog.records == []

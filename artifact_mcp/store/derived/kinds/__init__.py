@@ -1,0 +1,1 @@
+"""A file for each derived kind. `registry.py` lists them."""

@@ -1,0 +1,73 @@
+"""How the writers of one process take turns at the write lock, and how a long series of writes gives way."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_MAX_COURTESY_SECONDS = 0.5  # Under an endless stream of writes, the store's own work still takes a step now and then.
+
+POLL_SECONDS = 0.004
+"""A process that is kept out of SQLite's lock tries again at least this often. Earlier releases do so too."""
+_GAP_SECONDS = 1.5 * POLL_SECONDS
+_MAX_RUN_SECONDS = 0.05  # This keeps another process's wait short, at the cost of a gap of about a tenth.
+
+patience: ContextVar[float | None] = ContextVar("patience", default=None)
+
+
+@contextmanager
+def impatient(seconds: float) -> Iterator[None]:
+    """Have this thread's writes wait no longer than this for their turn."""
+    token = patience.set(seconds)
+    try:
+        yield
+    finally:
+        patience.reset(token)
+
+
+class WriteTurns:
+    """A lock at which a process's threads queue, and which knows whether any of them is waiting."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._waiting = 0
+        self._waiting_changed = threading.Condition()
+        self._run_started_at = 0.0
+        """A *run* is a series of turns with no gap between them that another process could be sure to hit."""
+        self._released_at = 0.0
+
+    @contextmanager
+    def taken(self, deadline: float, too_late: Callable[[], Exception]) -> Iterator[None]:
+        if not (self._lock.acquire(blocking=False) or self._wait_for_lock(deadline)):
+            raise too_late()
+        try:
+            now = time.monotonic()
+            if now - self._released_at >= _GAP_SECONDS:
+                self._run_started_at = now
+            yield
+        finally:
+            self._released_at = time.monotonic()
+            self._lock.release()
+
+    def let_waiting_threads_go(self) -> None:
+        """Return once no thread is waiting. A plain lock is not fair, so a loop of writes could keep them all out."""
+        with self._waiting_changed:
+            self._waiting_changed.wait_for(lambda: not self._waiting, _MAX_COURTESY_SECONDS)
+
+    def leave_gap(self) -> None:
+        """End a long run with a gap. Other processes poll for SQLite's lock, so there is no telling if one waits."""
+        if self._released_at - self._run_started_at > _MAX_RUN_SECONDS:
+            time.sleep(max(0, self._released_at + _GAP_SECONDS - time.monotonic()))
+
+    def _wait_for_lock(self, deadline: float) -> bool:
+        with self._waiting_changed:
+            self._waiting += 1
+        try:
+            return self._lock.acquire(timeout=min(max(0, deadline - time.monotonic()), threading.TIMEOUT_MAX))
+        finally:
+            with self._waiting_changed:
+                self._waiting -= 1
+                self._waiting_changed.notify_all()

@@ -1,0 +1,71 @@
+"""Keeps a background thread out of callers' way. They share one interpreter, so its work would slow theirs."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections import deque
+from typing import NamedTuple
+
+from artifact_mcp.store.core.context import Core
+
+_LULL_SECONDS = 0.25  # A client that makes calls one after another leaves no gap this long.
+_MAX_WAIT_SECONDS = 0.5
+_SLICE_SECONDS = 0.05
+"""After waiting in vain, the thread works for this long, so it gets a tenth of the time however busy the server is."""
+_BUSY_SHARE = 0.15
+"""Callers who take less of one core than this hardly notice the background, which then works without pause."""
+_WINDOW_SECONDS = 1  # The share is judged over this long, so that large calls with gaps between them still count.
+
+
+class Stopped(Exception):
+    """The store is closing."""
+
+
+class _ClockReading(NamedTuple):
+    at: float
+    seconds_of_other_threads: float
+    """This is the processor time that the rest of this process had used by then."""
+
+    @classmethod
+    def now(cls) -> _ClockReading:
+        return cls(time.monotonic(), time.process_time() - time.thread_time())
+
+
+class Pacing:
+    """Serves the one thread that made it. Its methods raise Stopped once the store is closing."""
+
+    def __init__(self, core: Core, stop: threading.Event) -> None:
+        self._core = core
+        self._stop = stop
+        self._slice_ends = 0.0
+        self._readings = deque([_ClockReading.now()])
+
+    def pause(self) -> None:
+        """Call this between two steps. It waits only while callers keep the process busy."""
+        if self._stop.is_set():
+            raise Stopped
+        if self._share_of_other_threads() > _BUSY_SHARE:
+            self.wait_for_lull()
+
+    def wait_for_lull(self) -> None:
+        """Wait until no call has come for a moment, but not for ever."""
+        give_up_at = time.monotonic() + _MAX_WAIT_SECONDS
+        while not self._stop.is_set():
+            now = time.monotonic()
+            if now < self._slice_ends or now - self._core.last_call >= _LULL_SECONDS:
+                return
+            if now >= give_up_at:
+                self._slice_ends = now + _SLICE_SECONDS
+                return
+            self._stop.wait(_LULL_SECONDS)
+        raise Stopped
+
+    def _share_of_other_threads(self) -> float:
+        latest = _ClockReading.now()
+        self._readings.append(latest)
+        while self._readings[1].at < latest.at - _WINDOW_SECONDS:
+            self._readings.popleft()
+        earliest = self._readings[0]
+        used = latest.seconds_of_other_threads - earliest.seconds_of_other_threads
+        return used / max(latest.at - earliest.at, _WINDOW_SECONDS)
