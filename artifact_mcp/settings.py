@@ -248,7 +248,7 @@ class Settings:
     max_pixels: int = _setting(250_000_000, _positive, "The largest image that is decoded.")
     max_archive_members: int = _setting(100_000, _positive, "The most members in an archive that is read.")
     max_expanded_bytes: int = _setting(GIB, parse_size, "The most that a file may inflate to, or yield as text.")
-    max_extract_seconds: int = _setting(120, _positive, "The time that reading one file may take.")
+    max_extract_seconds: int = _setting(120, _positive, "The processor time that reading one file may take.")
     max_extract_memory_bytes: int = _setting(2 * GIB, parse_size, "The memory that reading one file may take.")
     max_workers: int = _setting(
         6, _worker_count, "The most processes that parse, query or render files at once, for one server."

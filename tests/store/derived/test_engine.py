@@ -1,5 +1,8 @@
 """What the engine does for any kind, shown on one that is defined here."""
 
+import re
+import textwrap
+
 import pytest
 
 from artifact_mcp import ArtifactError, ReadOptions, Reason
@@ -9,7 +12,7 @@ from artifact_mcp.store.derived.kinds.text import TEXT, has_text_layer
 from artifact_mcp.store.derived.kinds.words import WORDS
 from artifact_mcp.workers import lanes
 from tests import documents
-from tests.processes import eventually
+from tests.processes import REPOSITORY, eventually
 from tests.store.helpers import overwrite_blob, put, refused
 
 
@@ -169,3 +172,14 @@ def test_the_kinds_have_names_that_can_be_stored():
     names = [kind.name for kind in registry.KINDS]
     assert len(set(names)) == len(names)
     assert all(name.isidentifier() for name in names)
+
+
+def test_the_kind_that_the_manual_shows_works_as_it_says(monkeypatch, open_store):
+    manual = (REPOSITORY / "docs" / "architecture.md").read_text("utf-8")
+    example = {}
+    exec(textwrap.dedent(re.search(r"```py\n(.*?) *```", manual, re.DOTALL)[1]), example)
+    monkeypatch.setattr(registry, "KINDS", (*registry.KINDS, example["LINE_COUNT"]))
+    store = open_store()
+    for text, count in (("one\ntwo\n", 2), ("no end", 0)):
+        saved = put(store, store.local_caller(), text)
+        assert store.derived.get(example["LINE_COUNT"], saved.version, wait=None) == count
