@@ -134,31 +134,34 @@ _FILE_REASONS = {
 
 
 def file_failure(error: OSError, attempt: str) -> ArtifactError:
-    """A failure on a file that is the caller's, not the store's."""
+    """Return the error for a failure on a file that is the caller's, not the store's."""
     reason = _FILE_REASONS.get(error.errno or 0, Reason.STORAGE_UNAVAILABLE)
     return ArtifactError(reason, f"Cannot {attempt}: {(error.strerror or 'it failed').lower()}.")
 
 
 def is_closed_pipe(error: OSError) -> bool:
-    """Of a failed write to stdout, for which Windows has no error of its own."""
+    """Say whether a write to stdout failed for lack of a reader. Windows has no error of its own for that."""
     return isinstance(error, ConnectionError) or (os.name == "nt" and error.errno == errno.EINVAL)
 
 
 def reportable(error: BaseException, during: str, **log_fields: object) -> ArtifactError:
-    """What a door tells its caller of any exception. The trace of an unexpected one goes only to the log."""
-    for each in (error, error.__cause__):  # a framework may have wrapped it
-        if isinstance(each, ArtifactError):
-            return each
+    """Return what a door tells its caller of any exception. The trace of an unexpected one goes only to the log."""
+    for candidate in (error, error.__cause__):  # A framework may have wrapped it.
+        if isinstance(candidate, ArtifactError):
+            return candidate
     logging.getLogger(__name__).error("%s failed", during, exc_info=error, extra={"fields": log_fields})
     return internal()
 
 
 def internal() -> ArtifactError:
-    """What a door reports for an exception that nobody expected, once it has logged the trace."""
+    """Return what a door reports for an exception that nobody expected, once it has logged the trace."""
     return ArtifactError(Reason.INTERNAL, "The server met an unexpected error; its log has the details. Try again.")
 
 
 def quoted(text: str, limit: int = 200) -> str:
-    """A caller's text as it appears in a message: short, in quotes, with control characters escaped."""
-    shown = repr(text if len(text) <= limit else text[:limit] + "…")
-    return shown.replace("\\\\", "\\") if os.name == "nt" else shown  # where paths are full of backslashes
+    """Return a caller's text as it appears in a message: short, in quotes, with control characters escaped."""
+    if len(text) > limit:
+        text = text[:limit] + "…"
+    if os.name == "nt":  # There, paths are full of backslashes.
+        return repr(text).replace("\\\\", "\\")
+    return repr(text)

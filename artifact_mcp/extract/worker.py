@@ -83,7 +83,8 @@ def _answer(operation: str, job: Job, options: dict[str, Any]) -> dict[str, Any]
     except MemoryError:
         failure = failures.too_much_memory(job.limits)
     except BaseException as error:  # A panic in a Rust parser is not an Exception.
-        failure, trace = _explain(error, job), traceback.format_exc()
+        failure = _explain(error, job)
+        trace = traceback.format_exc()
     return {
         "error": {"reason": failure.reason, "message": failure.message.to_json(), "details": failure.details},
         "trace": trace,

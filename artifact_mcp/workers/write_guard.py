@@ -36,10 +36,11 @@ def version() -> int:
 
 def allow_writes_only_in(folder: Path) -> None:
     """Bind this thread, and all that it starts later. So a worker calls this before it has another thread."""
-    if not (known := version()):
+    landlock_version = version()
+    if not landlock_version:
         return
     on_files = _WRITE_FILE
-    if known >= _FIRST_VERSION_WITH_TRUNCATE:
+    if landlock_version >= _FIRST_VERSION_WITH_TRUNCATE:
         on_files |= _TRUNCATE
     in_folders = on_files | _REMOVE_FOLDER | _REMOVE_FILE | _MAKE_FOLDER | _MAKE_FILE
     guarded = struct.pack("=Q", in_folders | _MAKE_DEVICE_OR_LINK)

@@ -29,11 +29,11 @@ class InRoot(NamedTuple):
     path: str
 
 
-Source = str | InRoot | Path
+TableSource = str | InRoot | Path
 """Text is an artifact's id or key. A `Path` may lie anywhere, and is for the operator alone."""
 
 
-def id_or_path(text: str) -> Source:
+def id_or_path(text: str) -> TableSource:
     if lookup.is_reference(text):
         return text
     return InRoot(text)
@@ -49,12 +49,12 @@ class Tables:
     def query(
         self,
         caller: Caller,
-        source: Source,
+        source: TableSource,
         sql: str | None = None,
         *,
         sheet: str | None = None,
         member: str | None = None,
-        others: Sequence[Source] = (),
+        others: Sequence[TableSource] = (),
         max_bytes: int | None = None,
         wait: float | None = WAIT_SECONDS,
     ) -> QueryResult:
@@ -81,7 +81,7 @@ class Tables:
         return with_healing(attempt, lambda error: is_loaded and is_damage(error))
 
     def _load_all(
-        self, caller: Caller, sources: Sequence[Source], member: str | None, deadline: float | None
+        self, caller: Caller, sources: Sequence[TableSource], member: str | None, deadline: float | None
     ) -> list[TablesOfFile] | None:
         """Return None if the deadline passes first. `member` applies to the first source alone."""
         files = []
@@ -94,7 +94,7 @@ class Tables:
             member = None
         return files
 
-    def _load(self, caller: Caller, source: Source, member: str | None, wait: float | None) -> TablesOfFile | None:
+    def _load(self, caller: Caller, source: TableSource, member: str | None, wait: float | None) -> TablesOfFile | None:
         if isinstance(source, str):
             return self._queries.load(self._artifacts.get(caller, source), member, wait)
         if isinstance(source, InRoot):

@@ -38,8 +38,7 @@ class Replication:
         access.require_operator(caller)
         folder = Path(folder).absolute()
         with disk.translated_errors():
-            # The root of a file system of its own is never quite empty.
-            if folder.exists() and (not folder.is_dir() or any(each.name != "lost+found" for each in folder.iterdir())):
+            if folder.exists() and not _is_empty_folder(folder):
                 raise ArtifactError(
                     Reason.CONFLICT, f"{quoted(str(folder))} is not an empty folder. Give each backup a new one."
                 )
@@ -58,3 +57,8 @@ class Replication:
             allow_damage=allow_damage,
             progress=progress or (lambda done, total: None),
         )
+
+
+def _is_empty_folder(path: Path) -> bool:
+    """The root of a file system is never quite empty, since it has a folder for lost files."""
+    return path.is_dir() and all(entry.name == "lost+found" for entry in path.iterdir())

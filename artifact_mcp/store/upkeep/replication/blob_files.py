@@ -23,8 +23,8 @@ from artifact_mcp.store.storage.incoming import INLINE_BYTES
 from artifact_mcp.store.storage.scratch import scratch_file
 
 _PAGE_ROWS = 500
-_THREADS = 4
-_Reading = Callable[[], AbstractContextManager[Transaction]]
+_THREADS = 4  # Requests to a remote blob store spend most of their time waiting.
+_OpenTransaction = Callable[[], AbstractContextManager[Transaction]]
 
 
 class Blob(NamedTuple):
@@ -45,22 +45,23 @@ class FileCopier:
         self._progress = progress
         self._lock = threading.Lock()
         self._stop = threading.Event()
-        self._done = self._total = 0
+        self._done = 0
+        self._total = 0
         self.copied = 0
 
     def copy_current(self, source: Catalog) -> None:
-        """A first pass over a catalog that keeps changing. What fails may just have been purged."""
+        """Make a first pass over a catalog that keeps changing. What fails may just have been purged."""
         with source.read() as transaction:
             transaction.take_time()
             self._total = transaction.value("SELECT COALESCE(SUM(size), 0) FROM blobs")
         self._copy_missing(source.read, resuming=True)
 
     def copy_rest(self, snapshot: Transaction) -> list[Blob]:
-        """Returns the blobs that are damaged in the source."""
+        """Copy what the first pass missed, and return the blobs that are damaged in the source."""
         return self._copy_missing(lambda: nullcontext(snapshot), resuming=False)
 
     def settle(self, transaction: Transaction) -> None:
-        """Once the target has its rows: a file that none of them names was purged meanwhile, and is due to go."""
+        """Call this once the target has its rows. A file that none of them names was purged meanwhile, and is due to go."""
         transaction.execute(
             """DELETE FROM blob_claims WHERE EXISTS (SELECT 1 FROM blobs b
                WHERE b.workspace_id = blob_claims.workspace_id AND b.sha256 = blob_claims.sha256)"""
@@ -72,7 +73,7 @@ class FileCopier:
             self._done += size
             self._progress(self._done, max(self._done, self._total))
 
-    def _copy_missing(self, reading: _Reading, *, resuming: bool) -> list[Blob]:
+    def _copy_missing(self, reading: _OpenTransaction, *, resuming: bool) -> list[Blob]:
         damaged = []
         with ThreadPoolExecutor(_THREADS, "copy") as pool:
             try:
@@ -90,7 +91,7 @@ class FileCopier:
         return damaged
 
     def _ensure(self, blob: Blob, was_copied: bool) -> bool:
-        """Says whether the target now has the right bytes."""
+        """Copy a blob unless it is there, and say whether the target now has the right bytes."""
         if was_copied:
             with suppress(BlobMissing):
                 if self._target.size(blob.key) == blob.size:
@@ -128,7 +129,7 @@ class FileCopier:
         return digest.hexdigest() == blob.sha256
 
 
-def _pages(reading: _Reading) -> Iterator[Sequence[Blob]]:
+def _pages(reading: _OpenTransaction) -> Iterator[Sequence[Blob]]:
     last = Blob("", "", 0)
     while True:
         with reading() as transaction:

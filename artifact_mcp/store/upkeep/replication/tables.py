@@ -30,7 +30,7 @@ _LEFT_OUT = (
 )
 
 
-class Table(NamedTuple):
+class CatalogTable(NamedTuple):
     name: str
     columns: Sequence[str]
     key: Sequence[str]
@@ -47,7 +47,7 @@ class _ModelTransaction(Transaction):
 
 
 @cache
-def copied() -> Sequence[Table]:
+def copied() -> Sequence[CatalogTable]:
     """Return the tables to copy, each after the tables that it refers to."""
     with closing(sqlite3.connect(":memory:")) as connection:
         model = _ModelTransaction(connection)
@@ -55,7 +55,7 @@ def copied() -> Sequence[Table]:
         names = model.column("SELECT name FROM sqlite_master WHERE type = 'table'")
         parents = {name: model.column('SELECT "table" FROM pragma_foreign_key_list(:t)', t=name) for name in names}
         return [
-            Table(
+            CatalogTable(
                 name,
                 model.column("SELECT name FROM pragma_table_info(:t)", t=name),
                 model.column("SELECT name FROM pragma_table_info(:t) WHERE pk ORDER BY pk", t=name),
@@ -66,11 +66,13 @@ def copied() -> Sequence[Table]:
 
 
 def replace_rows(source: Transaction, target: Transaction, advance: Callable[[int], None]) -> list[Blob]:
-    """Make the target's rows those of the source. Returns the small blobs that do not match their hash."""
+    """Make the target's rows those of the source. Return the small blobs that do not match their hash."""
     damaged = []
     for table in reversed(copied()):
-        kept = " WHERE name NOT IN :own" if table.name == "meta" else ""
-        target.execute(f"DELETE FROM {table.name}{kept}", own=pairing.OWN_ROWS)
+        if table.name == "meta":
+            target.execute("DELETE FROM meta WHERE name NOT IN :own", own=pairing.OWN_ROWS)
+        else:
+            target.execute(f"DELETE FROM {table.name}")
     for table in copied():
         for page in _pages(source, table):
             if table.name == "meta":
@@ -87,12 +89,12 @@ def replace_rows(source: Transaction, target: Transaction, advance: Callable[[in
 
 
 def _is_whole(blob: dict[str, Any]) -> bool:
-    if isinstance(blob["data"], str):  # only a damaged SQLite row can hold text, and PostgreSQL would refuse it
+    if isinstance(blob["data"], str):  # Only a damaged SQLite row can hold text, and PostgreSQL would refuse it.
         blob["data"] = blob["data"].encode()
     return isinstance(blob["data"], bytes) and hashlib.sha256(blob["data"]).hexdigest() == blob["sha256"]
 
 
-def _pages(source: Transaction, table: Table) -> Iterator[list[dict[str, Any]]]:
+def _pages(source: Transaction, table: CatalogTable) -> Iterator[list[dict[str, Any]]]:
     key = ", ".join(table.key)
     following = f"WHERE ({key}) > ({', '.join(':' + column for column in table.key)})"
     last: dict[str, Any] = {}
@@ -105,9 +107,13 @@ def _pages(source: Transaction, table: Table) -> Iterator[list[dict[str, Any]]]:
         last = {column: page[-1][column] for column in table.key}
 
 
-def _insert(target: Transaction, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
-    """Several rows a statement, since a server may be a network away."""
-    values = [{f"{column}_{number}": row[column] for column in table.columns} for number, row in enumerate(rows)]
-    tuples = ", ".join(f"({', '.join(':' + name for name in each)})" for each in values)
-    parameters = {name: value for each in values for name, value in each.items()}
-    target.execute(f"INSERT INTO {table.name} ({', '.join(table.columns)}) VALUES {tuples}", **parameters)
+def _insert(target: Transaction, table: CatalogTable, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Insert several rows with one statement, since a server may be a network away."""
+    tuples = []
+    parameters = {}
+    for number, row in enumerate(rows):
+        values = {f"{column}_{number}": row[column] for column in table.columns}
+        placeholders = ", ".join(f":{name}" for name in values)
+        tuples.append(f"({placeholders})")
+        parameters.update(values)
+    target.execute(f"INSERT INTO {table.name} ({', '.join(table.columns)}) VALUES {', '.join(tuples)}", **parameters)
