@@ -10,7 +10,7 @@ from artifact_mcp.advice import Advice
 from artifact_mcp.content import charset
 from artifact_mcp.extract import Picture, reader_for
 from artifact_mcp.model import Artifact, ProjectionKind, Version
-from artifact_mcp.notices import Notice
+from artifact_mcp.notices import Notice, Wording
 from artifact_mcp.store.derived.text_view import Match
 
 WAIT_SECONDS = 20
@@ -38,6 +38,8 @@ class ReadOptions:
     """Read this file within the artifact in its place."""
     region: str | None = None
     """Show only this part of a picture or page, given as `x,y,width,height`."""
+    wording: Wording | None = None
+    """Word the advice that stands within the text for another reader than a model. Offsets do not change."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

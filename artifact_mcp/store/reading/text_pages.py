@@ -83,7 +83,10 @@ def _stretch_of(scheduler: Scheduler, text: OpenedText) -> Reading:
     # An image's one page is empty until OCR has read it, and it needs its notice all the same.
     scan_notices = text.scans.notices(_sections_within(view, offset, max(1, len(data))), text.name)
     reading = replace(reading, notices=[*scan_notices, *reading.notices])
-    return _with_text(reading, offset, data, view.size)
+    reading = _with_text(reading, offset, data, view.size)
+    if options.wording is not None:
+        return replace(reading, text=view.worded(offset, offset + len(data), options.wording))
+    return reading
 
 
 def _with_text(reading: Reading, offset: int, data: bytes, total_size: int) -> Reading:

@@ -61,7 +61,7 @@ class FileCopier:
         return self._copy_missing(lambda: nullcontext(snapshot), resuming=False)
 
     def settle(self, transaction: Transaction) -> None:
-        """Call this once the target has its rows. A file that none of them names was purged meanwhile, and is due to go."""
+        """Call this once the target has its rows. A file that none names was purged meanwhile, and must go."""
         transaction.execute(
             """DELETE FROM blob_claims WHERE EXISTS (SELECT 1 FROM blobs b
                WHERE b.workspace_id = blob_claims.workspace_id AND b.sha256 = blob_claims.sha256)"""
