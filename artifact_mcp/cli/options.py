@@ -96,8 +96,15 @@ def open_store(*, create: bool = True) -> Store:
     return click.get_current_context().with_resource(Store.open(settings(), create=create, to_read=not create))
 
 
-def existing_store(*, frees_room: bool = False) -> Store:
+def existing_store() -> Store:
     """Open the store for a command that adds nothing. Where there is none yet, an empty one leaves no trace."""
+    store = unreached_store()
+    store.ping()
+    return store
+
+
+def unreached_store() -> Store:
+    """Return that store without reaching it yet, since on a full disk an erasure must first make room."""
     import tempfile
 
     from artifact_mcp.store import Store
@@ -107,7 +114,7 @@ def existing_store(*, frees_room: bool = False) -> Store:
     if not _may_have_store(chosen):
         throwaway_home = context.with_resource(tempfile.TemporaryDirectory())
         chosen = replace(chosen, home=Path(throwaway_home))
-    return context.with_resource(Store.open(chosen, to_read=True, frees_room=frees_room))
+    return context.with_resource(Store(chosen, to_read=True))
 
 
 def _may_have_store(chosen: Settings) -> bool:

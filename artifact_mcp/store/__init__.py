@@ -13,7 +13,7 @@ from artifact_mcp.settings import MAX_INTEGER, Settings
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.local_files.roots import Roots
 from artifact_mcp.store.parts import part
-from artifact_mcp.store.storage import descriptors, reserve
+from artifact_mcp.store.storage import descriptors
 from artifact_mcp.store.storage.catalog import CATALOG_FILE
 
 if TYPE_CHECKING:
@@ -89,10 +89,10 @@ class Store:
         if must_find_catalog and not os.path.exists(settings.home / CATALOG_FILE):  # noqa: PTH110
             message = f"There is no store at {quoted(str(settings.home), 1000)}: it has no {CATALOG_FILE}."
             raise ArtifactError(Reason.NOT_FOUND, f"{message} Check the path, and that its disk is mounted.")
-        if frees_room:
-            reserve.release_if_full(settings.home)
         store = cls(settings, to_read=to_read)
         try:
+            if frees_room:
+                store._core.contents.prepare_to_erase()
             store.ping()
         except BaseException:
             store.close()

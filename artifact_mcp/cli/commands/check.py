@@ -68,7 +68,7 @@ def gc(dry_run: bool, deleted_for: float | None, as_json: bool) -> None:
     """
     from artifact_mcp.store.upkeep.cleanup import KINDS
 
-    store = options.existing_store(frees_room=True)
+    store = options.unreached_store()
     counts = store.cleanup.run(store.local_caller(), dry_run=dry_run, deleted_for=deleted_for)
     if as_json:
         counts_of_every_kind = {kind: counts[kind] for kind in KINDS}

@@ -40,7 +40,7 @@ def _delete(references: Sequence[str], report: BatchReport) -> None:
 
 
 def _purge(references: Sequence[str], report: BatchReport, *, must_confirm: bool) -> None:
-    store = options.existing_store(frees_room=True)
+    store = options.unreached_store()
     with store.lifecycle.purging(store.local_caller()) as erase:
         for reference in references:
             with report.attempt(reference):

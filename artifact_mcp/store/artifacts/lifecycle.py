@@ -11,7 +11,7 @@ from artifact_mcp.store.core import access, lookup
 from artifact_mcp.store.core.change import Change
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived.records import Records
-from artifact_mcp.store.storage import reserve, scratch
+from artifact_mcp.store.storage import scratch
 from artifact_mcp.store.storage.pairing import set_meta_value
 
 _TRACES = "traces of purges in "
@@ -43,10 +43,10 @@ class Lifecycle:
     def purging(self, caller: Caller) -> Iterator[Callable[[str], Artifact]]:
         """Give a function that purges. The traces of all go at the end, which takes as long as rewriting the index."""
         access.require_operator(caller)
+        self._core.contents.prepare_to_erase()
         erased = []
 
         def purge(reference: str) -> Artifact:
-            reserve.release_if_full(self._core.settings.home)
             with self._core.change(caller) as change:
                 artifact = _current(change, caller, reference)
                 if artifact.deleted_at is None:

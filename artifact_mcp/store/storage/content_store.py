@@ -63,6 +63,15 @@ class ContentStore:
                 reserve.keep(self._catalog.path.parent)
         return self._blobs
 
+    def prepare_to_erase(self) -> None:
+        """Give up the reserve if the disk is full, and then make sure that the blob store is this catalog's.
+
+        Call it before any other use of the catalog, which on a full disk cannot even be opened to write.
+        """
+        if isinstance(self._catalog, SqliteCatalog):
+            reserve.release_if_full(self._catalog.path.parent)
+        _ = self.blobs
+
     def require_own_catalog(self) -> None:
         """Refuse a catalog that was emptied or replaced, which would otherwise pass for an empty store.
 

@@ -18,7 +18,7 @@ from artifact_mcp.store.deliverables.deliveries import Deliverables
 from artifact_mcp.store.derived.cache_limit import CacheLimit
 from artifact_mcp.store.local_files import staging
 from artifact_mcp.store.local_files.by_path import ByPath
-from artifact_mcp.store.storage import caller_files, descriptors, reserve, scratch
+from artifact_mcp.store.storage import caller_files, descriptors, scratch
 from artifact_mcp.store.storage.catalog import Row, Transaction, rows
 from artifact_mcp.store.storage.content_store import blob_key
 from artifact_mcp.store.transfers.uploads import Uploads
@@ -55,7 +55,7 @@ class Cleanup:
         access.require_operator(caller)
         if not dry_run:
             access.require_write(caller)
-            reserve.release_if_full(self._core.settings.home)
+            self._core.contents.prepare_to_erase()
         counts = Counter(self._clear_what_is_due(dry_run=dry_run, deleted_for=deleted_for))
         if not dry_run:
             self._cache_limit.trim()
