@@ -10,6 +10,7 @@ from artifact_mcp.cli import program
 from artifact_mcp.cli.output import print_notices
 from artifact_mcp.cli.wording import FOR_COMMAND_LINE
 from artifact_mcp.notices import Notice
+from tests.store.helpers import put
 
 FLAG = re.compile(r"--[a-z][a-z-]*")
 CODE = re.compile(r"`([^`]*)`")
@@ -70,6 +71,28 @@ def test_a_notice_is_one_line_and_advice_that_is_left_out_is_none(capsys):
 )
 def test_an_error_names_flags(cli, project, arguments, advice):
     (project / "folder").mkdir()
+    assert advice in cli(*arguments, status=1).stderr
+
+
+def test_a_guessed_charset_points_to_the_flag(cli, store, admin):
+    put(store, admin, "Привет, как дела? Это пример текста на русском языке.\n".encode("cp1251") * 3)
+    assert "`artifact-mcp read --charset`" in cli("read", "note.txt").stderr
+    (for_programs,) = cli.json("read", "note.txt")["notices"]
+    assert for_programs.endswith(Advice.GIVE_CHARSET.value)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [
+        (["read", "a.csv", "--pages", "1", "--sheet", "A"], "Give --pages or --sheet, not both."),
+        (["read", "a.csv", "--pages", "1"], "Leave --pages out."),
+        (["read", "a.csv", "--sheet", "A"], "Leave --sheet out."),
+        (["query", "a.csv", "SHOW TABLES"], "Run `artifact-mcp query` without SQL"),
+        (["mv", "a.csv", ""], "The name must be a file name"),
+    ],
+)
+def test_a_refusal_of_an_argument_names_its_flag(cli, store, admin, arguments, advice):
+    put(store, admin, "a,b\n1,2\n", "a.csv")
     assert advice in cli(*arguments, status=1).stderr
 
 
