@@ -34,6 +34,7 @@ class Advice(Enum):
     # These say how to reach a file within a file.
     READ_A_MEMBER = "To read one, give its name as `member`."
     READ_THE_MEMBER = 'To read it, give "{name}" as `member`.'
+    MEMBER_POINTER = 'member="{name}"'
     READ_AN_ATTACHMENT = "Attachments (to read one, give its name as `member`):"
     READ_PICTURE_AS_MEMBER = "To get the words in a picture, read it as a `member`."
     READ_IMPORT_AS_MEMBER = "Read it as a `member`."
@@ -41,6 +42,9 @@ class Advice(Enum):
 
     # These say which arguments of a read do not go together.
     MAX_BYTES_TOO_SMALL = "maxBytes must be at least 1."
+    PAGES_NOT_VALID = 'pages is {given}. Give a page or a range, counted from 1: "3" or "3-5".'
+    FIND_TOO_LONG = "find can have at most {limit} characters. Use a shorter phrase."
+    START_AT_THE_BEGINNING = "Start at offset 0."
     PAGES_OR_SHEET = "Give `pages` or `sheet`, not both."
     LEAVE_PAGES_OUT = "Leave `pages` out, and use `offset`, `find` or `sheet`."
     LEAVE_SHEET_OUT = "Leave `sheet` out."
@@ -57,6 +61,7 @@ class Advice(Enum):
     FETCH_IN_RANGES = "Fetch it in ranges: give maxBytes, then pass each reply's nextOffset as offset."
 
     # These are about saving and editing.
+    RESTORE_TO_USE = "Restore it to use it again."
     EXPECTED_VERSION_NEEDS_ARTIFACT = "expectedVersionId needs artifactId: it guards a new version of that artifact."
     TOO_MANY_SOURCES = "derivedFrom can name at most {limit} artifacts."
     TTL_ONLY_WHEN_NEW = "ttlSeconds is for a new artifact, not for a new version. Leave out one of the two."

@@ -34,12 +34,16 @@ FOR_COMMAND_LINE: Wording = {
     # These say how to reach a file within a file.
     Advice.READ_A_MEMBER: "To read one, give its name as --member.",
     Advice.READ_THE_MEMBER: 'To read it, give "{name}" as --member.',
+    Advice.MEMBER_POINTER: '--member "{name}"',
     Advice.READ_AN_ATTACHMENT: "Attachments (to read one, give its name as --member):",
     Advice.READ_PICTURE_AS_MEMBER: "To get the words in a picture, read it with --member.",
     Advice.READ_IMPORT_AS_MEMBER: "Read it with --member.",
     Advice.QUERY_A_MEMBER: "So can one inside an archive, with --member.",
     # These say which arguments of a read do not go together.
     Advice.MAX_BYTES_TOO_SMALL: "At least one byte must be read.",
+    Advice.PAGES_NOT_VALID: "--pages is {given}. Give a page or a range, counted from 1, such as 3 or 3-5.",
+    Advice.FIND_TOO_LONG: "A phrase to look for can have at most {limit} characters.",
+    Advice.START_AT_THE_BEGINNING: _LEFT_OUT,
     Advice.PAGES_OR_SHEET: "Give --pages or --sheet, not both.",
     Advice.LEAVE_PAGES_OUT: "Leave --pages out. For a workbook, --sheet chooses a sheet.",
     Advice.LEAVE_SHEET_OUT: "Leave --sheet out.",
@@ -54,6 +58,7 @@ FOR_COMMAND_LINE: Wording = {
     Advice.USE_BASE64_OR_READ: "`artifact-mcp get` copies them to a file, and `artifact-mcp read` prints their text.",
     Advice.FETCH_IN_RANGES: "`artifact-mcp get` copies all of it to a file.",
     # These are about saving and editing.
+    Advice.RESTORE_TO_USE: "Restore it with `artifact-mcp restore` to use it again.",
     Advice.EXPECTED_VERSION_NEEDS_ARTIFACT: (
         "--expect-version needs --version-of: it guards a new version of that artifact."
     ),

@@ -26,7 +26,7 @@ _MAX_BRIEF_LINE_CHARS = 240
 """A brief diff shows no more of a line, so that one long line cannot take all of its room."""
 
 
-class Change(NamedTuple):
+class LineChange(NamedTuple):
     """Lines `old` became lines `new`."""
 
     old: range
@@ -59,14 +59,14 @@ class _Anchor(NamedTuple):
     right: int
 
 
-def changes(before: Sequence[str], after: Sequence[str], *, max_steps: int = _EXACT_STEPS) -> list[Change]:
+def changes(before: Sequence[str], after: Sequence[str], *, max_steps: int = _EXACT_STEPS) -> list[LineChange]:
     """Return the changes that turn one list of lines into another, in order.
 
     Small stretches are compared exactly. Large ones are first split at lines that occur once on each side. A stretch
     that would cost too much counts as one change, which is true though not the least.
     """
-    found: list[Change] = []
-    waiting = [Change(range(len(before)), range(len(after)))]
+    found: list[LineChange] = []
+    waiting = [LineChange(range(len(before)), range(len(after)))]
     steps_left = min(max_steps, _EXACT_STEPS)
     lines_left_to_split = _MAX_SPLITS * (len(before) + len(after))
     while waiting:
@@ -82,7 +82,7 @@ def changes(before: Sequence[str], after: Sequence[str], *, max_steps: int = _EX
             matcher = _BoundedMatcher(left, right, steps_left)
             for tag, old_start, old_stop, new_start, new_stop in matcher.get_opcodes():
                 if tag != "equal":
-                    found.append(Change(old[old_start:old_stop], new[new_start:new_stop]))
+                    found.append(LineChange(old[old_start:old_stop], new[new_start:new_stop]))
             steps_left = matcher.steps_left
         else:
             lines_left_to_split -= len(old) + len(new)
@@ -117,7 +117,7 @@ def common_end(one: str, other: str) -> int:
     return common_start(one[::-1], other[::-1])
 
 
-def _without_same_ends(stretch: Change, before: Sequence[str], after: Sequence[str]) -> Change:
+def _without_same_ends(stretch: LineChange, before: Sequence[str], after: Sequence[str]) -> LineChange:
     """Narrow a stretch by the lines that its two sides share at the start and at the end."""
     old, new = stretch
     shortest = min(len(old), len(new))
@@ -126,7 +126,7 @@ def _without_same_ends(stretch: Change, before: Sequence[str], after: Sequence[s
         head += 1
     while head + tail < shortest and before[old.stop - tail - 1] == after[new.stop - tail - 1]:
         tail += 1
-    return Change(range(old.start + head, old.stop - tail), range(new.start + head, new.stop - tail))
+    return LineChange(range(old.start + head, old.stop - tail), range(new.start + head, new.stop - tail))
 
 
 def _anchors(left: Sequence[str], right: Sequence[str]) -> list[_Anchor]:
@@ -165,13 +165,13 @@ def _longest_rising_run(values: Sequence[int]) -> list[int]:
     return backwards[::-1]
 
 
-def _between_anchors(stretch: Change, anchors: Sequence[_Anchor]) -> list[Change]:
+def _between_anchors(stretch: LineChange, anchors: Sequence[_Anchor]) -> list[LineChange]:
     """Return the parts of a stretch before, between and after its anchors, but none that is empty on both sides."""
     old, new = stretch
     parts = []
     for previous, anchor in pairwise([_Anchor(-1, -1), *anchors, _Anchor(len(old), len(new))]):
         if anchor.left - previous.left > 1 or anchor.right - previous.right > 1:
-            parts.append(Change(old[previous.left + 1 : anchor.left], new[previous.right + 1 : anchor.right]))
+            parts.append(LineChange(old[previous.left + 1 : anchor.left], new[previous.right + 1 : anchor.right]))
     return parts
 
 
@@ -205,9 +205,9 @@ def brief_diff(old: str, new: str, max_bytes: int) -> str:
     return "\n".join(lines)
 
 
-def _hunks(found: Sequence[Change]) -> list[list[Change]]:
+def _hunks(found: Sequence[LineChange]) -> list[list[LineChange]]:
     """Group the changes whose context would touch or overlap."""
-    hunks: list[list[Change]] = []
+    hunks: list[list[LineChange]] = []
     for change in found:
         if hunks and change.old.start - hunks[-1][-1].old.stop <= 2 * _CONTEXT:
             hunks[-1].append(change)
@@ -225,7 +225,7 @@ class _HunkWriter:
         self._skipped_lines = skipped_lines
         self._is_brief = is_brief
 
-    def lines(self, hunk: Sequence[Change]) -> Iterator[str]:
+    def lines(self, hunk: Sequence[LineChange]) -> Iterator[str]:
         first = hunk[0]
         last = hunk[-1]
         leading = min(_CONTEXT, first.old.start)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import json
 import re
 from collections.abc import Callable, Sequence
 
+from artifact_mcp.advice import Advice
 from artifact_mcp.errors import invalid, quoted
+from artifact_mcp.notices import Notice, advise
 
 ReadRange = Callable[[int, int], bytes]
 """It is given an offset and a length, and returns up to that many bytes from there."""
@@ -30,7 +31,8 @@ def _is_within_character(data: bytes, position: int) -> bool:
 
 def check_offset(offset: int, total: int) -> None:
     if not 0 <= offset <= total:
-        raise invalid(f"The offset {offset:,} is outside the content, which has {total:,} bytes. Start at offset 0.")
+        fact = f"The offset {offset:,} is outside the content, which has {total:,} bytes."
+        raise invalid(Notice(fact, Advice.START_AT_THE_BEGINNING))
 
 
 def text_page(read: ReadRange, total: int, offset: int, max_bytes: int) -> tuple[int, bytes]:
@@ -52,32 +54,13 @@ def text_page(read: ReadRange, total: int, offset: int, max_bytes: int) -> tuple
     return window_start + start, window[start:end]
 
 
-def fit_json_string(text: str, budget: int) -> str:
-    """Return the longest start of `text` that fits `budget` bytes in a JSON string, but at least one character."""
-
-    def fits(length: int) -> bool:
-        return len(json.dumps(text[:length], ensure_ascii=False).encode()) - len('""') <= budget
-
-    if fits(len(text)):
-        return text
-    fitting = 1
-    too_long = len(text)
-    while too_long - fitting > 1:
-        middle = (fitting + too_long) // 2
-        if fits(middle):
-            fitting = middle
-        else:
-            too_long = middle
-    return text[:fitting]
-
-
 def parse_pages(selection: str, limit: int = 100_000) -> list[int]:
     """Return the page numbers in `"3"`, `"3-5"` or `"1,4-6"`, in order. No range runs past page `limit`."""
     ranges = []
     for part in selection.split(","):
         pages_of_part = _parse_page_range(part, limit)
         if not pages_of_part:
-            raise invalid(f'pages is {quoted(selection, 40)}. Give a page or a range, counted from 1: "3" or "3-5".')
+            raise invalid(advise(Advice.PAGES_NOT_VALID, given=quoted(selection, 40)))
         ranges.append(pages_of_part)
 
     pages: list[int] = []

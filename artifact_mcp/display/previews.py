@@ -20,7 +20,7 @@ from artifact_mcp.display.screen import Visit
 from artifact_mcp.display.texts import PagedText, TextPage
 from artifact_mcp.errors import ArtifactError, invalid
 from artifact_mcp.extract import reader_for
-from artifact_mcp.extract.notation import Spelt
+from artifact_mcp.extract.notation import WrittenBlock
 from artifact_mcp.model import Artifact
 from artifact_mcp.settings import MAX_INTEGER, MIB
 from artifact_mcp.store.reading.reader import ReadOptions
@@ -176,7 +176,7 @@ class Previewer:
         if notice:
             notices.insert(0, notice)
 
-        page_text = page.text.removesuffix("\n")
+        page_text = text.for_people(page).removesuffix("\n")
         lines: Sequence[str] = page_text.split("\n")
         kinds = [""] * len(lines)
         if self._appearance.shape == "diff":
@@ -239,7 +239,7 @@ class Previewer:
             remote=self._choice.remote,
         )
 
-    def _render_document(self, blocks: Sequence[Spelt]) -> Any:
+    def _render_document(self, blocks: Sequence[WrittenBlock]) -> Any:
         members = self._screen.url(f"/artifacts/{self._artifact.id}/member", version=self._artifact.version.id)
         return self._renderer.run("document", blocks=blocks, members=members)
 

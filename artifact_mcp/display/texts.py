@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 
 from artifact_mcp import extract
 from artifact_mcp.content import charset, paging
+from artifact_mcp.display.wording import FOR_PAGES
 from artifact_mcp.errors import ArtifactError
-from artifact_mcp.extract.notation import Spelt
+from artifact_mcp.extract.notation import WrittenBlock
 from artifact_mcp.model import Artifact, Caller
 from artifact_mcp.settings import KIB, MIB
 from artifact_mcp.store import Store
@@ -61,10 +62,16 @@ class PagedText:
     view: TextView | None = None
     """The store's view of an extracted text, which knows its blocks."""
 
-    def blocks(self, start: int, end: int) -> Sequence[Spelt]:
+    def blocks(self, start: int, end: int) -> Sequence[WrittenBlock]:
         if self.view is None:
             return ()
         return self.view.blocks(start, end)
+
+    def for_people(self, page: TextPage) -> str:
+        """Return a page's text, with any advice in it worded for a person. Its lines stay as they are."""
+        if self.view is None:
+            return page.text
+        return _decoded(self.view.worded(page.start, page.end, FOR_PAGES).encode())
 
     def part(self, offset: int, max_bytes: int) -> str:
         _, data = paging.text_page(self.read, self.size, offset, max_bytes)
@@ -124,7 +131,7 @@ def plain(store: Store, caller: Caller, artifact: Artifact, *, wait: float) -> P
             raise TextPending from None
         raise
     notices = []
-    if any(section.ocr in ("read", "unsure") for section in view.info.sections):
+    if any(section.is_from_ocr for section in view.info.sections):
         notices.append("Scanned pages were read by OCR, and may be misread.")
     return PagedText(view.read, view.size, notices, view=view)
 

@@ -38,12 +38,16 @@ FOR_PAGES: Wording = {
     # These say how to reach a file within a file. A page opens none by itself.
     Advice.READ_A_MEMBER: "To open one, use Download and unpack the archive.",
     Advice.READ_THE_MEMBER: "To open it, use Download and unpack the file.",
+    Advice.MEMBER_POINTER: _LEFT_OUT,
     Advice.READ_AN_ATTACHMENT: "Attachments:",
     Advice.READ_PICTURE_AS_MEMBER: _LEFT_OUT,
     Advice.READ_IMPORT_AS_MEMBER: "Use Download to open the whole document in another program.",
     Advice.QUERY_A_MEMBER: _LEFT_OUT,
     # These say which arguments of a read do not go together.
     Advice.MAX_BYTES_TOO_SMALL: _LEFT_OUT,
+    Advice.PAGES_NOT_VALID: "There is no such page as {given}.",
+    Advice.FIND_TOO_LONG: "“Find in file” takes at most {limit} characters. Use a shorter phrase.",
+    Advice.START_AT_THE_BEGINNING: _LEFT_OUT,
     Advice.PAGES_OR_SHEET: "Choose a page or a sheet, not both.",
     Advice.LEAVE_PAGES_OUT: _LEFT_OUT,
     Advice.LEAVE_SHEET_OUT: _LEFT_OUT,
@@ -58,6 +62,7 @@ FOR_PAGES: Wording = {
     Advice.USE_BASE64_OR_READ: "Use Download to get them.",
     Advice.FETCH_IN_RANGES: "Use Download to get all of it.",
     # These are about saving and editing.
+    Advice.RESTORE_TO_USE: "Restore it to use it again.",
     Advice.EXPECTED_VERSION_NEEDS_ARTIFACT: _LEFT_OUT,
     Advice.TOO_MANY_SOURCES: "An artifact can be made from at most {limit} others.",
     Advice.TTL_ONLY_WHEN_NEW: "Only a new artifact can be given a time to expire.",

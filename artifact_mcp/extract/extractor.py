@@ -31,13 +31,13 @@ from artifact_mcp.extract.jobs import (
 from artifact_mcp.extract.ocr.choice import Engine
 from artifact_mcp.notices import Notice
 from artifact_mcp.workers import lanes
-from artifact_mcp.workers.endings import Ending, NoReply
+from artifact_mcp.workers.endings import NoReply, WorkerEnding
 from artifact_mcp.workers.lanes import Lane
 from artifact_mcp.workers.pool import NoWorker, WorkerPool, WorkerSetup
 from artifact_mcp.workers.timekeeping import TimeLimit
 
 _MAX_FATAL_PAGES = 3  # A file with more pages that end their worker is taken to be bad as a whole.
-_PAGE_ENDINGS = (Ending.OUT_OF_MEMORY, Ending.CRASHED, Ending.PAGE_OUT_OF_TIME)
+_PAGE_ENDINGS = (WorkerEnding.OUT_OF_MEMORY, WorkerEnding.CRASHED, WorkerEnding.PAGE_OUT_OF_TIME)
 """A worker that ends in one of these ways while it reads a page was brought down by that page."""
 logger = logging.getLogger(__name__)
 
@@ -159,23 +159,23 @@ class Extractor:
             threads = min(MAX_TABLE_THREADS, os.cpu_count() or 1)
         return TimeLimit(processor_seconds=threads * self.limits.seconds, stall_seconds=self.limits.seconds)
 
-    def _failure(self, ending: Ending) -> ArtifactError:
+    def _failure(self, ending: WorkerEnding) -> ArtifactError:
         if self.pool.is_closed:
             return _shutting_down()
         match ending:
-            case Ending.NO_START:
+            case WorkerEnding.NO_START:
                 return failures.interrupted("the reader process did not start (the server's log may say why)")
-            case Ending.OUT_OF_TIME | Ending.PAGE_OUT_OF_TIME:
+            case WorkerEnding.OUT_OF_TIME | WorkerEnding.PAGE_OUT_OF_TIME:
                 return failures.too_slow(self.limits)
-            case Ending.STALLED if self.lane.is_low_priority:
+            case WorkerEnding.STALLED if self.lane.is_low_priority:
                 return failures.interrupted("the machine had no time for it")
-            case Ending.STALLED:
+            case WorkerEnding.STALLED:
                 return failures.stalled(self.limits)
-            case Ending.OUT_OF_MEMORY:
+            case WorkerEnding.OUT_OF_MEMORY:
                 return failures.too_much_memory(self.limits)
-            case Ending.STOPPED:
+            case WorkerEnding.STOPPED:
                 return failures.interrupted("the reader process was stopped")
-            case Ending.CRASHED:
+            case WorkerEnding.CRASHED:
                 return failures.damaged("file", "its parser crashed on it, so it is probably damaged")
 
 

@@ -130,7 +130,7 @@ def _visit_members(job: Job, extract: Extract, visitor: Visitor) -> None:
         extract(job, Output(nowhere, job.limits, visitor=visitor))
 
 
-class Inside:
+class MemberTexts:
     """Writes the texts of a file's members, one after the other, as far as its limits allow."""
 
     def __init__(self, job: Job, extract: Extract, file: BinaryIO, scratch: str, max_bytes: int) -> None:

@@ -49,9 +49,6 @@ class WrittenBlock(NamedTuple):
     """A block that was read from a record has these. They count characters from the start of the lead."""
 
 
-Spelt = WrittenBlock
-
-
 def written(block: Block) -> WrittenBlock:
     match block:
         case str():

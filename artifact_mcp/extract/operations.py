@@ -51,7 +51,7 @@ def member(job: Job, name: str, out_path: str) -> UnpackedMember:
 
 def inside(job: Job, out_path: str, max_bytes: int) -> TextInfo:
     with Path(out_path).open("wb") as file:
-        return members.Inside(job, _extract, file, out_path, max_bytes).read()
+        return members.MemberTexts(job, _extract, file, out_path, max_bytes).read()
 
 
 def summary(job: Job) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from artifact_mcp.store.storage.catalog import CATALOG_FILE
 
 if TYPE_CHECKING:
     from artifact_mcp.store.artifacts.bindings import Bindings
-    from artifact_mcp.store.artifacts.details import Artifacts
+    from artifact_mcp.store.artifacts.details import ArtifactDetails
     from artifact_mcp.store.artifacts.editing import Editor
     from artifact_mcp.store.artifacts.events import Events
     from artifact_mcp.store.artifacts.exact_bytes import Fetcher
@@ -217,10 +217,10 @@ class Store:
         return Ingest(self._core)
 
     @part
-    def artifacts(self) -> Artifacts:
-        from artifact_mcp.store.artifacts.details import Artifacts
+    def artifacts(self) -> ArtifactDetails:
+        from artifact_mcp.store.artifacts.details import ArtifactDetails
 
-        return Artifacts(self._core)
+        return ArtifactDetails(self._core)
 
     @part
     def editor(self) -> Editor:

@@ -25,7 +25,7 @@ class GetArguments(Arguments):
     max_bytes: int | None = Field(None, description="Default and most: about 30000.")
 
 
-class Got(Reply):
+class GetReply(Reply):
     kept_when_null = ("nextOffset",)
 
     artifact_key: str
@@ -84,7 +84,7 @@ def _fullest_page(call: Call, fetched: Fetched) -> Answer | None:
 
 def _answer(fetched: Fetched) -> Answer:
     artifact = fetched.artifact
-    reply = Got(
+    reply = GetReply(
         artifact_key=artifact.key,
         artifact_id=artifact.id,
         version_id=artifact.version.id,

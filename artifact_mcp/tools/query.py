@@ -33,7 +33,7 @@ def query(call: Call, given: QueryArguments) -> Answer:
         max_bytes=call.page_bytes,
     )
     if result.pending:
-        return Answer(query_replies.Queried(status="pending", notice=" ".join(result.notices)))
+        return Answer(query_replies.QueryReply(status="pending", notice=" ".join(result.notices)))
     if given.sql is None:
         return query_replies.description(call, result)
     return query_replies.selection(call, result)

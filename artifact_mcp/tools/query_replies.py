@@ -33,7 +33,7 @@ class DescribedTable(Reply):
     rows: list[list[Any]]
 
 
-class Queried(Reply):
+class QueryReply(Reply):
     status: Literal["pending"] | None = None
     columns: list[str] | None = None
     rows: list[list[Any]] | None = None
@@ -50,7 +50,7 @@ def selection(call: Call, result: QueryResult) -> Answer:
     def answer(columns: Sequence[str], rows: Sequence[Sequence[Any]], cuts: list[str]) -> Answer:
         if len(rows) < result.row_count:
             cuts = [*cuts, "Only the first rows fit. Aggregate, or page with LIMIT and OFFSET."]
-        reply = Queried(
+        reply = QueryReply(
             columns=list(columns),
             rows=[list(row[: len(columns)]) for row in rows],
             row_count=result.row_count,
@@ -87,7 +87,7 @@ def description(call: Call, result: QueryResult) -> Answer:
     def answer(shown: list[DescribedTable], cuts: list[str]) -> Answer:
         if len(shown) < len(tables):
             cuts = [*cuts, _left_out_notice(call, result.tables, len(shown))]
-        return Answer(Queried(tables=shown, notice=one_notice([*cuts, notes])))
+        return Answer(QueryReply(tables=shown, notice=one_notice([*cuts, notes])))
 
     def with_tables(count: int) -> Answer:
         return answer(tables[:count], cuts=[])

@@ -68,7 +68,7 @@ class PhraseMatch(Reply):
     snippet: str
 
 
-class Read(Reply):
+class ReadReply(Reply):
     kept_when_null = ("projectionKind", "nextOffset")
 
     artifact_id: str | None
@@ -163,10 +163,10 @@ def _room_for_text(call: Call, reading: Reading, path: str | None) -> int | None
     if header.len <= _MAX_CHARACTER_BYTES:
         return None
 
-    def header_for(length: int) -> Read:
+    def header_for(length: int) -> ReadReply:
         return header.model_copy(update={"len": length, "next_offset": reading.offset + length})
 
-    def size_with_text(candidate: Read) -> int:
+    def size_with_text(candidate: ReadReply) -> int:
         return call.size(Answer(candidate)) + candidate.len
 
     fitting = fullest(
@@ -215,9 +215,9 @@ def _answer(reading: Reading, path: str | None) -> Answer:
     return Answer(_header(reading, path), reading.text, reading.images)
 
 
-def _header(reading: Reading, path: str | None) -> Read:
+def _header(reading: Reading, path: str | None) -> ReadReply:
     artifact = reading.artifact
-    return Read(
+    return ReadReply(
         **_identity(reading, path),
         display_name=artifact.name,
         member=reading.member,

@@ -11,7 +11,7 @@ PAGE_SIGN = b"\x1e"
 """A worker writes this to stderr, followed by the number of the page that it works on, or 0 for none."""
 
 
-class Ending(Enum):
+class WorkerEnding(Enum):
     """Why a worker gave no reply."""
 
     NO_START = "no start"
@@ -26,6 +26,6 @@ class Ending(Enum):
 class NoReply(Exception):
     """The worker gave no answer, and has ended."""
 
-    def __init__(self, ending: Ending) -> None:
+    def __init__(self, ending: WorkerEnding) -> None:
         super().__init__(ending.value)
         self.ending = ending

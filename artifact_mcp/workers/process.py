@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from artifact_mcp.system import cancellation
-from artifact_mcp.workers.endings import EXIT_OUT_OF_MEMORY, PAGE_SIGN, Ending, NoReply
+from artifact_mcp.workers.endings import EXIT_OUT_OF_MEMORY, PAGE_SIGN, NoReply, WorkerEnding
 from artifact_mcp.workers.timekeeping import SAMPLE_SECONDS, Timekeeper, TimeLimit
 
 if TYPE_CHECKING:
@@ -137,7 +137,7 @@ class ConfinedProcess:
             self.stop()
             if was_wanted:
                 logger.error("%s did not start: %s", self._setup.module, self._last_words.decode(errors="replace"))
-            raise NoReply(Ending.NO_START)
+            raise NoReply(WorkerEnding.NO_START)
         self._is_ready = True
         assert self._process
         return self._process
@@ -149,9 +149,9 @@ class ConfinedProcess:
                 return line
             timekeeper.sample()
             if timekeeper.is_out_of_time:
-                raise NoReply(Ending.OUT_OF_TIME)
+                raise NoReply(WorkerEnding.OUT_OF_TIME)
             if timekeeper.is_stalled:
-                raise NoReply(Ending.STALLED)
+                raise NoReply(WorkerEnding.STALLED)
 
     def _next_line(self, seconds: float) -> bytes | None:
         """Return None if no line comes in time, and an empty line once the worker has ended."""
@@ -188,15 +188,15 @@ class ConfinedProcess:
         while chunk := os.read(stderr.fileno(), 65536):
             self._last_words = (self._last_words + chunk)[-_LAST_WORDS_BYTES:]
 
-    def _cause_of_death(self, status: int) -> Ending:
+    def _cause_of_death(self, status: int) -> WorkerEnding:
         if status == EXIT_OUT_OF_MEMORY or _OUT_OF_MEMORY.search(self._last_words):
-            return Ending.OUT_OF_MEMORY
+            return WorkerEnding.OUT_OF_MEMORY
         if _was_stopped(status, self._last_words):
-            return Ending.STOPPED
+            return WorkerEnding.STOPPED
         if status == _PAGE_OUT_OF_TIME:
-            return Ending.PAGE_OUT_OF_TIME
+            return WorkerEnding.PAGE_OUT_OF_TIME
         logger.warning("%s ended with status %s: %r", self._setup.module, status, self._last_words)
-        return Ending.CRASHED
+        return WorkerEnding.CRASHED
 
 
 def _identity(folder: Path | None) -> tuple[int, int] | None:

@@ -1,5 +1,4 @@
 import hashlib
-import json
 
 import pytest
 from hypothesis import given
@@ -25,16 +24,6 @@ def test_pages_are_whole_characters_and_join_to_the_text(text, size):
 def test_an_offset_inside_a_character_moves_to_its_start(offset):
     data = "a🙂b".encode()
     assert paging.text_page(lambda at, length: data[at : at + length], len(data), offset, 9) == (1, "🙂b".encode())
-
-
-@given(st.text(min_size=1), st.integers(6, 60))
-def test_text_is_cut_to_the_most_that_fits_in_json(text, budget):
-    def size(part):
-        return len(json.dumps(part, ensure_ascii=False).encode()) - 2
-
-    kept = paging.fit_json_string(text, budget)
-    assert size(kept) <= budget
-    assert kept == text or size(text[: len(kept) + 1]) > budget
 
 
 @given(st.sets(st.integers(1, 30), min_size=1))

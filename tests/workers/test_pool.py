@@ -8,7 +8,7 @@ import pytest
 
 from artifact_mcp import ReadOptions
 from artifact_mcp.workers import lanes
-from artifact_mcp.workers.endings import Ending, NoReply
+from artifact_mcp.workers.endings import NoReply, WorkerEnding
 from artifact_mcp.workers.pool import NoWorker, WorkerPool, WorkerSetup
 from artifact_mcp.workers.timekeeping import TimeLimit
 from tests import documents
@@ -96,14 +96,14 @@ def test_time_in_which_a_worker_does_not_get_the_processor_is_not_charged(pool):
 
 
 def test_a_worker_that_uses_up_its_processor_time_is_ended(pool):
-    assert ending(pool, TimeLimit(processor_seconds=0.2, stall_seconds=60), work=60) is Ending.OUT_OF_TIME
+    assert ending(pool, TimeLimit(processor_seconds=0.2, stall_seconds=60), work=60) is WorkerEnding.OUT_OF_TIME
 
 
 def test_a_worker_that_hangs_is_ended(pool):
-    assert ending(pool, TimeLimit(processor_seconds=60, stall_seconds=0.5), wait=60) is Ending.STALLED
+    assert ending(pool, TimeLimit(processor_seconds=60, stall_seconds=0.5), wait=60) is WorkerEnding.STALLED
 
 
 @pytest.mark.slow
 def test_the_work_of_a_program_that_a_worker_starts_counts_as_its_own(pool):
     assert ending(pool, TimeLimit(processor_seconds=60, stall_seconds=1), child_works=2) is None
-    assert ending(pool, TimeLimit(processor_seconds=0.3, stall_seconds=60), child_works=2) is Ending.OUT_OF_TIME
+    assert ending(pool, TimeLimit(processor_seconds=0.3, stall_seconds=60), child_works=2) is WorkerEnding.OUT_OF_TIME

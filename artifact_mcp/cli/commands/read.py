@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
@@ -10,10 +11,11 @@ from typing import TYPE_CHECKING
 import click
 
 from artifact_mcp.cli import options
-from artifact_mcp.cli.output import print_json, print_notices
+from artifact_mcp.cli.output import is_terminal, print_json, print_notices
 from artifact_mcp.cli.records import artifact_record
 from artifact_mcp.cli.references import Reference, resolve, version_id_of, version_option
 from artifact_mcp.cli.streams import spinner, write_out
+from artifact_mcp.cli.wording import FOR_COMMAND_LINE
 from artifact_mcp.errors import ArtifactError, Reason, quoted
 from artifact_mcp.notices import Notice
 from artifact_mcp.settings import MIB
@@ -54,7 +56,7 @@ def read(
     current = resolve(store, reference)
     artifact, content = store.artifacts.open(store.local_caller(), current.id, version_id_of(store, current, version))
     wanted = ReadOptions(
-        version_id=artifact.version.id,  # a version saved meanwhile must not be spliced in
+        version_id=artifact.version.id,  # A version that is saved meanwhile must not be spliced in.
         pages=pages,
         sheet=sheet,
         member=member,
@@ -63,9 +65,11 @@ def read(
         wait_seconds=None,
         text_only=True,
     )
+    if not as_json and is_terminal(sys.stdout):  # A program on a pipe gets the very text that a model reads.
+        wanted = replace(wanted, wording=FOR_COMMAND_LINE)
     readings = _readings(store, artifact.id, wanted)
     with spinner(f"Reading {artifact.name}"):
-        content.verify()  # so that nothing of a damaged file is printed
+        content.verify()  # Nothing of a damaged file may be printed.
         first = next(readings)
     if first.text is None:
         raise _no_text(first)

@@ -9,7 +9,7 @@ from html import escape
 from itertools import islice
 from typing import Literal, NamedTuple, TypedDict
 
-from artifact_mcp.content.differences import Change, changes, lines_of
+from artifact_mcp.content.differences import LineChange, changes, lines_of
 
 ROWS = 1500
 _CONTEXT_LINES = 3
@@ -65,7 +65,7 @@ def compare(old: str, new: str, start: int = 0) -> DiffPage:
     }
 
 
-def _lines_to_show(all_changes: Sequence[Change], old_count: int) -> Iterator[_DiffLine | _SkippedLines]:
+def _lines_to_show(all_changes: Sequence[LineChange], old_count: int) -> Iterator[_DiffLine | _SkippedLines]:
     """Yield the changed lines, with a few unchanged ones on each side of a change."""
     position = 0  # This is the first line of the old text that is still to come.
     shift = 0  # An unchanged line's number in the new text is its old one plus this.

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from artifact_mcp.extract.blocks import Block
-from artifact_mcp.extract.layout.patterns import is_number as is_number
 
 ASCENT_EMS = 0.8
 """Letters are taken to reach this far above their baseline, since the measures of each font are not read."""

@@ -16,7 +16,7 @@ from artifact_mcp.store.storage.catalog import rows
 from artifact_mcp.store.storage.content_store import Content
 
 
-class Artifacts:
+class ArtifactDetails:
     """`reference` is an artifact's id, key or address."""
 
     def __init__(self, core: Core) -> None:

@@ -20,7 +20,7 @@ from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.model import Artifact, Caller, Draft, Version
 from artifact_mcp.notices import Notice, advise
 from artifact_mcp.store.artifacts import drafts, ingest, tasks
-from artifact_mcp.store.artifacts.details import Artifacts
+from artifact_mcp.store.artifacts.details import ArtifactDetails
 from artifact_mcp.store.artifacts.ingest import Ingest
 from artifact_mcp.store.core import access, lookup
 from artifact_mcp.store.core.context import Core
@@ -44,7 +44,7 @@ class EditOutcome:
 
 
 class Editor:
-    def __init__(self, core: Core, artifacts: Artifacts, saving: Ingest) -> None:
+    def __init__(self, core: Core, artifacts: ArtifactDetails, saving: Ingest) -> None:
         self._core = core
         self._artifacts = artifacts
         self._ingest = saving

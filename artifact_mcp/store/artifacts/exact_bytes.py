@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import base64
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 from artifact_mcp.advice import Advice
@@ -12,7 +12,7 @@ from artifact_mcp.content.names import human_size
 from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.model import Artifact, Caller
 from artifact_mcp.notices import Notice
-from artifact_mcp.store.artifacts.details import Artifacts
+from artifact_mcp.store.artifacts.details import ArtifactDetails
 from artifact_mcp.store.storage.content_store import Content, damaged
 
 Encoding = Literal["utf-8", "base64"]
@@ -20,7 +20,6 @@ Encoding = Literal["utf-8", "base64"]
 MAX_WHOLE_BYTES = 16 * 2**20
 _MAX_VERIFIED_BYTES = 4 * 2**20
 _BASE64_GROUP_BYTES = 3
-_BASE64_GROUP_CHARS = 4
 
 
 def verify_before_paging(content: Content, offset: int, length: int = 0) -> None:
@@ -65,16 +64,9 @@ class Fetched:
             return end
         return None
 
-    def within(self, budget: int) -> Fetched:
-        """Cut the range so that `content` takes at most `budget` bytes inside a JSON string."""
-        if self.encoding == "utf-8":
-            return replace(self, data=paging.fit_json_string(self.content, budget).encode())
-        groups = max(1, budget // _BASE64_GROUP_CHARS)
-        return replace(self, data=self.data[: groups * _BASE64_GROUP_BYTES])
-
 
 class Fetcher:
-    def __init__(self, artifacts: Artifacts) -> None:
+    def __init__(self, artifacts: ArtifactDetails) -> None:
         self._artifacts = artifacts
 
     def fetch(

@@ -33,8 +33,8 @@ def find(
         version_id = shared_version_id
         deleted = False
     if artifact.deleted_at is not None and not deleted:
-        message = f"The artifact {artifact.id} ({quoted(artifact.name)}) is deleted. Restore it to use it again."
-        raise ArtifactError(Reason.DELETED, message, artifact_id=artifact.id)
+        notice = Notice(f"The artifact {artifact.id} ({quoted(artifact.name)}) is deleted.", Advice.RESTORE_TO_USE)
+        raise ArtifactError(Reason.DELETED, notice, artifact_id=artifact.id)
     if version_id in (None, artifact.version.id):
         return artifact
     sql = "SELECT * FROM versions WHERE id = :id AND artifact_id = :artifact"

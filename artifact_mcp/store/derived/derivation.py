@@ -58,14 +58,14 @@ class Derivation(ABC):
         """Say whether such a file can have this kind at all."""
 
     @abstractmethod
-    def advance(self, task: Task) -> bool:
+    def advance(self, job: JobContext) -> bool:
         """Work on a job, and return whether it is done. It must be safe to repeat, and to race with another process."""
 
     def is_due_on_save(self, version: Version) -> bool:
         return self.is_made_ahead and self.applies(version)
 
-    def is_due_after(self, task: Task) -> bool:
-        return self.applies(task.version)
+    def is_due_after(self, job: JobContext) -> bool:
+        return self.applies(job.version)
 
     def can_run(self, settings: Settings) -> bool:
         """If this process lacks what the kind needs, its jobs stay queued for a process that has it."""
@@ -98,8 +98,8 @@ class RecordKind(Derivation, Generic[Value]):
     def load(self, record: Record) -> Value:
         """Turn what was kept into what callers use."""
 
-    def advance(self, task: Task) -> bool:
-        return task.scheduler.get(self, task.version, wait=task.seconds_left()) is not None
+    def advance(self, job: JobContext) -> bool:
+        return job.scheduler.get(self, job.version, wait=job.seconds_left()) is not None
 
     def without_record(self, version: Version, original: Content) -> Value | None:
         """Return the value if the stored bytes already are it, so that nothing need be made or kept."""
@@ -192,7 +192,7 @@ class Making:
 
 
 @dataclass(frozen=True, slots=True)
-class Task:
+class JobContext:
     """All that a kind is given to work on one job."""
 
     scheduler: Scheduler

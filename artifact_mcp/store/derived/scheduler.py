@@ -15,7 +15,7 @@ from artifact_mcp.extract import ExtractLimits, Extractor, SourceFile
 from artifact_mcp.model import Artifact, Version
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived import queue
-from artifact_mcp.store.derived.derivation import Derivation, IndexKind, Making, Record, RecordKind, Task, Value
+from artifact_mcp.store.derived.derivation import Derivation, IndexKind, JobContext, Making, Record, RecordKind, Value
 from artifact_mcp.store.derived.healing import ATTEMPTS, is_damage, is_passing, pushed_out, with_healing
 from artifact_mcp.store.derived.queue import QueuedJob
 from artifact_mcp.store.derived.records import Records
@@ -211,18 +211,18 @@ class Scheduler:
                 queue.finish(transaction, job)
             return True
         kind = self.kinds[job.kind]
-        task = Task(self, self._core, artifacts[0], deadline, pause)
+        context = JobContext(self, self._core, artifacts[0], deadline, pause)
         try:
             # The artifact may have become a file of another type since the job was queued.
-            if kind.applies(task.version) and not kind.advance(task):
+            if kind.applies(context.version) and not kind.advance(context):
                 return False
         except ArtifactError as error:
             if is_passing(error):
-                logger.debug("The job %s of version %s is put off: %s", kind.name, task.version.id, error)
+                logger.debug("The job %s of version %s is put off: %s", kind.name, context.version.id, error)
                 with self._core.catalog.write(job.workspace, durable=False) as transaction:
                     queue.postpone(transaction, job)
                 return True
-        self._finish(job, kind, task)
+        self._finish(job, kind, context)
         return True
 
     def _queue_jobs(self, transaction: Transaction, artifact: Artifact, is_refresh: bool) -> None:
@@ -232,12 +232,12 @@ class Scheduler:
             if kind.is_due_on_save(artifact.version):
                 queue.add(transaction, artifact, kind.name, is_refresh=is_refresh)
 
-    def _finish(self, job: QueuedJob, kind: Derivation, task: Task) -> None:
-        followers = [other for other in self.kinds.values() if kind in other.follows and other.is_due_after(task)]
+    def _finish(self, job: QueuedJob, kind: Derivation, context: JobContext) -> None:
+        followers = [other for other in self.kinds.values() if kind in other.follows and other.is_due_after(context)]
         with self._core.catalog.write(job.workspace, durable=False) as transaction:
             if queue.finish(transaction, job):
                 for follower in followers:
-                    queue.add(transaction, task.artifact, follower.name)
+                    queue.add(transaction, context.artifact, follower.name)
         if followers:
             self._core.work_queued.set()
 

@@ -16,7 +16,7 @@ from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived.searched_text import SearchedText
 from artifact_mcp.store.derived.text_view import TextView
 from artifact_mcp.store.storage.catalog import Transaction
-from artifact_mcp.store.storage.catalog.word_index import Chunk
+from artifact_mcp.store.storage.catalog.word_index import IndexedChunk
 from artifact_mcp.store.storage.content_store import damaged
 
 CHUNK_BYTES = 3000
@@ -50,7 +50,7 @@ def label(artifact: Artifact) -> str:
     return f"{artifact.name}\n{artifact.description}"
 
 
-def batch_at(view: TextView, offset: int) -> list[Chunk]:
+def batch_at(view: TextView, offset: int) -> list[IndexedChunk]:
     """Cut the next batch of chunks from a text, starting where the last batch ended."""
     data = view.unmarked(offset, view.read(offset, (_BATCH_CHUNKS + 1) * CHUNK_BYTES))
     last_start = len(data) - 1
@@ -65,7 +65,7 @@ def batch_at(view: TextView, offset: int) -> list[Chunk]:
             text = data[start:end_of_overlap].decode()
         except UnicodeDecodeError:
             raise damaged("they are no longer valid text") from None
-        chunks.append(Chunk(offset + start, end - start, words.indexed(text)))
+        chunks.append(IndexedChunk(offset + start, end - start, words.indexed(text)))
         start = end
     return chunks
 
@@ -79,7 +79,7 @@ class TextIndex:
 
     def set_label(self, transaction: Transaction, artifact: Artifact) -> None:
         self.drop_label(transaction, artifact)
-        chunk = Chunk(0, 0, words.indexed(label(artifact)))
+        chunk = IndexedChunk(0, 0, words.indexed(label(artifact)))
         self._catalog.words(transaction, artifact.workspace).add(artifact.id, [chunk])
 
     def drop_label(self, transaction: Transaction, artifact: Artifact) -> None:

@@ -17,7 +17,7 @@ from artifact_mcp.errors import invalid, quoted
 from artifact_mcp.extract import Section, TextInfo, marks, reading_back, structure
 from artifact_mcp.extract.notation import WrittenBlock
 from artifact_mcp.extract.structure import Span
-from artifact_mcp.notices import Notice, Wording
+from artifact_mcp.notices import Notice, Wording, advise
 from artifact_mcp.system import cancellation
 
 MAX_NEEDLE_CHARS = 500
@@ -130,7 +130,7 @@ class TextView:
         The second value is where to go on, if the limit or the deadline stopped the search.
         """
         if len(needle) > MAX_NEEDLE_CHARS:
-            raise invalid(f"find can have at most {MAX_NEEDLE_CHARS} characters. Use a shorter phrase.")
+            raise invalid(advise(Advice.FIND_TOO_LONG, limit=MAX_NEEDLE_CHARS))
         paging.check_offset(offset, self.size)
         pattern = words.literal_pattern(needle)
         width = min(_WINDOW_BYTES, _MAX_WINDOW_STEPS // max(len(needle), 1))

@@ -17,7 +17,7 @@ from typing import TypeVar
 from artifact_mcp.content.names import clean_name
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import Caller, Draft
-from artifact_mcp.store.artifacts.details import Artifacts
+from artifact_mcp.store.artifacts.details import ArtifactDetails
 from artifact_mcp.store.artifacts.ingest import Ingest
 from artifact_mcp.store.artifacts.lifecycle import LAST_PURGE, Lifecycle
 from artifact_mcp.store.core.context import Core
@@ -48,7 +48,7 @@ _T = TypeVar("_T")
 class CacheStore:
     core: Core
     ingest: Ingest
-    artifacts: Artifacts
+    artifacts: ArtifactDetails
     lifecycle: Lifecycle
     reader: Reader
     search: Search

@@ -9,7 +9,7 @@ from artifact_mcp.content.kinds import file_name_for
 from artifact_mcp.content.names import numbered
 from artifact_mcp.errors import ArtifactError, Reason, quoted
 from artifact_mcp.model import Artifact, Caller
-from artifact_mcp.store.artifacts.details import Artifacts
+from artifact_mcp.store.artifacts.details import ArtifactDetails
 from artifact_mcp.store.core import access
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.local_files import file_links, staging
@@ -23,7 +23,9 @@ _QUICK_TO_HASH_BYTES = 2**22
 
 
 class Checkout:
-    def __init__(self, core: Core, artifacts: Artifacts, reader: Reader, staged: staging.Staging, roots: Roots) -> None:
+    def __init__(
+        self, core: Core, artifacts: ArtifactDetails, reader: Reader, staged: staging.Staging, roots: Roots
+    ) -> None:
         self._reader = reader
         self._core = core
         self._artifacts = artifacts

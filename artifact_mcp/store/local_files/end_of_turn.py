@@ -15,7 +15,7 @@ from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.model import Artifact, Caller, new_id
 from artifact_mcp.settings import OUTPUT_DIR_VARIABLES
 from artifact_mcp.store.artifacts import threads
-from artifact_mcp.store.artifacts.details import Artifacts
+from artifact_mcp.store.artifacts.details import ArtifactDetails
 from artifact_mcp.store.core import access
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.local_files import file_links, staging
@@ -74,7 +74,7 @@ def instruction(unregistered: Sequence[str], leaked_paths: Sequence[str]) -> str
 
 
 class Turns:
-    def __init__(self, core: Core, artifacts: Artifacts, roots: Roots) -> None:
+    def __init__(self, core: Core, artifacts: ArtifactDetails, roots: Roots) -> None:
         self._core = core
         self._artifacts = artifacts
         self._roots = roots

@@ -13,7 +13,7 @@ from artifact_mcp.content.kinds import path_for
 from artifact_mcp.content.names import fold, numbered
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import Artifact, Caller, Filter
-from artifact_mcp.store.artifacts.details import Artifacts
+from artifact_mcp.store.artifacts.details import ArtifactDetails
 from artifact_mcp.store.artifacts.ingest import Progress
 from artifact_mcp.store.artifacts.listing import Listing
 from artifact_mcp.store.core import access, cursors
@@ -32,7 +32,7 @@ class Exported(NamedTuple):
 
 
 class Export:
-    def __init__(self, artifacts: Artifacts, listing: Listing, roots: Roots) -> None:
+    def __init__(self, artifacts: ArtifactDetails, listing: Listing, roots: Roots) -> None:
         self._roots = roots
         self._artifacts = artifacts
         self._listing = listing

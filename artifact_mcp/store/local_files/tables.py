@@ -11,7 +11,7 @@ from artifact_mcp.advice import Advice
 from artifact_mcp.errors import invalid
 from artifact_mcp.model import Caller
 from artifact_mcp.notices import Notice
-from artifact_mcp.store.artifacts.details import Artifacts
+from artifact_mcp.store.artifacts.details import ArtifactDetails
 from artifact_mcp.store.core import lookup
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived.healing import is_damage, with_healing
@@ -40,7 +40,7 @@ def id_or_path(text: str) -> TableSource:
 
 
 class Tables:
-    def __init__(self, core: Core, artifacts: Artifacts, queries: Queries, files: ByPath) -> None:
+    def __init__(self, core: Core, artifacts: ArtifactDetails, queries: Queries, files: ByPath) -> None:
         self._core = core
         self._artifacts = artifacts
         self._queries = queries

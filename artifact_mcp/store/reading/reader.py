@@ -10,7 +10,7 @@ from artifact_mcp.content.names import human_size
 from artifact_mcp.extract import Pictures, SheetPreview
 from artifact_mcp.model import Artifact, Caller, ProjectionKind
 from artifact_mcp.notices import Notice
-from artifact_mcp.store.artifacts.details import Artifacts
+from artifact_mcp.store.artifacts.details import ArtifactDetails
 from artifact_mcp.store.derived.kinds.member import using_member
 from artifact_mcp.store.derived.scheduler import Scheduler
 from artifact_mcp.store.derived.text_view import TextView
@@ -46,7 +46,7 @@ _ANSWERS: dict[Wanted, Callable[[Scheduler, ReadRequest], Reading]] = {
 
 
 class Reader:
-    def __init__(self, artifacts: Artifacts, scheduler: Scheduler) -> None:
+    def __init__(self, artifacts: ArtifactDetails, scheduler: Scheduler) -> None:
         self._artifacts = artifacts
         self._scheduler = scheduler
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from artifact_mcp.errors import invalid
 from artifact_mcp.model import Caller
-from artifact_mcp.store.artifacts.details import Artifacts
+from artifact_mcp.store.artifacts.details import ArtifactDetails
 from artifact_mcp.store.storage import disk
 from artifact_mcp.store.storage.content_store import damaged
 
@@ -34,7 +34,9 @@ class _ReadAhead(NamedTuple):
 class Download:
     """Each range is checked for access again. The last is given only if the whole still matches its hash."""
 
-    def __init__(self, artifacts: Artifacts, caller: Caller, reference: str, version_id: str | None = None) -> None:
+    def __init__(
+        self, artifacts: ArtifactDetails, caller: Caller, reference: str, version_id: str | None = None
+    ) -> None:
         self._artifacts = artifacts
         self._caller = caller
         self.artifact, self._content = artifacts.open(caller, reference, version_id)

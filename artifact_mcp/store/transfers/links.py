@@ -16,7 +16,7 @@ from typing import Any
 
 from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.model import Artifact, Caller, Place, Role
-from artifact_mcp.store.artifacts.details import Artifacts
+from artifact_mcp.store.artifacts.details import ArtifactDetails
 from artifact_mcp.store.core import access
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.identity.credentials import Credentials
@@ -48,7 +48,7 @@ def check_lifetime(seconds: float) -> None:
 
 class Links:
     def __init__(
-        self, core: Core, artifacts: Artifacts, reader: Reader, staging: Staging, credentials: Credentials
+        self, core: Core, artifacts: ArtifactDetails, reader: Reader, staging: Staging, credentials: Credentials
     ) -> None:
         self._reader = reader
         self._core = core

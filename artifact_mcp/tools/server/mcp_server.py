@@ -19,6 +19,7 @@ from mcp_types.version import MODERN_PROTOCOL_VERSIONS
 
 from artifact_mcp._version import __version__
 from artifact_mcp.content.names import check_id
+from artifact_mcp.display import wording
 from artifact_mcp.errors import ArtifactError, Reason, invalid, reportable
 from artifact_mcp.model import Caller
 from artifact_mcp.store import Store
@@ -131,6 +132,8 @@ class _Door:
             if question:
                 return question
             result = _error_result(error, self._store.settings.page_bytes)
+            if tool.has_card:
+                _add_message_for_card(result, error)
             outcome = error.reason.value
         if self._observe:
             self._observe(tool.portable_name, outcome, time.perf_counter() - started)
@@ -258,6 +261,13 @@ def _error_result(error: ArtifactError, page_bytes: int) -> types.CallToolResult
     fields = {"error": error.form.tool_error, "reason": error.reason.value, "message": ""}
     fields["message"] = shortened(error.message, page_bytes - json_size(fields))
     return types.CallToolResult(content=[types.TextContent(text=encode(fields))], is_error=True)
+
+
+def _add_message_for_card(result: types.CallToolResult, error: ArtifactError) -> None:
+    """A card shows the failure of the model's call to a person, who needs it in other words."""
+    message_for_people = wording.explain(error)
+    if message_for_people != error.message:
+        result.meta = {"artifact-mcp/message": message_for_people}
 
 
 async def _protocol_call(context: Context, work: Awaitable[_T], **data: str) -> _T:

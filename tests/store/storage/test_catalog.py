@@ -10,7 +10,7 @@ import pytest
 
 from artifact_mcp import Role, Settings
 from artifact_mcp.store.storage.catalog import migrations, open_catalog
-from artifact_mcp.store.storage.catalog.word_index import Chunk
+from artifact_mcp.store.storage.catalog.word_index import IndexedChunk
 from tests.store.helpers import refused
 
 
@@ -196,7 +196,7 @@ def test_a_watcher_hears_of_another_process_s_commit(catalog, connect):
 
 def index(catalog, texts, workspace="w"):
     with catalog.write(workspace) as transaction:
-        catalog.words(transaction, workspace).add("s", [Chunk(at, 1, words) for at, words in enumerate(texts)])
+        catalog.words(transaction, workspace).add("s", [IndexedChunk(at, 1, words) for at, words in enumerate(texts)])
 
 
 def counts(catalog, *phrase, prefix=False):
@@ -235,7 +235,7 @@ def test_a_deleted_chunk_leaves_no_words_to_the_next_with_its_id(catalog):
     index(catalog, [[], ["gone"], ["gone", "soon"]])
     with catalog.write("w") as transaction:
         transaction.execute("DELETE FROM search_chunks WHERE start = 2")
-        catalog.words(transaction, "w").add("s", [Chunk(7, 1, ["new"])])
+        catalog.words(transaction, "w").add("s", [IndexedChunk(7, 1, ["new"])])
     list(catalog.scrub())
     assert [counts(catalog, word) for word in ("gone", "soon", "new")] == [{1: 1}, {}, {7: 1}]
     assert catalog.problems() == []

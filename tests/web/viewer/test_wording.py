@@ -44,6 +44,7 @@ def test_a_guessed_charset_is_told_in_the_pages_words(site):
     (shown,) = texts(preview(site.browser(), artifact), "notice")
     assert "cp1252" in shown
     assert shown == for_people(told)
+    assert ("Download" in shown, "`charset`" in told) == (True, True)
 
 
 def workbook_that_lacks_a_sheet(sheet_name: str) -> bytes:

@@ -48,7 +48,7 @@ def open_document(job: Job, what: str) -> Iterator[Package]:
         yield package
 
 
-class Markup:
+class OpenDocumentReader:
     """Turns elements into blocks, and gathers the notes and links that it meets on the way."""
 
     def __init__(self, package: Package, out: Output, *roots: Element) -> None:

@@ -11,7 +11,7 @@ from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.package import Element, local_name
 from artifact_mcp.extract.readers.common.reading_order import ShapeBounds, SlideShape, in_reading_order
 from artifact_mcp.extract.readers.common.textless import TextWatch
-from artifact_mcp.extract.readers.opendocument.markup import Markup, open_document
+from artifact_mcp.extract.readers.opendocument.markup import OpenDocumentReader, open_document
 
 _CLASS = "{urn:oasis:names:tc:opendocument:xmlns:presentation:1.0}class"
 _SVG = "{urn:oasis:names:tc:opendocument:xmlns:svg-compatible:1.0}"
@@ -25,7 +25,7 @@ def extract(job: Job, out: Output) -> None:
         content = package.xml("content.xml")
         out.facts["title"] = package.title("meta.xml")
         slides = content.findall("{*}body/*/{*}page")
-        markup = Markup(package, out, content)
+        markup = OpenDocumentReader(package, out, content)
         out.page_count = len(slides)
         for number in job.selected(len(slides)):
             slide = slides[number - 1]
@@ -39,7 +39,7 @@ def extract(job: Job, out: Output) -> None:
     watch.explain(out, "these slides")
 
 
-def _take_title(slide: Element, markup: Markup) -> str:
+def _take_title(slide: Element, markup: OpenDocumentReader) -> str:
     """Return a slide's title, and remove its shape so that it is not read again."""
     for shape in slide:
         if shape.get(_CLASS) == "title":
@@ -49,7 +49,7 @@ def _take_title(slide: Element, markup: Markup) -> str:
     return ""
 
 
-def _shapes(parent: Element, markup: Markup) -> list[Block]:
+def _shapes(parent: Element, markup: OpenDocumentReader) -> list[Block]:
     shapes = []
     for shape in parent:
         blocks = _shapes(shape, markup) if _is_group(shape) else list(markup.block(shape))

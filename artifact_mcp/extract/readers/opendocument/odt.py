@@ -7,7 +7,7 @@ from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.textless import TextWatch
-from artifact_mcp.extract.readers.opendocument.markup import Markup, open_document
+from artifact_mcp.extract.readers.opendocument.markup import OpenDocumentReader, open_document
 
 
 def extract(job: Job, out: Output) -> None:
@@ -16,7 +16,7 @@ def extract(job: Job, out: Output) -> None:
         content = package.xml("content.xml")
         styles = package.xml("styles.xml") if "styles.xml" in package else content
         out.facts["title"] = package.title("meta.xml")
-        markup = Markup(package, out, styles, content)
+        markup = OpenDocumentReader(package, out, styles, content)
         for body in content.iterfind("{*}body"):
             out.blocks(watch(markup.blocks(body)))
         out.blocks(markup.notes)

@@ -14,7 +14,7 @@ from artifact_mcp.extract.jobs import ExtractLimits
 from artifact_mcp.extract.output import Output
 from artifact_mcp.extract.readers.common.package import Element, Package, local_name, whole_number
 from artifact_mcp.extract.readers.opendocument.looks import STYLE
-from artifact_mcp.extract.readers.opendocument.markup import TABLE, TEXT, Markup
+from artifact_mcp.extract.readers.opendocument.markup import TABLE, TEXT, OpenDocumentReader
 from artifact_mcp.extract.readers.sheets.formats import general
 from artifact_mcp.extract.readers.sheets.sheet import Sheet
 
@@ -55,13 +55,13 @@ def sheets(package: Package, limits: ExtractLimits, out: Output, *, as_stored: b
         remove_comments=True,
         remove_pis=True,
     )
-    builder = _OdsSheetBuilder(Markup(package, out), limits, as_stored)
+    builder = _OdsSheetBuilder(OpenDocumentReader(package, out), limits, as_stored)
     hidden_styles: set[str | None] = set()
     try:
         for _, element in ended_elements:
             match local_name(element):
                 case "automatic-styles":
-                    builder = _OdsSheetBuilder(Markup(package, out, element), limits, as_stored)
+                    builder = _OdsSheetBuilder(OpenDocumentReader(package, out, element), limits, as_stored)
                     hidden_styles = {style.get(f"{STYLE}name") for style in element if _hides_sheet(style)}
                 case "table-row":
                     builder.add_row(element)
@@ -83,7 +83,7 @@ def sheets(package: Package, limits: ExtractLimits, out: Output, *, as_stored: b
 class _OdsSheetBuilder:
     """Fills one sheet after another from their columns, rows and shapes, as the parser comes to the end of each."""
 
-    def __init__(self, markup: Markup, limits: ExtractLimits, as_stored: bool) -> None:
+    def __init__(self, markup: OpenDocumentReader, limits: ExtractLimits, as_stored: bool) -> None:
         self._markup = markup
         self._limits = limits
         self._as_stored = as_stored

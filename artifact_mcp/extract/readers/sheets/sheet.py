@@ -8,7 +8,7 @@ from functools import cache
 
 from artifact_mcp.extract import signs
 from artifact_mcp.extract.blocks import Aside, Block, Table, link_list, one_line
-from artifact_mcp.extract.layout.geometry import is_number
+from artifact_mcp.extract.layout.patterns import is_number
 from artifact_mcp.extract.readers.sheets.delimited import header_index
 
 _ROWS_SEARCHED_FOR_NAMES = 20

@@ -8,7 +8,7 @@ from artifact_mcp import extract
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.model import Version
 from artifact_mcp.settings import Settings
-from artifact_mcp.store.derived.derivation import Derivation, Task
+from artifact_mcp.store.derived.derivation import Derivation, JobContext
 from artifact_mcp.store.derived.kinds import ocr
 from artifact_mcp.store.derived.kinds.ocr import OCR_PAGE
 from artifact_mcp.store.derived.kinds.text import TEXT
@@ -32,11 +32,11 @@ class ScannedWordsKind(Derivation):
         """Only its text can tell whether a PDF has scanned pages, so that is decided after its words are indexed."""
         return extract.is_image(version.mime_type)
 
-    def is_due_after(self, task: Task) -> bool:
-        if not extract.is_pdf(task.version.mime_type):
+    def is_due_after(self, job: JobContext) -> bool:
+        if not extract.is_pdf(job.version.mime_type):
             return False
         try:
-            text = task.scheduler.stored(TEXT, task.version)
+            text = job.scheduler.stored(TEXT, job.version)
         except ArtifactError:  # A PDF that cannot be opened has no pages to read.
             return False
         return text is not None and bool(ocr.unread_pages(text.view()))
@@ -51,28 +51,28 @@ class ScannedWordsKind(Derivation):
         """A page takes a few seconds. The lease is short, so that a server which is restarted soon goes on."""
         return 20
 
-    def advance(self, task: Task) -> bool:
+    def advance(self, job: JobContext) -> bool:
         """Read some pages, and index the text again. Turns grow, so that the cost stays in step with length."""
-        text = task.scheduler.get(TEXT, task.version, wait=task.seconds_left())
+        text = job.scheduler.get(TEXT, job.version, wait=job.seconds_left())
         if text is None:
             return False
-        view = ocr.with_ocr(task.scheduler, task.version, text.view())
+        view = ocr.with_ocr(job.scheduler, job.version, text.view())
         unread = ocr.unread_pages(view)
         tried = [section for section in view.info.sections if section.ocr]
         pages_read = 0
         for section in unread[: max(_FIRST_TURN_PAGES, len(tried) // 2)]:
-            if not self._read_page(task, section.number):
+            if not self._read_page(job, section.number):
                 break
             pages_read += 1
-            task.pause()
-        index_text(replace(task, deadline=None))  # What has been read must be found, even if the time is up.
+            job.pause()
+        index_text(replace(job, deadline=None))  # What has been read must be found, even if the time is up.
         return pages_read == len(unread)
 
-    def _read_page(self, task: Task, number: int) -> bool:
-        if task.deadline is not None:
-            return ocr.read_page(task.scheduler, task.version, number, wait=task.seconds_left())
+    def _read_page(self, job: JobContext, number: int) -> bool:
+        if job.deadline is not None:
+            return ocr.read_page(job.scheduler, job.version, number, wait=job.seconds_left())
         with ocr.page_failing_alone():
-            task.scheduler.get_in_this_thread(OCR_PAGE, task.version, str(number), lane=self.lane)
+            job.scheduler.get_in_this_thread(OCR_PAGE, job.version, str(number), lane=self.lane)
         return True
 
 

@@ -10,7 +10,7 @@ from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.model import Artifact, Version
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived import queue
-from artifact_mcp.store.derived.derivation import IndexKind, RecordKind, Task
+from artifact_mcp.store.derived.derivation import IndexKind, JobContext, RecordKind
 from artifact_mcp.store.derived.healing import is_passing
 from artifact_mcp.store.derived.kinds.text import TEXT, has_text_layer
 from artifact_mcp.store.derived.searched_text import SearchedTexts
@@ -31,17 +31,17 @@ class WordsKind(IndexKind):
         """A later version may have no text, while the words of the one before it must still be taken out."""
         return has_text_layer(version) or version.number > 1
 
-    def advance(self, task: Task) -> bool:
+    def advance(self, job: JobContext) -> bool:
         try:
-            if has_text_layer(task.version) and not index_text(task):
+            if has_text_layer(job.version) and not index_text(job):
                 return False
         except ArtifactError as error:
             if error.reason in _CURABLE and not is_passing(error):
-                TextIndex(task.core).note_unread(task.version)
+                TextIndex(job.core).note_unread(job.version)
             raise
-        if task.version.number == 1:
+        if job.version.number == 1:
             return True
-        return task.work_through(TextIndex(task.core).drop_earlier_versions(task.artifact))
+        return job.work_through(TextIndex(job.core).drop_earlier_versions(job.artifact))
 
     def note_save(self, core: Core, transaction: Transaction, artifact: Artifact) -> None:
         TextIndex(core).set_label(transaction, artifact)
@@ -86,10 +86,10 @@ class WordsKind(IndexKind):
 WORDS = WordsKind()
 
 
-def index_text(task: Task) -> bool:
-    """Put all that search covers of the version into the index. Return False if the task's time ran out first."""
-    index = TextIndex(task.core)
-    is_done = SearchedTexts(task.scheduler).using(
-        task.version, lambda text: task.work_through(index.add(task.version, text)), wait=task.seconds_left()
+def index_text(job: JobContext) -> bool:
+    """Put all that search covers of the version into the index. Return False if the job's time ran out first."""
+    index = TextIndex(job.core)
+    is_done = SearchedTexts(job.scheduler).using(
+        job.version, lambda text: job.work_through(index.add(job.version, text)), wait=job.seconds_left()
     )
     return bool(is_done)

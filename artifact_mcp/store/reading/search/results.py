@@ -139,4 +139,4 @@ def _partly_covered_notice(artifact_ids: Sequence[str]) -> Notice:
 
 
 def _comes_from_ocr(section: Section | None) -> bool:
-    return section is not None and section.ocr in ("read", "unsure")
+    return section is not None and section.is_from_ocr

@@ -10,7 +10,7 @@ from artifact_mcp.content import question, words
 from artifact_mcp.errors import invalid
 from artifact_mcp.model import Artifact, Caller, Filter
 from artifact_mcp.notices import Notice
-from artifact_mcp.store.artifacts.details import Artifacts
+from artifact_mcp.store.artifacts.details import ArtifactDetails
 from artifact_mcp.store.artifacts.listing import Listing
 from artifact_mcp.store.core import cursors
 from artifact_mcp.store.core.context import Core
@@ -37,7 +37,7 @@ class Search:
     """`wait` is how many seconds a search may spend on large files that are not indexed yet."""
 
     def __init__(
-        self, core: Core, artifacts: Artifacts, listing: Listing, catching_up: CatchingUp, scheduler: Scheduler
+        self, core: Core, artifacts: ArtifactDetails, listing: Listing, catching_up: CatchingUp, scheduler: Scheduler
     ) -> None:
         self._core = core
         self._artifacts = artifacts

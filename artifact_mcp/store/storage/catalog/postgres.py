@@ -20,7 +20,7 @@ from artifact_mcp.store.storage.catalog import migrations, postgres_dialect, wri
 from artifact_mcp.store.storage.catalog.base import Catalog, Row, Transaction
 from artifact_mcp.store.storage.catalog.postgres_dialect import NamedRow
 from artifact_mcp.store.storage.catalog.postgres_errors import translated_errors
-from artifact_mcp.store.storage.catalog.postgres_pool import Connection, Pool, busy, milliseconds
+from artifact_mcp.store.storage.catalog.postgres_pool import Pool, PostgresConnection, busy, milliseconds
 from artifact_mcp.store.storage.catalog.postgres_words import PostgresWords
 from artifact_mcp.store.storage.catalog.write_turns import WriteTurns
 
@@ -29,7 +29,7 @@ _POLL_SECONDS = 0.25
 
 
 class _PostgresTransaction(Transaction):
-    def __init__(self, connection: Connection, pool: Pool) -> None:
+    def __init__(self, connection: PostgresConnection, pool: Pool) -> None:
         self._connection = connection
         self._pool = pool
         self.announces = False

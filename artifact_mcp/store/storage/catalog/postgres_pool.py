@@ -35,7 +35,7 @@ _SETTINGS = """
         WHERE current_setting('synchronous_commit') = 'off'"""
 
 
-class Connection(psycopg.Connection[tuple[Any, ...]]):
+class PostgresConnection(psycopg.Connection[tuple[Any, ...]]):
     """Gives up on a silent server. A stopped process still acknowledges packets, so no TCP setting would notice."""
 
     patience = math.inf
@@ -85,13 +85,13 @@ class Pool:
         self._options: dict[str, Any] = {**_DEFAULTS, **_options_in(variables), **given, "client_encoding": "UTF8"}
         self._timeout = timeout
         self._slots = threading.BoundedSemaphore(size)
-        self._idle: list[Connection] = []
+        self._idle: list[PostgresConnection] = []
         self._closed = False
         self.is_behind_pooler = False
         """A pooler such as PgBouncer shares sessions with other clients, so nothing may be left in one."""
 
     @contextmanager
-    def connection(self, opening: str, deadline: float) -> Iterator[Connection]:
+    def connection(self, opening: str, deadline: float) -> Iterator[PostgresConnection]:
         """Lend a connection that has run `opening`. Whatever it has not committed is rolled back afterwards."""
         if not self._slots.acquire(timeout=max(0, deadline - time.monotonic())):
             raise busy("every connection to it has been in use for too long")
@@ -111,10 +111,10 @@ class Pool:
         finally:
             self._slots.release()
 
-    def connect(self, deadline: float) -> Connection:
+    def connect(self, deadline: float) -> PostgresConnection:
         """Make a new connection that is not counted, and is the caller's to close."""
         options = {"connect_timeout": max(1, math.ceil(deadline - time.monotonic())), **self._options}
-        connection = Connection.connect(autocommit=True, cursor_factory=psycopg.RawCursor, **options)
+        connection = PostgresConnection.connect(autocommit=True, cursor_factory=psycopg.RawCursor, **options)
         try:
             connection.adapters.register_dumper(str, StrDumper)  # typed, so that `:name IS NULL` can be planned
             connection.patience = self._timeout
@@ -146,7 +146,7 @@ class Pool:
     def _settings(self, scope: str) -> str:
         return _SETTINGS.format(scope=scope, milliseconds=milliseconds(self._timeout))
 
-    def _take_and_open(self, opening: str, deadline: float) -> Connection:
+    def _take_and_open(self, opening: str, deadline: float) -> PostgresConnection:
         """Return a connection that has run `opening`: an idle one if that still works, or else a new one."""
         try:
             connection = self._idle.pop()
@@ -161,7 +161,7 @@ class Pool:
                     raise
         return self._open(self.connect(deadline), opening, deadline)
 
-    def _open(self, connection: Connection, opening: str, deadline: float) -> Connection:
+    def _open(self, connection: PostgresConnection, opening: str, deadline: float) -> PostgresConnection:
         """Run `opening` on a connection, and close the connection if that fails."""
         try:
             connection.patience = deadline - time.monotonic()
@@ -177,7 +177,7 @@ class Pool:
             raise
         return connection
 
-    def _give_back(self, connection: Connection, reusable: bool) -> None:
+    def _give_back(self, connection: PostgresConnection, reusable: bool) -> None:
         status = connection.pgconn.transaction_status
         if reusable and status != TransactionStatus.IDLE:
             try:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from artifact_mcp.store.storage.catalog.base import Transaction
 
 
-class Chunk(NamedTuple):
+class IndexedChunk(NamedTuple):
     """A stretch of a text, in bytes, with the words under which it is indexed."""
 
     start: int
@@ -51,7 +51,7 @@ class WordIndex(ABC):
         self._workspace = workspace
         self._tag = _tag_of(workspace)
 
-    def add(self, subject: str, chunks: Iterable[Chunk]) -> None:
+    def add(self, subject: str, chunks: Iterable[IndexedChunk]) -> None:
         """Index the chunks of `subject`, which is a text's content key, or an artifact's id for its name."""
         self.forget_deleted()  # first, since an id may be given out again
         sql = """INSERT INTO search_chunks (workspace_id, subject, start, length)

@@ -38,7 +38,7 @@ export function replyOf(result) {
     if (result.isError || !result.structuredContent) throw new Error(text.slice(0, 500));
     return result.structuredContent;
   }
-  if (result.isError) throw new Error(reply.message);
+  if (result.isError) throw new Error(result._meta?.["artifact-mcp/message"] ?? reply.message);
   return reply;
 }
 
