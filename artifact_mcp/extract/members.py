@@ -15,13 +15,13 @@ from artifact_mcp.content import mime
 from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.extract import failures, member_names
 from artifact_mcp.extract.jobs import Job, Section, SourceFile, TextInfo, UnpackedMember
-from artifact_mcp.extract.output import Member, Output, Visitor
+from artifact_mcp.extract.output import Member, TextWriter, Visitor
 from artifact_mcp.extract.registry import MAX_NESTING, reader_for
 from artifact_mcp.extract.structure import RecordBuilder
 from artifact_mcp.notices import Notice
 from artifact_mcp.workers.confinement import page_in_hand, timer
 
-Extract = Callable[[Job, Output], None]
+Extract = Callable[[Job, TextWriter], None]
 
 _CHUNK_BYTES = 2**20
 _SHARE_OF_TIME_FOR_MEMBERS = 0.7
@@ -127,7 +127,7 @@ def _unpack_first(
 def _visit_members(job: Job, extract: Extract, visitor: Visitor) -> None:
     """Read a file only for the members that its reader declares, until the visitor raises `_StopReading`."""
     with contextlib.suppress(_StopReading), Path(os.devnull).open("wb") as nowhere:
-        extract(job, Output(nowhere, job.limits, visitor=visitor))
+        extract(job, TextWriter(nowhere, job.limits, visitor=visitor))
 
 
 class MemberTexts:
@@ -176,7 +176,7 @@ class MemberTexts:
             return
         limits = replace(self._job.limits, expanded_bytes=self._allowance.bytes_left)
         text = io.BytesIO()
-        out = Output(text, limits, visitor=partial(self._visit, name + member_names.DEEPER, depth + 1))
+        out = TextWriter(text, limits, visitor=partial(self._visit, name + member_names.DEEPER, depth + 1))
         self._extract(Job(source, limits), out)
         self._append(name, text.getbuffer(), out.info())
 

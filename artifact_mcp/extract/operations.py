@@ -26,7 +26,7 @@ from artifact_mcp.extract.jobs import (
     UnpackedMember,
 )
 from artifact_mcp.extract.ocr.choice import Engine
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.registry import MODULES, reader_for
 from artifact_mcp.extract.summary import fit, outline_of
@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 def text(job: Job, out_path: str) -> TextInfo:
     reader = _reader(job)
     with Path(out_path).open("wb") as file:
-        out = Output(file, job.limits)
+        out = TextWriter(file, job.limits)
         reader.extract(job, out)
     return out.info()
 
@@ -59,7 +59,7 @@ def summary(job: Job) -> dict[str, Any]:
     if reader.summarize:
         return fit(reader.summarize(job))
     with Path(os.devnull).open("wb") as file:
-        out = Output(file, job.limits, count_words=True)
+        out = TextWriter(file, job.limits, count_words=True)
         reader.extract(job, out)
     return fit({"type": reader_for(job.source.mime_type)} | outline_of(out))
 
@@ -91,7 +91,7 @@ def recognize(job: Job, page: int, engine: dict[str, Any]) -> RecognizedPage:
         raise invalid(f"A file of type {job.source.mime_type} has no pages that OCR can read.")
     recognizer = Recognizer(Engine(**engine))
     file = io.BytesIO()
-    out = Output(file, job.limits)
+    out = TextWriter(file, job.limits)
     reader.recognize(job, page, recognizer, out)
     outcome: OcrOutcome = "unsure" if recognizer.is_unsure else "read"
     return RecognizedPage(file.getvalue().decode(), out.info().structure, outcome)
@@ -117,7 +117,7 @@ OPERATIONS: dict[str, Callable[..., object]] = {
 }
 
 
-def _extract(job: Job, out: Output) -> None:
+def _extract(job: Job, out: TextWriter) -> None:
     _reader(job).extract(job, out)
 
 

@@ -47,7 +47,7 @@ class OutlineEntry(NamedTuple):
     page: int | None = None
 
 
-class Output:
+class TextWriter:
     """Writes valid UTF-8 without NULs, up to the limit."""
 
     def __init__(

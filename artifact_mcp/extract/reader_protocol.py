@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from artifact_mcp.extract.jobs import Job, SheetPreview
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 
 if TYPE_CHECKING:
     from artifact_mcp.extract.ocr.recognizer import Recognizer
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class FormatReader:
-    extract: Callable[[Job, Output], None]
+    extract: Callable[[Job, TextWriter], None]
     """Give the file's blocks to the output."""
 
     summarize: Callable[[Job], dict[str, Any]] | None = None
@@ -26,7 +26,7 @@ class FormatReader:
     album: Callable[[Job], AbstractContextManager[Album]] | None = None
     """Open the file's pages or frames, if the format can be shown as pictures."""
 
-    recognize: Callable[[Job, int, Recognizer, Output], None] | None = None
+    recognize: Callable[[Job, int, Recognizer, TextWriter], None] | None = None
     """Put the page of this number through OCR, if the format can hold scans."""
 
     tables: Callable[[Job, int], list[SheetPreview]] | None = None

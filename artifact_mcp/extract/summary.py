@@ -6,7 +6,7 @@ import json
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from artifact_mcp.extract.output import OutlineEntry, Output, mend_surrogates
+from artifact_mcp.extract.output import OutlineEntry, TextWriter, mend_surrogates
 
 _MAX_BYTES = 1500
 _MAX_OUTLINE_ENTRIES = 20
@@ -34,7 +34,7 @@ _ROOMS_TO_TRY = (
 _LEAST_ROOM = _SummaryRoom(entries=0, characters=12, depth=0)
 
 
-def outline_of(out: Output) -> dict[str, Any]:
+def outline_of(out: TextWriter) -> dict[str, Any]:
     """Summarize a document from what its reader wrote."""
     info = out.info()
     counts = {"pageCount": info.page_count, "words": out.words}

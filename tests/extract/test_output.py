@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from artifact_mcp.extract import marks, notation, reading_back, signs, structure
 from artifact_mcp.extract.blocks import Aside, Code, Heading, ListItem, Placeholder, Table
 from artifact_mcp.extract.marks import MarkKind
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from tests.extract.conftest import LIMITS
 
 PIECES = ["a", "é", "# ", "|", " | ", "<br>", "\\", "*", "```", "--- Page 1", "[", "]", "~~6~~", "\ufdd4x\ufdd5"]
@@ -29,7 +29,7 @@ BLOCKS = st.one_of(
 
 
 def written(write):
-    out = Output(file := io.BytesIO(), LIMITS)
+    out = TextWriter(file := io.BytesIO(), LIMITS)
     write(out)
     data, record = file.getvalue(), out.info().structure
     return data, structure.spans_within(lambda at, length: record[at : at + length], len(record), 0, len(data))
@@ -87,7 +87,7 @@ def test_only_a_real_picture_is_hidden_from_search():
 
 def test_the_entries_of_marks_lie_after_the_blocks_and_beyond_the_text():
     """A release that knows only blocks bisects the same record by the places of its entries."""
-    out = Output(file := io.BytesIO(), LIMITS)
+    out = TextWriter(file := io.BytesIO(), LIMITS)
     out.blocks([notation.note_label("1"), notation.struck("a"), "b"])
     places = [entry[:2] for entry in struct.iter_unpack("<QQIBB", out.info().structure)]
     assert places == sorted(places)
@@ -95,7 +95,7 @@ def test_the_entries_of_marks_lie_after_the_blocks_and_beyond_the_text():
 
 
 def test_a_kind_of_mark_that_only_a_newer_release_knows_is_passed_over():
-    out = Output(io.BytesIO(), LIMITS)
+    out = TextWriter(io.BytesIO(), LIMITS)
     out.blocks([notation.struck("a")])
     record = out.info().structure + struct.pack("<QQIBB", 200 * 2**48, 200 * 2**48 + 5, 0, 0, 0)
     (span,) = structure.spans_within(lambda at, length: record[at : at + length], len(record), 0, 5)

@@ -22,7 +22,7 @@ from artifact_mcp.extract import failures, notation
 from artifact_mcp.extract.blocks import Aside, Table
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.marks import MarkKind
-from artifact_mcp.extract.output import Output, printable
+from artifact_mcp.extract.output import TextWriter, printable
 from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.package import is_encrypted, open_zip
 from artifact_mcp.extract.readers.plain.text import write_decoded
@@ -68,7 +68,7 @@ class _ArchiveContents:
         return sum(entry.size for entry in self.entries)
 
 
-def extract(job: Job, out: Output) -> None:
+def extract(job: Job, out: TextWriter) -> None:
     contents = _contents(job, out)
     if contents.is_lone_file:
         _write_lone_file(job, contents, out)
@@ -77,7 +77,7 @@ def extract(job: Job, out: Output) -> None:
 
 
 def summarize(job: Job) -> dict[str, Any]:
-    contents = _contents(job, Output(io.BytesIO(), job.limits))
+    contents = _contents(job, TextWriter(io.BytesIO(), job.limits))
     top_level_names = dict.fromkeys(_top_level_name(entry.name) for entry in contents.entries)
     return {
         "type": "archive",
@@ -89,7 +89,7 @@ def summarize(job: Job) -> dict[str, Any]:
     }
 
 
-def _write_lone_file(job: Job, contents: _ArchiveContents, out: Output) -> None:
+def _write_lone_file(job: Job, contents: _ArchiveContents, out: TextWriter) -> None:
     with _decompressed(job) as (_, stream):
         if signatures.looks_like_text(stream.read(signatures.HEAD_BYTES)):
             write_decoded(stream, job.source.charset, out)
@@ -101,7 +101,7 @@ def _write_lone_file(job: Job, contents: _ArchiveContents, out: Output) -> None:
         out.blocks([Aside(f"{description} {advice}")], end="\n")
 
 
-def _write_listing(contents: _ArchiveContents, out: Output) -> None:
+def _write_listing(contents: _ArchiveContents, out: TextWriter) -> None:
     noun = "file" if contents.file_count == 1 else "files"
     description = f"A {contents.format} archive of {contents.file_count:,} {noun}, {contents.size:,} bytes unpacked."
     if contents.file_count:
@@ -118,7 +118,7 @@ def _top_level_name(path: str) -> str:
     return name + slash
 
 
-def _contents(job: Job, out: Output) -> _ArchiveContents:
+def _contents(job: Job, out: TextWriter) -> _ArchiveContents:
     """List the archive, and declare each of its files to `out` as a member."""
     if types.standard(job.source.mime_type) in (types.ZIP, *types.ZIP_PACKAGES):
         with open_zip(job, "zip archive") as archive:
@@ -166,7 +166,7 @@ def _starts_as_tar(stream: BinaryIO) -> bool:
     return True
 
 
-def _zip_contents(archive: zipfile.ZipFile, declared_charset: str | None, out: Output) -> _ArchiveContents:
+def _zip_contents(archive: zipfile.ZipFile, declared_charset: str | None, out: TextWriter) -> _ArchiveContents:
     recoded_names = _recoded_names(archive, declared_charset)
     contents = _ArchiveContents("zip")
     for entry in archive.infolist():
@@ -200,7 +200,7 @@ def _open_zip_entry(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> IO[byte
         raise failures.unreadable("This member is compressed by a method that cannot be read. Zip it again.") from None
 
 
-def _tar_contents(stream: BinaryIO, compression: str, job: Job, out: Output) -> _ArchiveContents:
+def _tar_contents(stream: BinaryIO, compression: str, job: Job, out: TextWriter) -> _ArchiveContents:
     contents = _ArchiveContents(f"{compression}-compressed tar" if compression else "tar")
     stream.seek(0)
     try:
@@ -221,7 +221,7 @@ def _tar_contents(stream: BinaryIO, compression: str, job: Job, out: Output) -> 
     return contents
 
 
-def _declared_tar_entry(archive: tarfile.TarFile, entry: tarfile.TarInfo, out: Output) -> _ArchiveEntry:
+def _declared_tar_entry(archive: tarfile.TarFile, entry: tarfile.TarInfo, out: TextWriter) -> _ArchiveEntry:
     name = entry.name
     if entry.isdir():
         name += "/"

@@ -14,7 +14,7 @@ from PIL import ExifTags, Image, UnidentifiedImageError
 from artifact_mcp.content import signatures
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.jobs import ExtractLimits, Job, Region
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.extract.pictures import shrink
 from artifact_mcp.extract.reader_protocol import FormatReader
 
@@ -56,7 +56,7 @@ _MAX_14_BIT = 16383
 _MAX_16_BIT = 65535
 
 
-def extract(job: Job, out: Output) -> None:
+def extract(job: Job, out: TextWriter) -> None:
     """Write only empty pages that wait for OCR, since a picture has no text until that has read it."""
     with album(job) as frames:
         out.page_count = frames.text_pages
@@ -65,7 +65,7 @@ def extract(job: Job, out: Output) -> None:
                 pass
 
 
-def recognize(job: Job, number: int, recognizer: Recognizer, out: Output) -> None:
+def recognize(job: Job, number: int, recognizer: Recognizer, out: TextWriter) -> None:
     with album(job) as frames, out.section("page", number, marked=frames.text_pages > 1):
         out.blocks(recognizer.read(frames, number))
 

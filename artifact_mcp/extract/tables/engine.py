@@ -10,9 +10,8 @@ from pathlib import Path
 
 import duckdb
 
-from artifact_mcp.extract.jobs import ExtractLimits
+from artifact_mcp.extract.jobs import MAX_TABLE_THREADS, ExtractLimits
 
-_MAX_THREADS = 4
 _MAX_ROW_BYTES = 2**25
 _SPARE_ROW_BYTES = 9
 """The longest row that DuckDB is told to expect is a little longer than the whole file, which may be empty."""
@@ -22,7 +21,7 @@ _SPARE_ROW_BYTES = 9
 def connected(limits: ExtractLimits) -> Iterator[duckdb.DuckDBPyConnection]:
     """Open an empty database that loads no extension, spills nothing to disk, and leaves us a third of the memory."""
     config: dict[str, str | bool | int | float | list[str]] = {
-        "threads": min(_MAX_THREADS, os.cpu_count() or 1),
+        "threads": min(MAX_TABLE_THREADS, os.cpu_count() or 1),
         "memory_limit": f"{limits.memory_bytes * 2 // 3}B",
         "temp_directory": "",
         "autoinstall_known_extensions": False,

@@ -17,7 +17,7 @@ from artifact_mcp.content.mime import kind_of
 from artifact_mcp.errors import invalid, quoted
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.jobs import ExtractLimits, Job
-from artifact_mcp.extract.output import Output, mend_surrogates
+from artifact_mcp.extract.output import TextWriter, mend_surrogates
 from artifact_mcp.extract.readers.plain import shapes, text
 from artifact_mcp.extract.readers.sheets import database, delimited
 from artifact_mcp.extract.registry import reader_for
@@ -131,7 +131,7 @@ def _has_cell_that_holds_rows(cells: Sequence[str], separator: str) -> bool:
 def _workbook_tables(job: Job) -> Iterator[SourceTable]:
     from artifact_mcp.extract.readers.sheets.workbook import WorkbookReader
 
-    out = Output(io.BytesIO(), job.limits)
+    out = TextWriter(io.BytesIO(), job.limits)
     reader = WorkbookReader(job, out, as_stored=True)
     for sheet in reader.sheets():
         notes: list[str] = []

@@ -36,7 +36,7 @@ def test_advice_keeps_the_name_that_it_gives(view_of):
 
 def test_the_pointer_of_a_picture_is_advice(view_of):
     view = view_of("a.docx", originals.document())
-    assert "] (Use --member image1.png.)" in view.worded(0, view.size, WORDING)
+    assert "] (--member image1.png)" in view.worded(0, view.size, {Advice.MEMBER_POINTER: "--member {name}"})
 
 
 def test_pages_hold_advice_once_wherever_they_are_cut(view_of):

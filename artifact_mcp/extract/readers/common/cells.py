@@ -61,7 +61,7 @@ def _without_empty_columns(rows: Sequence[Sequence[str]]) -> list[list[str]]:
     return [[row[column] for column in used_columns if column < len(row)] for row in rows]
 
 
-class Spans:
+class SpanningCells:
     """Builds rows from cells that each say how far they reach, where the places that they cover are left out."""
 
     def __init__(self) -> None:

@@ -21,7 +21,7 @@ from artifact_mcp.content import mime_types, signatures
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.blocks import Placeholder
 from artifact_mcp.extract.jobs import Job
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 
 Element: TypeAlias = etree._Element
 
@@ -100,7 +100,7 @@ class Package:
             etree.strip_elements(root, etree.Entity, with_tail=False)
         return root
 
-    def placeholder(self, out: Output, what: str, description: str, part: str | None) -> Placeholder:
+    def placeholder(self, out: TextWriter, what: str, description: str, part: str | None) -> Placeholder:
         """Stand in for an `Image` or a `File`. If it is one of the parts, it becomes a member."""
         if not part or part not in self:
             return Placeholder(what, description)

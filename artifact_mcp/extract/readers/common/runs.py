@@ -52,7 +52,7 @@ def styled(text: str, shift: int = 0, is_struck: bool = False) -> str:
     return text
 
 
-def spelt(text: str) -> str:
+def finished(text: str) -> str:
     """Finish a paragraph: merge neighbouring runs of one style, and write each in the notation of the text."""
     if not signs.are_in(text):
         return text

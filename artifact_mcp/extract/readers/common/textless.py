@@ -8,7 +8,7 @@ from artifact_mcp.advice import Advice
 from artifact_mcp.extract import marks, reading_back, signs
 from artifact_mcp.extract.blocks import Block, Placeholder, is_empty
 from artifact_mcp.extract.marks import MarkKind
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.notices import Notice
 
 
@@ -39,6 +39,6 @@ class TextWatch:
             self.saw_text = self.saw_text or has_text(block)
             yield block
 
-    def explain(self, out: Output, subject: str) -> None:
+    def explain(self, out: TextWriter, subject: str) -> None:
         if not self.saw_text:
             out.missing(Notice(f"No text was found in {subject}.", Advice.READ_PICTURE_AS_MEMBER))

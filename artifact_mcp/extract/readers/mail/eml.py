@@ -23,7 +23,7 @@ from artifact_mcp.extract import failures, notation, signs
 from artifact_mcp.extract.blocks import Aside, Block, ListItem, is_empty, link_list, one_line
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.marks import MarkKind
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.web import html
 
@@ -43,7 +43,7 @@ _WIDER_CHARSETS = {"gb2312": "gb18030", "gbk": "gb18030", "ks_c_5601-1987": "cp9
 _MAX_SUBJECT_CHARS_IN_NAME = 60
 
 
-def extract(job: Job, out: Output) -> None:
+def extract(job: Job, out: TextWriter) -> None:
     write(parse(Path(job.source.path).read_bytes()), job, out)
 
 
@@ -54,7 +54,7 @@ def parse(data: bytes) -> Message:
     return email.message_from_bytes(data.removeprefix(codecs.BOM_UTF8).lstrip())
 
 
-def write(message: Message, job: Job, out: Output) -> None:
+def write(message: Message, job: Job, out: TextWriter) -> None:
     if not message.keys():
         raise failures.mislabelled("email")
     out.facts |= {name.lower(): header(message, name) for name in ("Subject", "From", "Date")}
@@ -62,7 +62,7 @@ def write(message: Message, job: Job, out: Output) -> None:
 
 
 class MailReader:
-    def __init__(self, charset: str | None, out: Output, folder: str = "") -> None:
+    def __init__(self, charset: str | None, out: TextWriter, folder: str = "") -> None:
         """`folder` goes before the names of attachments."""
         self._charset = charset
         self._out = out
@@ -136,9 +136,6 @@ class MailReader:
             return [text.strip("\n")]
         page = html.parse(text)
         return page.blocks + link_list(page.links)
-
-
-Reader = MailReader
 
 
 def _children(part: Message) -> list[Message]:

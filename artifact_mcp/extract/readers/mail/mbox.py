@@ -10,7 +10,7 @@ from typing import BinaryIO
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.blocks import Heading
 from artifact_mcp.extract.jobs import Job
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.mail import eml
 
@@ -19,12 +19,12 @@ _SEPARATOR = re.compile(rb"(?:\xef\xbb\xbf)?From (?:\S*\s.*\d:\d\d.*|-?\s*)$")
 _ESCAPED_FROM = re.compile(rb">+From ")
 
 
-def extract(job: Job, out: Output) -> None:
+def extract(job: Job, out: TextWriter) -> None:
     number = 0
     for number, data in enumerate(_messages(job), 1):
         message = eml.parse(data)
         out.blocks([Heading(1, f"{number}. {eml.header(message, 'Subject')}")])
-        out.blocks(eml.Reader(job.source.charset, out, f"{number}/").message(message))
+        out.blocks(eml.MailReader(job.source.charset, out, f"{number}/").message(message))
     if number == 0:
         raise failures.mislabelled("mailbox")
     out.facts["messageCount"] = number

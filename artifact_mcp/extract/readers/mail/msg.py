@@ -22,7 +22,7 @@ from artifact_mcp.content.mime import detect
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.notation import run_together
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.mail import eml
 from artifact_mcp.extract.readers.office import rtf
@@ -83,7 +83,7 @@ _STORAGES_PER_DEPTH = 2
 """An embedded message is a storage within that of its attachment."""
 
 
-def extract(job: Job, out: Output) -> None:
+def extract(job: Job, out: TextWriter) -> None:
     if not olefile.isOleFile(job.source.path):
         raise failures.mislabelled("Outlook message")
     with olefile.OleFileIO(job.source.path) as file:
@@ -151,7 +151,7 @@ def _numeric_properties(table: bytes) -> dict[int, int]:
     return values
 
 
-def _as_mime_message(storage: _MsgStorage, out: Output) -> Message:
+def _as_mime_message(storage: _MsgStorage, out: TextWriter) -> Message:
     """Rebuild the message as MIME, so that it is read just as an eml file is."""
     message = MIMEMultipart(boundary=f"=_level{len(storage.path)}")
     for name, value in _headers(storage).items():
@@ -193,7 +193,7 @@ def _person(name: str, address: str) -> str:
     return f"{name} <{address}>"
 
 
-def _body(storage: _MsgStorage, out: Output) -> Message:
+def _body(storage: _MsgStorage, out: TextWriter) -> Message:
     """Return the best body that the message has: HTML, HTML wrapped in RTF, plain text, or else the text of the RTF."""
     html_bytes = storage.binary(_HTML_BODY)
     if html_bytes:
@@ -223,7 +223,7 @@ def _plain_part(text: str) -> Message:
     return MIMEText(without_lone_surrogates, "plain", "utf-8")
 
 
-def _attachment(storage: _MsgStorage, out: Output) -> Message:
+def _attachment(storage: _MsgStorage, out: TextWriter) -> Message:
     embedded = _embedded_message(storage)
     if embedded and len(storage.path) < _STORAGES_PER_DEPTH * _MAX_EMBEDDED_DEPTH:
         return MIMEMessage(_as_mime_message(embedded, out))

@@ -12,7 +12,7 @@ from artifact_mcp.extract import failures
 from artifact_mcp.extract.blocks import Aside, Block, Heading, ListItem, Placeholder, link_list
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.notation import note_label, run_together
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.cells import Cell, grid
 from artifact_mcp.extract.readers.common.fields import link_address
@@ -25,7 +25,7 @@ from artifact_mcp.extract.readers.common.package import (
     open_package,
     whole_number,
 )
-from artifact_mcp.extract.readers.common.runs import spelt, styled
+from artifact_mcp.extract.readers.common.runs import finished, styled
 from artifact_mcp.extract.readers.common.textless import TextWatch
 from artifact_mcp.extract.readers.mail import eml
 from artifact_mcp.extract.readers.office import drawings, rtf
@@ -48,7 +48,7 @@ _MAX_GATHERING_FIELDS = 4
 _MAX_FIELD_RESULT_CHARS = 200
 
 
-def extract(job: Job, out: Output) -> None:
+def extract(job: Job, out: TextWriter) -> None:
     watch = TextWatch()
     with open_package(job, _WHAT) as package:
         main = package.main_part("word/document.xml")
@@ -87,7 +87,7 @@ class _OpenWordField:
 
 
 class _DocxReader:
-    def __init__(self, package: Package, styles: DocxStyles, out: Output) -> None:
+    def __init__(self, package: Package, styles: DocxStyles, out: TextWriter) -> None:
         self.links: dict[str, str] = {}
         self._package = package
         self._styles = styles
@@ -178,7 +178,7 @@ class _DocxReader:
         floating: list[Block] = []
         outer_style = self._paragraph_style  # A paragraph in a text box lies within another.
         self._paragraph_style = value_of(properties, "pStyle")
-        text = spelt(self._inline(paragraph, floating)).strip()
+        text = finished(self._inline(paragraph, floating)).strip()
         self._paragraph_style = outer_style
         # A paragraph that was deleted must not use up a number of its list.
         is_deleted = not text and properties is not None and properties.find(f"{W}rPr/{W}del") is not None
@@ -238,7 +238,7 @@ class _DocxReader:
                 return self._inline(element, floating)
             case "hyperlink" | "fldSimple":
                 text = self._inline(element, floating)
-                self.links.setdefault(self._link_address(element), spelt(text))
+                self.links.setdefault(self._link_address(element), finished(text))
                 return text
             case "ddList":
                 return _drop_down_value(element)

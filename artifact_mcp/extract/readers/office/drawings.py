@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from artifact_mcp.extract.blocks import Aside, Block, ListItem, Placeholder, Table, table
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.extract.readers.common.package import (
     RELATIONSHIP,
     Element,
@@ -16,7 +16,7 @@ from artifact_mcp.extract.readers.common.package import (
     local_name,
     whole_number,
 )
-from artifact_mcp.extract.readers.common.runs import spelt, styled
+from artifact_mcp.extract.readers.common.runs import finished, styled
 from artifact_mcp.extract.readers.sheets.formats import formatter
 from artifact_mcp.extract.symbols import in_unicode
 
@@ -38,7 +38,11 @@ def graphic(package: Package, reference: Element, relationships: Mapping[str, Re
 
 
 def embedded(
-    package: Package, element: Element, relationships: Mapping[str, Relationship], out: Output, description: str = ""
+    package: Package,
+    element: Element,
+    relationships: Mapping[str, Relationship],
+    out: TextWriter,
+    description: str = "",
 ) -> Placeholder:
     """Stand in for an element that refers to a picture or to an embedded file."""
     related = relationships.get(element.get(f"{RELATIONSHIP}embed") or element.get(f"{RELATIONSHIP}id") or "")
@@ -47,14 +51,16 @@ def embedded(
     return package.placeholder(out, what, description.strip(), part)
 
 
-def picture(package: Package, shape: Element, relationships: Mapping[str, Relationship], out: Output) -> Placeholder:
+def picture(
+    package: Package, shape: Element, relationships: Mapping[str, Relationship], out: TextWriter
+) -> Placeholder:
     """Stand in for a `pic` element."""
     description = first_attribute(shape.iter("{*}cNvPr"), "descr")
     return embedded(package, next(shape.iter("{*}blip"), shape), relationships, out, description)
 
 
 def paragraph_text(paragraph: Element) -> str:
-    return spelt("".join(map(_run, paragraph.iter("{*}t", f"{DRAWING}br"))))
+    return finished("".join(map(_run, paragraph.iter("{*}t", f"{DRAWING}br"))))
 
 
 def _run(element: Element) -> str:

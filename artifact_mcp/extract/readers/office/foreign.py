@@ -9,7 +9,7 @@ from typing import NamedTuple
 from artifact_mcp.content import mime_types as types
 from artifact_mcp.extract.blocks import Aside
 from artifact_mcp.extract.jobs import Job
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.package import Element, Package, open_package
 
@@ -35,7 +35,7 @@ _PREVIEWS = ("QuickLook/Preview.pdf", "preview.jpg", "QuickLook/Thumbnail.jpg")
 _SORTED_DIGITS = 9
 
 
-def extract(job: Job, out: Output) -> None:
+def extract(job: Job, out: TextWriter) -> None:
     mime_type = types.standard(job.source.mime_type)
     program, exports = _FORMATS[mime_type]
     remedy = f"export it as {exports}, and store that."
@@ -55,13 +55,13 @@ def extract(job: Job, out: Output) -> None:
         out.missing(f"The text of a {program} file cannot be read. Open it there, {remedy}")
 
 
-def _write_preview(package: Package, out: Output) -> None:
+def _write_preview(package: Package, out: TextWriter) -> None:
     """Show the best preview. Making a placeholder declares its part as a member, so the others can be read too."""
     placeholders = [package.placeholder(out, "Preview", "", part) for part in _PREVIEWS if part in package]
     out.blocks(placeholders[:1])
 
 
-def _write_pages(package: Package, parts: list[str], job: Job, out: Output) -> None:
+def _write_pages(package: Package, parts: list[str], job: Job, out: TextWriter) -> None:
     out.page_count = len(parts)
     for number in job.selected(len(parts)):
         with out.section("page", number):

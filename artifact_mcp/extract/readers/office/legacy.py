@@ -15,11 +15,11 @@ from artifact_mcp.extract import failures
 from artifact_mcp.extract.blocks import Aside, Block, Heading, ListItem, Placeholder, link_list
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.notation import run_together
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.extract.reader_protocol import FormatReader
-from artifact_mcp.extract.readers.common.cells import Spans
+from artifact_mcp.extract.readers.common.cells import SpanningCells
 from artifact_mcp.extract.readers.common.numbering import spell
-from artifact_mcp.extract.readers.common.runs import spelt, styled
+from artifact_mcp.extract.readers.common.runs import finished, styled
 from artifact_mcp.extract.readers.common.textless import TextWatch
 from artifact_mcp.extract.symbols import in_unicode
 
@@ -43,7 +43,7 @@ _DOC = _LegacyFormat("Word document", "doc", "docx")
 _PPT = _LegacyFormat("PowerPoint deck", "ppt", "pptx")
 
 
-def extract(job: Job, out: Output) -> None:
+def extract(job: Job, out: TextWriter) -> None:
     file_format = _PPT if types.standard(job.source.mime_type) == types.PPT else _DOC
     document = _parse(job, file_format)
     out.facts["author"] = document["metadata"].get("author")
@@ -53,7 +53,7 @@ def extract(job: Job, out: Output) -> None:
         _write_document(document["sections"], out)
 
 
-def _write_deck(sections: list[_Element], job: Job, out: Output) -> None:
+def _write_deck(sections: list[_Element], job: Job, out: TextWriter) -> None:
     out.page_count = len(sections)
     out.missing(_shortcoming(_PPT, "a table reads cell by cell, struck text is not marked, and charts are not read"))
     # Every slide is read, so that a picture's name as a member does not depend on which pages were asked for.
@@ -67,7 +67,7 @@ def _write_deck(sections: list[_Element], job: Job, out: Output) -> None:
     watch.explain(out, "these slides")
 
 
-def _write_document(sections: list[_Element], out: Output) -> None:
+def _write_document(sections: list[_Element], out: TextWriter) -> None:
     reader = _LegacyReader(out)
     watch = TextWatch()
     for section in sections:
@@ -121,7 +121,7 @@ def _parse(job: Job, file_format: _LegacyFormat) -> _Element:
 class _LegacyReader:
     """Turns the elements of a document, or of one slide, into blocks, and collects their links."""
 
-    def __init__(self, out: Output) -> None:
+    def __init__(self, out: TextWriter) -> None:
         self._out = out
         self.links: dict[str, str] = {}
 
@@ -170,7 +170,7 @@ class _LegacyReader:
             styled_runs.append(styled(text, shift, bool(run.get("strikethrough"))))
             if run.get("hyperlink"):
                 self.links.setdefault(run["hyperlink"], text)
-        return spelt("".join(styled_runs)).translate(_USUAL_SYMBOLS).strip()
+        return finished("".join(styled_runs)).translate(_USUAL_SYMBOLS).strip()
 
     def _list(self, element: _Element, depth: int) -> Iterator[Block]:
         # office-oxide calls every list ordered, so only a stated style gives numbers.
@@ -182,7 +182,7 @@ class _LegacyReader:
                 yield from self._list(list_item["nested"], depth + 1)
 
     def _table(self, element: _Element) -> list[Block]:
-        table = Spans()
+        table = SpanningCells()
         for row in element["rows"]:
             table.add_row()
             for cell in row["cells"]:

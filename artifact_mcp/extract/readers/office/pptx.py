@@ -9,7 +9,7 @@ from artifact_mcp.errors import ArtifactError, Reason
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.blocks import Aside, Block, Heading, ListItem, link_list, one_line
 from artifact_mcp.extract.jobs import Job
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.cells import Cell, grid
 from artifact_mcp.extract.readers.common.numbering import bullet, spell
@@ -34,7 +34,7 @@ _FURNITURE = ("sldNum", "sldImg", "dt")
 _NUMBER_STYLES = {"alphaLc": "a", "alphaUc": "A", "romanLc": "i", "romanUc": "I"}
 
 
-def extract(job: Job, out: Output) -> None:
+def extract(job: Job, out: TextWriter) -> None:
     watch = TextWatch()
     with open_package(job, _WHAT) as package:
         main = package.main_part("ppt/presentation.xml")
@@ -100,7 +100,7 @@ class _SlideLayouts:
 
 
 class _SlideReader:
-    def __init__(self, package: Package, part: str, layouts: _SlideLayouts, out: Output) -> None:
+    def __init__(self, package: Package, part: str, layouts: _SlideLayouts, out: TextWriter) -> None:
         self._package = package
         self._out = out
         layout_parts = package.related(part, "slideLayout")

@@ -14,11 +14,11 @@ from artifact_mcp.extract import failures, signs
 from artifact_mcp.extract.blocks import Aside, Block, Placeholder, link_list, one_line
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.notation import run_together
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.fields import link_address
 from artifact_mcp.extract.readers.common.numbering import bullet
-from artifact_mcp.extract.readers.common.runs import spelt, styled
+from artifact_mcp.extract.readers.common.runs import finished, styled
 from artifact_mcp.extract.readers.common.textless import TextWatch
 from artifact_mcp.extract.readers.office.rtf_body import NESTED_CELL_END, PARAGRAPH_ENDS, RtfBody
 from artifact_mcp.extract.readers.office.rtf_fonts import RtfFonts
@@ -85,7 +85,7 @@ _SIGNATURE_WITHIN_BYTES = 16
 _HTML_FLAG_WITHIN_BYTES = 200
 
 
-def extract(job: Job, out: Output) -> None:
+def extract(job: Job, out: TextWriter) -> None:
     watch = TextWatch()
     data = Path(job.source.path).read_bytes()
     if b"{\\rtf" not in data[:_SIGNATURE_WITHIN_BYTES]:
@@ -94,7 +94,7 @@ def extract(job: Job, out: Output) -> None:
     watch.explain(out, "the document")
 
 
-def parse(data: bytes, out: Output) -> list[Block]:
+def parse(data: bytes, out: TextWriter) -> list[Block]:
     reader = _RtfReader(out)
     is_whole = reader.read(data)
     if not is_whole:
@@ -102,7 +102,7 @@ def parse(data: bytes, out: Output) -> list[Block]:
     return reader.finish()
 
 
-def wrapped_html(data: bytes, out: Output) -> str:
+def wrapped_html(data: bytes, out: TextWriter) -> str:
     """Return the HTML that Outlook keeps within an RTF body, or nothing. Its tags are groups that readers skip."""
     if b"\\fromhtml1" not in data[:_HTML_FLAG_WITHIN_BYTES]:
         return ""
@@ -176,7 +176,7 @@ class _RtfFormField:
 
 
 class _RtfReader:
-    def __init__(self, out: Output) -> None:
+    def __init__(self, out: TextWriter) -> None:
         self._out = out
         self._body = RtfBody()
         self._fonts = RtfFonts()
@@ -227,7 +227,7 @@ class _RtfReader:
         """Return the body, and after it the asides and the links. An aside that repeats is given once."""
         asides = []
         for label, pieces in self._asides:
-            text = one_line(spelt("".join(pieces)))
+            text = one_line(finished("".join(pieces)))
             if text:
                 asides.append(Aside(label, text))
         return [*self._body.finish(), *dict.fromkeys(asides), *link_list(self._links)]
@@ -314,7 +314,7 @@ class _RtfReader:
             case "fldinst":
                 self._end_field_instruction("".join(group.pieces))
             case "fldrslt":
-                label = spelt("".join(group.pieces[self._field_result_start :]))
+                label = finished("".join(group.pieces[self._field_result_start :]))
                 self._links.setdefault(link_address(self._field_instruction), label)
             case "ffl":
                 self._form_field.choices.append("".join(group.pieces))

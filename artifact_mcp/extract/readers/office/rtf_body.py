@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from artifact_mcp.extract.blocks import Block, Heading, ListItem
 from artifact_mcp.extract.readers.common.cells import Cell, grid
-from artifact_mcp.extract.readers.common.runs import spelt
+from artifact_mcp.extract.readers.common.runs import finished
 
 PARAGRAPH_ENDS = frozenset({"par", "sect", "page", "\n", "\r"})
 NESTED_CELL_END = "; "
@@ -115,6 +115,6 @@ class RtfBody:
         return marker
 
     def _take_text(self) -> str:
-        text = spelt("".join(self.pieces)).strip()
+        text = finished("".join(self.pieces)).strip()
         self.pieces.clear()
         return text

@@ -10,7 +10,7 @@ from artifact_mcp.extract import failures
 from artifact_mcp.extract.blocks import Aside, Block, Heading, ListItem, Placeholder, Table, table
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.notation import note_label, run_together
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.extract.readers.common.cells import Cell, grid
 from artifact_mcp.extract.readers.common.numbering import bullet, spell
 from artifact_mcp.extract.readers.common.package import (
@@ -21,9 +21,9 @@ from artifact_mcp.extract.readers.common.package import (
     resolve,
     whole_number,
 )
-from artifact_mcp.extract.readers.common.runs import PLAIN_STYLE, RunStyle, spelt
+from artifact_mcp.extract.readers.common.runs import PLAIN_STYLE, RunStyle, finished
 from artifact_mcp.extract.readers.opendocument.forms import FORM, control_value, field_value
-from artifact_mcp.extract.readers.opendocument.looks import STYLE, OpenDocumentStyles
+from artifact_mcp.extract.readers.opendocument.styles import STYLE, OpenDocumentStyles
 from artifact_mcp.extract.readers.sheets.formats import formatter
 
 TEXT = "{urn:oasis:names:tc:opendocument:xmlns:text:1.0}"
@@ -51,7 +51,7 @@ def open_document(job: Job, what: str) -> Iterator[Package]:
 class OpenDocumentReader:
     """Turns elements into blocks, and gathers the notes and links that it meets on the way."""
 
-    def __init__(self, package: Package, out: Output, *roots: Element) -> None:
+    def __init__(self, package: Package, out: TextWriter, *roots: Element) -> None:
         """`roots` are the parts that define styles."""
         self._package = package
         self._out = out
@@ -99,7 +99,7 @@ class OpenDocumentReader:
 
     def paragraph(self, element: Element, floating: list[Block], style: RunStyle = PLAIN_STYLE) -> str:
         """Return a paragraph's running text. What is anchored in it goes to `floating`."""
-        return spelt(self._inline(element, floating, style))
+        return finished(self._inline(element, floating, style))
 
     def _heading(self, element: Element, text: str) -> Heading:
         level = min(max(whole_number(element.get(f"{TEXT}outline-level"), 1), 1), _MAX_OUTLINE_LEVEL)
@@ -212,7 +212,7 @@ class OpenDocumentReader:
             return ""
         text = self._inline(element, floating, style)
         if name == "a":
-            self.links.setdefault(element.get(_HREF, ""), spelt(text))
+            self.links.setdefault(element.get(_HREF, ""), finished(text))
         return text
 
     def _add_note(self, note: Element, prefix: str) -> str:

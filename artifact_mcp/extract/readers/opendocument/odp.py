@@ -6,7 +6,7 @@ import re
 
 from artifact_mcp.extract.blocks import Aside, Block, Heading, link_list
 from artifact_mcp.extract.jobs import Job
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.package import Element, local_name
 from artifact_mcp.extract.readers.common.reading_order import ShapeBounds, SlideShape, in_reading_order
@@ -19,7 +19,7 @@ _MILLIMETRES = {"mm": 1, "cm": 10, "in": 25.4, "pt": 25.4 / 72}
 _LENGTH = re.compile(r"(-?\d+\.?\d*)(mm|cm|in|pt)")
 
 
-def extract(job: Job, out: Output) -> None:
+def extract(job: Job, out: TextWriter) -> None:
     watch = TextWatch()
     with open_document(job, "OpenDocument presentation") as package:
         content = package.xml("content.xml")

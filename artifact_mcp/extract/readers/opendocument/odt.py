@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from artifact_mcp.extract.blocks import Aside, link_list
 from artifact_mcp.extract.jobs import Job
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.textless import TextWatch
 from artifact_mcp.extract.readers.opendocument.markup import OpenDocumentReader, open_document
 
 
-def extract(job: Job, out: Output) -> None:
+def extract(job: Job, out: TextWriter) -> None:
     watch = TextWatch()
     with open_document(job, "OpenDocument text") as package:
         content = package.xml("content.xml")

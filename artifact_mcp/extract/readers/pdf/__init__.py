@@ -19,7 +19,7 @@ import pypdfium2.raw as raw
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.blocks import Block, Heading, Placeholder
 from artifact_mcp.extract.jobs import Job
-from artifact_mcp.extract.output import OutlineEntry, Output
+from artifact_mcp.extract.output import OutlineEntry, TextWriter
 from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.pdf import native
 from artifact_mcp.extract.readers.pdf.document import PdfFile, is_cut_short, opened
@@ -38,7 +38,7 @@ _OUTLINE_TIME_SHARE = 1 / 3
 """It also takes no more than this share of the job's time, so that it ends well within the limit."""
 
 
-def extract(job: Job, out: Output) -> None:
+def extract(job: Job, out: TextWriter) -> None:
     pages_by_fault: dict[PageFault, list[int]] = defaultdict(list)
     with opened(job) as document:
         pdf = document.pdf
@@ -65,7 +65,7 @@ def extract(job: Job, out: Output) -> None:
         out.missing(fault.notice(numbers))
 
 
-def _declare_attachments(pdf: pdfium.PdfDocument, out: Output) -> list[Block]:
+def _declare_attachments(pdf: pdfium.PdfDocument, out: TextWriter) -> list[Block]:
     """Declare each attached file as a member, and return a placeholder for each."""
     placeholders: list[Block] = []
     for index in range(pdf.count_attachments()):
@@ -81,7 +81,7 @@ def _attached_bytes(attachment: pdfium.PdfAttachment) -> bytes:
     return bytes(attachment.get_data())
 
 
-def recognize(job: Job, number: int, recognizer: Recognizer, out: Output) -> None:
+def recognize(job: Job, number: int, recognizer: Recognizer, out: TextWriter) -> None:
     """Write a page as `extract` does, with what OCR reads in place of what `extract` could not read."""
     with opened(job) as document, out.section("page", number):
         page = document.read(number)

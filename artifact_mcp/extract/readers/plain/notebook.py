@@ -13,7 +13,7 @@ from artifact_mcp.extract import failures
 from artifact_mcp.extract.blocks import Block, Code, Markdown, Placeholder
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.notation import run_together
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.textless import TextWatch
 from artifact_mcp.extract.readers.plain.shapes import parse_json
@@ -24,7 +24,7 @@ _TERMINAL_COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 _NAME_OF_OBJECT = re.compile(r"<[^\n]*>")
 
 
-def extract(job: Job, out: Output) -> None:
+def extract(job: Job, out: TextWriter) -> None:
     watch = TextWatch()
     with Path(job.source.path).open("rb") as file:
         text, charset, decoder = decode_all(file, job.source.charset)

@@ -15,7 +15,7 @@ from artifact_mcp.content.mime import kind_of
 from artifact_mcp.errors import invalid
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.jobs import Job, SheetPreview
-from artifact_mcp.extract.output import Output, markdown_headings
+from artifact_mcp.extract.output import TextWriter, markdown_headings
 from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.plain import shapes
 from artifact_mcp.extract.readers.sheets import delimited
@@ -39,12 +39,12 @@ class DecodedFile(NamedTuple):
     pieces: Iterator[str]
 
 
-def extract(job: Job, out: Output) -> None:
+def extract(job: Job, out: TextWriter) -> None:
     with Path(job.source.path).open("rb") as file:
         write_decoded(file, job.source.charset, out)
 
 
-def write_decoded(file: BinaryIO, declared: str | None, out: Output) -> None:
+def write_decoded(file: BinaryIO, declared: str | None, out: TextWriter) -> None:
     decoded_file = _decode(file, declared)
     for piece in decoded_file.pieces:
         out.write(piece)

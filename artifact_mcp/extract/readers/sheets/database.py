@@ -13,7 +13,7 @@ from artifact_mcp.content import mime_types
 from artifact_mcp.extract import blocks, failures
 from artifact_mcp.extract.blocks import Aside
 from artifact_mcp.extract.jobs import Job, SheetPreview
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.notices import Notice
 
@@ -31,7 +31,7 @@ class _TableSample(NamedTuple):
     """This counts the rows of the whole table."""
 
 
-def extract(job: Job, out: Output) -> None:
+def extract(job: Job, out: TextWriter) -> None:
     number = 0
     for number, sample in enumerate(_samples(job, _FIRST_ROWS, out), 1):
         with out.section("sheet", number, sample.name):
@@ -96,7 +96,7 @@ def _refusing_if_damaged() -> Iterator[None]:
         raise failures.damaged("SQLite database", "it is encrypted, truncated or damaged") from None
 
 
-def _samples(job: Job, max_rows: int, out: Output | None = None) -> Iterator[_TableSample]:
+def _samples(job: Job, max_rows: int, out: TextWriter | None = None) -> Iterator[_TableSample]:
     """Yield a sample of each table that can be read. `out` is told of those that cannot."""
     if mime_types.standard(job.source.mime_type) == mime_types.PARQUET:
         yield _parquet_sample(job, max_rows)

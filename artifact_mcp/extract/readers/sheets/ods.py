@@ -11,10 +11,10 @@ from lxml import etree
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.blocks import Aside, Block
 from artifact_mcp.extract.jobs import ExtractLimits
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.extract.readers.common.package import Element, Package, local_name, whole_number
-from artifact_mcp.extract.readers.opendocument.looks import STYLE
 from artifact_mcp.extract.readers.opendocument.markup import TABLE, TEXT, OpenDocumentReader
+from artifact_mcp.extract.readers.opendocument.styles import STYLE
 from artifact_mcp.extract.readers.sheets.formats import general
 from artifact_mcp.extract.readers.sheets.sheet import Sheet
 
@@ -46,7 +46,7 @@ _ZERO_PADDED = re.compile("0[0-9]+")
 _DURATION = re.compile(r"(-?)PT(\d+)H(\d\d)M([\d.]+)S")
 
 
-def sheets(package: Package, limits: ExtractLimits, out: Output, *, as_stored: bool) -> Iterator[Sheet]:
+def sheets(package: Package, limits: ExtractLimits, out: TextWriter, *, as_stored: bool) -> Iterator[Sheet]:
     """Parse the sheets row by row, since the whole tree would take twenty times the room of its text."""
     ended_elements = etree.iterparse(
         io.BytesIO(package.read("content.xml")),

@@ -12,7 +12,7 @@ from artifact_mcp.content import mime_types, signatures
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.blocks import Aside
 from artifact_mcp.extract.jobs import Job, SheetPreview
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.package import Package
 from artifact_mcp.extract.readers.opendocument.markup import open_document
@@ -25,7 +25,7 @@ _EARLY_EXCEL_MAGIC = b"\x09"
 _PARSED_PART_SUFFIXES = (".xml", ".bin", ".rels")
 
 
-def extract(job: Job, out: Output) -> None:
+def extract(job: Job, out: TextWriter) -> None:
     for number, sheet in enumerate(WorkbookReader(job, out).sheets(), 1):
         with out.section("sheet", number, sheet.name):
             if sheet.is_hidden:
@@ -48,7 +48,7 @@ def tables(job: Job, max_rows: int) -> list[SheetPreview]:
 
 
 def _sheets_without_text(job: Job) -> Iterator[Sheet]:
-    return WorkbookReader(job, Output(io.BytesIO(), job.limits)).sheets()
+    return WorkbookReader(job, TextWriter(io.BytesIO(), job.limits)).sheets()
 
 
 class WorkbookReader:
@@ -57,7 +57,7 @@ class WorkbookReader:
     A cell has the text that it shows, or with `as_stored` the value behind that.
     """
 
-    def __init__(self, job: Job, out: Output, *, as_stored: bool = False) -> None:
+    def __init__(self, job: Job, out: TextWriter, *, as_stored: bool = False) -> None:
         self._job = job
         self._out = out
         self._as_stored = as_stored

@@ -12,7 +12,7 @@ import xlrd
 
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.jobs import Job
-from artifact_mcp.extract.readers.common.runs import spelt, styled
+from artifact_mcp.extract.readers.common.runs import finished, styled
 from artifact_mcp.extract.readers.sheets import xls_records
 from artifact_mcp.extract.readers.sheets.formats import BUILT_IN_FORMATS, CellFormatter, formatter, plain_formatter
 from artifact_mcp.extract.readers.sheets.sheet import Sheet
@@ -76,7 +76,7 @@ def _read_cells(book: xlrd.Book, source: xlrd.sheet.Sheet, sheet: Sheet, as_stor
             if font_changes:
                 text = _rich_text(book, text, book.xf_list[style].font_index, font_changes)
             elif style in struck_styles:
-                text = spelt(styled(text, is_struck=True))
+                text = finished(styled(text, is_struck=True))
             cells[column + 1] = text
         sheet.set_row(row + 1, cells)
 
@@ -108,7 +108,7 @@ def _rich_text(book: xlrd.Book, text: str, first_font: int, font_changes: Sequen
     runs = []
     for (start, font), (end, _) in itertools.pairwise(boundaries):
         runs.append(styled(text[start:end], _shift(book, font), _is_struck(book, font)))
-    return spelt("".join(runs))
+    return finished("".join(runs))
 
 
 def _shift(book: xlrd.Book, font: int) -> int:

@@ -10,12 +10,12 @@ import python_calamine as calamine
 
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.jobs import Job
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.extract.readers.sheets.formats import general
 from artifact_mcp.extract.readers.sheets.sheet import Sheet
 
 
-def sheets(job: Job, out: Output) -> Iterator[Sheet]:
+def sheets(job: Job, out: TextWriter) -> Iterator[Sheet]:
     out.missing(
         "Of this workbook only the stored values are read: 15% reads as 0.15, and hidden rows and columns are not "
         "marked. Save it as .xlsx to read it as it shows."

@@ -11,9 +11,9 @@ from lxml import etree
 
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.blocks import Aside, Block
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.extract.readers.common.package import RELATIONSHIP, Element, Package, local_name, whole_number
-from artifact_mcp.extract.readers.common.runs import spelt, styled
+from artifact_mcp.extract.readers.common.runs import finished, styled
 from artifact_mcp.extract.readers.office import drawings
 from artifact_mcp.extract.readers.sheets import xlsx_cells
 from artifact_mcp.extract.readers.sheets.formats import BUILT_IN_FORMATS, CellFormatter, formatter, plain_formatter
@@ -34,7 +34,7 @@ class _XlsxCellStyle(NamedTuple):
 
 
 class XlsxWorkbook:
-    def __init__(self, package: Package, out: Output, *, as_stored: bool) -> None:
+    def __init__(self, package: Package, out: TextWriter, *, as_stored: bool) -> None:
         self._package = package
         self._out = out
         self._number_formatter = plain_formatter if as_stored else formatter
@@ -146,7 +146,7 @@ class XlsxWorkbook:
             style = self._styles[style_index]
         show = self._formatter_for_type(named.get("t", "n"), style.number_format)
         if style.is_struck:
-            return lambda stored: spelt(styled(show(stored), is_struck=True))
+            return lambda stored: finished(styled(show(stored), is_struck=True))
         return show
 
     def _formatter_for_type(self, cell_type: str, number_format: str | None) -> CellFormatter:

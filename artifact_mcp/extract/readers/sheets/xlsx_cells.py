@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 
 from artifact_mcp.extract.readers.common.package import Element, local_name, whole_number
-from artifact_mcp.extract.readers.common.runs import spelt, styled
+from artifact_mcp.extract.readers.common.runs import finished, styled
 from artifact_mcp.extract.readers.sheets.sheet import Sheet, column_number, letters
 
 RawCell = tuple[str, str, str, str, str]
@@ -104,7 +104,7 @@ def rich_text(string: Element) -> str:
         shift = sum(_SHIFTS.get(alignment.get("val", ""), 0) for alignment in run.iter("{*}vertAlign"))
         is_struck = any(map(is_struck_font, run.iterfind("{*}rPr")))
         runs.append(styled(run.findtext("{*}t") or "", shift, is_struck))
-    return unescaped(spelt("".join(runs)))
+    return unescaped(finished("".join(runs)))
 
 
 def is_struck_font(font: Element) -> bool:

@@ -10,7 +10,7 @@ from artifact_mcp.content.charset import decode_all
 from artifact_mcp.extract import failures
 from artifact_mcp.extract.blocks import Block, link_list
 from artifact_mcp.extract.jobs import Job
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.extract.reader_protocol import FormatReader
 from artifact_mcp.extract.readers.common.package import Element, Package, first_attribute, open_package, resolve
 from artifact_mcp.extract.readers.common.textless import TextWatch
@@ -20,7 +20,7 @@ _WHAT = "EPUB book"
 _PICTURE_SUFFIXES = (".jpg", ".jpeg", ".png", ".gif")
 
 
-def extract(job: Job, out: Output) -> None:
+def extract(job: Job, out: TextWriter) -> None:
     watch = TextWatch()
     with open_package(job, _WHAT) as package:
         index_part = first_attribute(package.xml("META-INF/container.xml").iterfind(".//{*}rootfile"), "full-path")
@@ -39,7 +39,7 @@ def extract(job: Job, out: Output) -> None:
     watch.explain(out, "the book's chapters")
 
 
-def _write_title_and_author(index: Element, out: Output) -> None:
+def _write_title_and_author(index: Element, out: TextWriter) -> None:
     title = (index.findtext(".//{*}title") or "").strip()
     author = ", ".join(creator.text.strip() for creator in index.iter("{*}creator") if creator.text)
     out.facts |= {"title": title, "author": author}
@@ -55,14 +55,14 @@ def _relevant_css(package: Package, parts: Iterable[str]) -> str:
     return "".join(rule + "}" for rule in rules if "vertical-align" in rule or "line-through" in rule)
 
 
-def _chapter_blocks(package: Package, chapter: str, css: str, out: Output) -> list[Block]:
+def _chapter_blocks(package: Package, chapter: str, css: str, out: TextWriter) -> list[Block]:
     markup, _, decoder = decode_all(io.BytesIO(package.read(chapter)))
     out.missing(decoder.losses)
     page = html.parse(markup, style_sheet=css, member_of=partial(_member_of, package, chapter, out))
     return page.blocks + link_list(page.links)
 
 
-def _member_of(package: Package, chapter: str, out: Output, source: str) -> str:
+def _member_of(package: Package, chapter: str, out: TextWriter, source: str) -> str:
     return package.placeholder(out, "Image", "", resolve(chapter, source)).member
 
 

@@ -16,12 +16,12 @@ from artifact_mcp.extract import signs
 from artifact_mcp.extract.blocks import Block, Code, Heading, ListItem, Placeholder, link_list, one_line
 from artifact_mcp.extract.jobs import Job
 from artifact_mcp.extract.notation import run_together
-from artifact_mcp.extract.output import Output
+from artifact_mcp.extract.output import TextWriter
 from artifact_mcp.extract.reader_protocol import FormatReader
-from artifact_mcp.extract.readers.common.cells import Spans
+from artifact_mcp.extract.readers.common.cells import SpanningCells
 from artifact_mcp.extract.readers.common.numbering import spell
 from artifact_mcp.extract.readers.common.package import whole_number
-from artifact_mcp.extract.readers.common.runs import PLAIN_STYLE, spelt
+from artifact_mcp.extract.readers.common.runs import PLAIN_STYLE, finished
 from artifact_mcp.extract.readers.common.textless import has_text
 from artifact_mcp.extract.readers.plain.text import require_text
 from artifact_mcp.extract.readers.web.styles import StyleSheet
@@ -47,7 +47,7 @@ _MAX_ICON_PIXELS = 32
 _MAX_ICON_DESCRIPTION_CHARS = 2
 
 
-def extract(job: Job, out: Output) -> None:
+def extract(job: Job, out: TextWriter) -> None:
     with Path(job.source.path).open("rb") as file:
         require_text(file, job.source.charset)
         markup, charset, decoder = decode_all(file, job.source.charset)
@@ -99,7 +99,7 @@ class _OpenHtmlList:
 
 
 class _OpenHtmlTable(NamedTuple):
-    cells: Spans
+    cells: SpanningCells
     outer_blocks: list[Block]
     """Blocks went here before the table began, and the table goes here when it ends."""
 
@@ -196,7 +196,7 @@ class HtmlPage:
         elif tag == "li":
             self._marker = self._next_marker(attributes.get("value"))
         elif tag == "table":
-            self._tables.append(_OpenHtmlTable(Spans(), self._destination))
+            self._tables.append(_OpenHtmlTable(SpanningCells(), self._destination))
         elif tag == "tr" and self._tables:
             self._tables[-1].cells.add_row()
         elif tag in ("td", "th") and self._tables:
@@ -276,7 +276,7 @@ class HtmlPage:
         return f" {run_together([placeholder])} "
 
     def _finish_block(self) -> None:
-        text = spelt("".join(self._words))
+        text = finished("".join(self._words))
         self._words = []
         if not text.strip():
             return
