@@ -27,7 +27,6 @@ from artifact_mcp.store.storage import caller_files, live_databases
 __all__ = ["Outcome", "Sync", "Synced"]
 
 # A batch is read into memory or scratch files, and is then written in one transaction, which other writers wait for.
-_BATCH_FILES = 100
 _BATCH_BYTES = 2**23
 _WARNINGS_IN_ERROR_BYTES = 1200
 """With the rest of the message, this fits the smallest reply that the settings allow."""
@@ -105,7 +104,7 @@ class _FolderSync:
             if progress:
                 progress(min(done_bytes + done_in_batch, total_bytes), total_bytes)
 
-        for batch in _batches(changed):
+        for batch in _batches(changed, self._core.catalog.saves_per_commit):
             batch_bytes = sum(file.size for file in batch)
             targets = [Target(self._top.base, Path(file.path)) for file in batch]
             try:
@@ -160,11 +159,11 @@ def _is_as_stamped(path: str, status: os.stat_result, stamps: Mapping[str, str])
     return stamp is not None and stamp == caller_files.settled_stamp(status) and not live_databases.has_log(path)
 
 
-def _batches(files: list[_ChangedFile]) -> Iterator[list[_ChangedFile]]:
+def _batches(files: list[_ChangedFile], max_files: int) -> Iterator[list[_ChangedFile]]:
     batch: list[_ChangedFile] = []
     batch_bytes = 0
     for file in files:
-        if batch and (len(batch) == _BATCH_FILES or batch_bytes + file.size > _BATCH_BYTES):
+        if batch and (len(batch) == max_files or batch_bytes + file.size > _BATCH_BYTES):
             yield batch
             batch = []
             batch_bytes = 0

@@ -67,11 +67,11 @@ def test_a_folder_keeps_its_paths_and_honours_gitignore_and_deny(store, admin, p
 
 
 def test_unchanged_files_are_not_opened(store, admin, project, monkeypatch):
-    write(project, {f"{number}.txt": "x" for number in range(120)})
-    eventually(lambda: caller_files.settled_stamp((project / "119.txt").stat()))
-    assert store.sync.run(admin, ".").counts == {"added": 120}
+    write(project, {f"{number}.txt": "x" for number in range(270)})
+    eventually(lambda: caller_files.settled_stamp((project / "269.txt").stat()))
+    assert store.sync.run(admin, ".").counts == {"added": 270}
     monkeypatch.setattr(caller_files, "open_within", lambda *_: pytest.fail("a file was opened"))
-    assert store.sync.run(admin, ".").counts == {"unchanged": 120}
+    assert store.sync.run(admin, ".").counts == {"unchanged": 270}
 
 
 def test_syncs_that_race_make_one_artifact_for_each_file(store, open_store, admin, project):
@@ -169,6 +169,7 @@ def test_tokens_that_each_have_an_artifact_for_a_file_keep_their_own(store, proj
 
 def test_a_quota_that_fills_up_undoes_only_its_own_batch_and_a_later_sync_goes_on(open_store, project):
     store = open_store(quota_bytes=1500)
+    store._core.catalog.saves_per_commit = 100
     admin = store.local_caller()
     write(project, {f"{number:03}.txt": f"{number:010}" for number in range(250)})
     with refused("quota_exceeded", "100 earlier file"):

@@ -7,6 +7,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
+from functools import lru_cache
 from typing import Any, ClassVar, Protocol
 
 from artifact_mcp.store.storage.catalog.word_index import WordIndex
@@ -46,17 +47,22 @@ class Transaction(ABC):
         self, table: str, known: Mapping[str, Any] | None = None, /, *, on_conflict: str = "", **more: Any
     ) -> int:
         values = {**(known or {}), **more}
-        placeholders = [f":{name}" for name in values]
-        sql = f"INSERT INTO {table} ({', '.join(values)}) VALUES ({', '.join(placeholders)})"
-        if on_conflict:
-            sql += f" ON CONFLICT {on_conflict}"
-        return self._run(sql, values)[1]
+        return self._run(_insert_statement(table, tuple(values), on_conflict), values)[1]
 
     def take_time(self) -> None:  # noqa: B027 - only a database server has a timeout to lift
         """Let this transaction's work outlast the storage timeout, for as long as the database answers."""
 
     @abstractmethod
     def _run(self, sql: str, parameters: Mapping[str, Any]) -> tuple[Sequence[Row], int]: ...
+
+
+@lru_cache(maxsize=256)  # A save runs the same seven statements every time.
+def _insert_statement(table: str, columns: tuple[str, ...], on_conflict: str) -> str:
+    placeholders = [f":{column}" for column in columns]
+    sql = f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({', '.join(placeholders)})"
+    if on_conflict:
+        sql += f" ON CONFLICT {on_conflict}"
+    return sql
 
 
 def _expand(sql: str, parameters: dict[str, Any]) -> tuple[str, dict[str, Any]]:
@@ -83,6 +89,9 @@ class Catalog(ABC):
 
     skip_locked: ClassVar[str] = ""
     """This ends a SELECT that takes work from a queue."""
+
+    saves_per_commit: ClassVar[int]
+    """So many small files can be saved in one transaction that holds the write lock for about a tenth of a second."""
 
     @abstractmethod
     def read(self) -> AbstractContextManager[Transaction]:

@@ -66,6 +66,7 @@ class _MigratingTransaction(_PostgresTransaction):
 class PostgresCatalog(Catalog):
     dialect = "postgres"
     words = PostgresWords
+    saves_per_commit = 100
     skip_locked = "FOR UPDATE SKIP LOCKED"
 
     def __init__(self, url: str, variables: Mapping[str, str], *, connections: int, timeout: float) -> None:

@@ -26,6 +26,7 @@ _FREE_SHARE_WORTH_A_REWRITE = 0.1
 _LOG_BYTES = 2**22
 """The log's file is cut back to this size when it starts anew. So a longer file is due for a checkpoint."""
 _PRAGMAS = (
+    "cache_size = -8000",  # This is in KiB. The default of 2 MB cannot hold the pages that a batch of saves touches.
     "foreign_keys = ON",
     "secure_delete = ON",
     "fullfsync = ON",
@@ -63,6 +64,7 @@ class _SqliteTransaction(Transaction):
 class SqliteCatalog(Catalog):
     dialect = "sqlite"
     words = SqliteWords
+    saves_per_commit = 250
 
     def __init__(self, path: Path, *, timeout: float) -> None:
         self.path = path
