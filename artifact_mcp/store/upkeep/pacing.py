@@ -15,6 +15,9 @@ _SLICE_SECONDS = 0.05
 """After waiting in vain, the thread works for this long, so it gets a tenth of the time however busy the server is."""
 _BUSY_SHARE = 0.15
 """Callers who take less of one core than this hardly notice the background, which then works without pause."""
+_SATURATED_SHARE = 0.5
+_MAX_BURST_SECONDS = 10
+"""While callers take more of one core than that, the thread takes no slice for this long. Most bursts end sooner."""
 _WINDOW_SECONDS = 1  # The share is judged over this long, so that large calls with gaps between them still count.
 
 
@@ -39,6 +42,7 @@ class Pacing:
         self._core = core
         self._stop = stop
         self._slice_ends = 0.0
+        self._burst_started_at: float | None = None
         self._readings = deque([_ClockReading.now()])
 
     def pause(self) -> None:
@@ -53,13 +57,25 @@ class Pacing:
         give_up_at = time.monotonic() + _MAX_WAIT_SECONDS
         while not self._stop.is_set():
             now = time.monotonic()
-            if now < self._slice_ends or now - self._core.last_call >= _LULL_SECONDS:
+            if now - self._core.last_call >= _LULL_SECONDS:
+                self._burst_started_at = None
                 return
-            if now >= give_up_at:
+            if now < self._slice_ends:
+                return
+            if now >= give_up_at and not self._is_in_burst():
                 self._slice_ends = now + _SLICE_SECONDS
                 return
             self._stop.wait(_LULL_SECONDS)
         raise Stopped
+
+    def _is_in_burst(self) -> bool:
+        """Say whether callers are keeping the process saturated, and have not been doing so for long."""
+        if self._share_of_other_threads() <= _SATURATED_SHARE:
+            self._burst_started_at = None
+            return False
+        if self._burst_started_at is None:
+            self._burst_started_at = time.monotonic()
+        return time.monotonic() < self._burst_started_at + _MAX_BURST_SECONDS
 
     def _share_of_other_threads(self) -> float:
         latest = _ClockReading.now()
