@@ -7,14 +7,18 @@ A page says only where each word is drawn. Its paragraphs, columns and tables ar
 - A *line* is the phrases that share a baseline. A *drop* is the distance from one baseline to the next.
 - A *rule* is a drawn straight line, or the edge of a shaded area. A *grid* is rules that cross each other.
 - A *gutter* is white space that runs down between two columns. It is given as one x within that space.
+- A *band* is what stands on the two sides of a gutter, over some height in which nothing crosses it.
 - A *region* is a part of the page that is read from top to bottom, such as one column of an article.
 - A *marker* is the bullet or number before an item of a list. A *leader* is a row of dots that leads the eye.
 - The *drawing order* is the order in which a PDF draws its phrases. OCR does not know it.
+- A *stand-in* is a phrase without text that keeps the place of a picture or a finished table. Its `block` is that
+  picture or table, as is that of its line. Every other phrase and line has None there.
+- *Type* is the size and weight of letters, and never a file's format.
 
-The caller makes phrases from words (`phrases.py`), and judges the document's type from a few pages (`typography.py`).
-`blocks_of` then takes these steps:
+The caller makes phrases from words (`phrases.py`), and learns from a few pages what type the body text and the
+headings have (`typography.py`). `blocks_of` then takes these steps:
 
-1. Each table that has a grid is read, and one phrase takes its place (`tables/ruled.py`).
+1. Each table that has a grid is read, and a stand-in takes its place (`tables/ruled.py`).
 2. Markers are joined to their text, so that they are not taken for a column (`markers.py`).
 3. The page is cut into regions, in reading order (`regions.py`), and each region into lines (`lines.py`).
 4. Lines whose phrases stand in columns become tables (`tables/aligned.py`).

@@ -1,6 +1,7 @@
 """Cuts a page into bands along a possible gutter.
 
 A *band* is what stands on the two sides of a gutter, over some height in which nothing crosses the gutter.
+A *stack* is the bands that follow each other down the page, with only gaps or rules between them.
 """
 
 from __future__ import annotations

@@ -2,12 +2,16 @@
 
 Both have a gutter. What tells them apart is whether each side reads as prose, whether the lines of the two sides stand
 level, and the *crossings*: how often the drawing order goes from one side of the gutter to the other.
+
+Each *band* is judged: what stands on the two sides of the gutter, between two gaps or rules that run across both. A
+*stack* is the bands that follow each other down the page, until some text crosses the gutter.
 """
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
+from enum import Enum, auto
 from typing import NamedTuple
 
 from artifact_mcp.extract.layout.bands import Band, stacks_of_bands
@@ -46,7 +50,7 @@ _MIN_FLOWING_LINES = 2
 _MIN_FLOWING_LINE_SHARE = 0.3
 """At least this share of the full lines flow, whereas a table's cells each begin afresh."""
 _MIN_FLOWING_LINES_IF_DRAWN_BY_ROWS = 4
-"""Text that is drawn as a table is needs this many flowing lines to count as prose."""
+"""Text that is drawn row by row is likely a table, so it needs this many flowing lines to count as prose."""
 _MIN_FLOWING_LINE_SHARE_IF_DRAWN_BY_ROWS = 0.5
 """It also needs this share of its full lines to flow."""
 
@@ -77,11 +81,23 @@ _MIN_TABLE_BANDS = 3
 """Gaps that run across both sides again and again, making this many bands, part the rows of a table."""
 
 
+class _ProseOn(Enum):
+    """Says which sides of a band read as prose."""
+
+    NEITHER_SIDE = auto()
+    ONE_SIDE = auto()
+    BOTH_SIDES = auto()
+
+
 class _BandSides(NamedTuple):
     """The lines on each side of a band's gutter."""
 
     left: list[Line]
     right: list[Line]
+
+    @classmethod
+    def of(cls, band: Band) -> _BandSides:
+        return cls(lines_of(band.left), lines_of(band.right))
 
     @property
     def fewest_lines(self) -> int:
@@ -104,7 +120,10 @@ class _BandSides(NamedTuple):
 
 
 def column_bands(phrases: Sequence[Phrase], gutter: float, rules: Sequence[Rule]) -> Iterator[Band]:
-    """Yield the bands along a gutter whose two sides are columns of text. They may overlap."""
+    """Yield each pair of columns of text along a gutter, as one band that holds their whole height.
+
+    A pair is yielded once for each band in it that shows it to be columns, so the results may overlap.
+    """
     for stack in stacks_of_bands(phrases, gutter, rules):
         are_columns = [_is_columns(band) for band in stack]
         if any(are_columns):
@@ -156,46 +175,77 @@ def _go_on_into(columns: Band, neighbour: Band, *, is_columns: bool, is_outermos
 
 
 def _is_columns(band: Band) -> bool:
-    """Tell whether the two sides of a band are read one after the other.
-
-    Prose on both sides settles it. Short of that, the drawing order and the shape of the two sides must agree.
-    """
-    if not band.has_both_sides:
-        return False
-    may_be_label_and_value = len(band.phrases) < _MIN_BAND_PHRASES and not band.left[0].block
-    if may_be_label_and_value:
+    """Tell whether the two sides of a band are read one after the other, rather than row by row."""
+    if not band.has_both_sides or _may_be_label_and_value(band):
         return False
     crossings = band.count_crossings()
-    has_block = any(phrase.block for phrase in band.phrases)
-    if not has_block and _is_plainly_a_table(band, crossings):
-        return False
-
-    sides = _BandSides(lines_of(band.left), lines_of(band.right))
-    is_drawn_by_rows = crossings is not None and _MIN_COLUMN_LINES <= sides.fewest_lines <= crossings
-    left_is_prose = is_prose(sides.left, is_drawn_by_rows=is_drawn_by_rows)
-    right_is_prose = is_prose(sides.right, is_drawn_by_rows=is_drawn_by_rows)
-    if left_is_prose and right_is_prose:
-        return True
-    if left_is_prose and not is_drawn_by_rows and _begins_with_a_column_of_prose(sides.right):
-        return True
-
-    has_prose = left_is_prose or right_is_prose
     if crossings is None:
-        return has_prose and sides.fewest_lines >= _MIN_COLUMN_LINES and _is_column_beside_prose(sides)
-    if has_block:  # A table or picture has no lines to compare with those beside it.
-        return has_prose or crossings <= _MAX_COLUMN_CROSSINGS
-    if not _is_drawn_side_by_side(crossings, sides.fewest_lines) or are_markers(band.left):
+        return _is_columns_in_unknown_order(band)
+    if any(phrase.block for phrase in band.phrases):
+        return _is_columns_with_a_stand_in(band, crossings)
+    return _is_columns_of_plain_text(band, crossings)
+
+
+def _may_be_label_and_value(band: Band) -> bool:
+    """Tell whether a band has only one phrase on each side, and the left one is text."""
+    return len(band.phrases) < _MIN_BAND_PHRASES and not band.left[0].block
+
+
+def _is_columns_in_unknown_order(band: Band) -> bool:
+    """Judge a band whose drawing order is not known, as after OCR. At least one side must then be prose."""
+    sides = _BandSides.of(band)
+    prose = _find_prose(sides, is_drawn_by_rows=False)
+    if prose is _ProseOn.ONE_SIDE:
+        return sides.fewest_lines >= _MIN_COLUMN_LINES and _is_column_beside_prose(sides)
+    return prose is _ProseOn.BOTH_SIDES
+
+
+def _is_columns_with_a_stand_in(band: Band, crossings: int) -> bool:
+    """Judge a band that holds a table or a picture. That has no lines to compare, so few crossings or prose will do."""
+    if crossings <= _MAX_COLUMN_CROSSINGS:
+        return True
+    sides = _BandSides.of(band)
+    prose = _find_prose(sides, is_drawn_by_rows=_is_drawn_by_rows(crossings, sides.fewest_lines))
+    return prose is not _ProseOn.NEITHER_SIDE
+
+
+def _is_columns_of_plain_text(band: Band, crossings: int) -> bool:
+    """Judge a band of text alone. Unless both sides are prose, its drawing order and its shape must both fit."""
+    if _is_plainly_a_table(band, crossings):
         return False
-    if has_prose:
+    sides = _BandSides.of(band)
+    prose = _find_prose(sides, is_drawn_by_rows=_is_drawn_by_rows(crossings, sides.fewest_lines))
+    if prose is _ProseOn.BOTH_SIDES:
+        return True
+    if not _is_drawn_one_side_at_a_time(crossings, sides.fewest_lines) or are_markers(band.left):
+        return False
+    if prose is _ProseOn.ONE_SIDE:
         return _is_column_beside_prose(sides)
     return _are_columns_without_prose(sides)
 
 
-def _is_plainly_a_table(band: Band, crossings: int | None) -> bool:
+def _is_plainly_a_table(band: Band, crossings: int) -> bool:
     """Tell whether a band is drawn to and fro and has short phrases on a side, which is quick to see."""
-    if crossings is None or crossings <= _MAX_CROSSINGS_OF_SHORT_TEXT:
+    if crossings <= _MAX_CROSSINGS_OF_SHORT_TEXT:
         return False
     return min(count_long_phrases(band.left), count_long_phrases(band.right)) < _MIN_LONG_PHRASES
+
+
+def _find_prose(sides: _BandSides, *, is_drawn_by_rows: bool) -> _ProseOn:
+    """Tell which sides read as prose.
+
+    On a page of three columns, the right side holds two of them. So beside prose on the left, its first column is
+    enough, unless the band is drawn by rows as a table is.
+    """
+    left_is_prose = is_prose(sides.left, is_drawn_by_rows=is_drawn_by_rows)
+    right_is_prose = is_prose(sides.right, is_drawn_by_rows=is_drawn_by_rows)
+    if left_is_prose and not right_is_prose and not is_drawn_by_rows:
+        right_is_prose = _begins_with_a_column_of_prose(sides.right)
+    if left_is_prose and right_is_prose:
+        return _ProseOn.BOTH_SIDES
+    if left_is_prose or right_is_prose:
+        return _ProseOn.ONE_SIDE
+    return _ProseOn.NEITHER_SIDE
 
 
 def _begins_with_a_column_of_prose(lines: Sequence[Line]) -> bool:
@@ -203,8 +253,13 @@ def _begins_with_a_column_of_prose(lines: Sequence[Line]) -> bool:
     return is_prose([Line(line.phrases[:1]) for line in lines])
 
 
-def _is_drawn_side_by_side(crossings: int, line_count: int) -> bool:
-    """Tell whether one side was drawn and then the other, rather than row by row."""
+def _is_drawn_by_rows(crossings: int, line_count: int) -> bool:
+    """Tell whether the drawing crosses the gutter at least once for each line, over enough lines to show a habit."""
+    return line_count >= _MIN_COLUMN_LINES and crossings >= line_count
+
+
+def _is_drawn_one_side_at_a_time(crossings: int, line_count: int) -> bool:
+    """Tell whether the drawing crosses the gutter as seldom as it does in columns, and less often than in a table."""
     crossings_of_a_table = 2 * line_count - 1  # It goes over in each row, and back after each row but the last.
     if line_count > 1 and crossings >= crossings_of_a_table:
         return False

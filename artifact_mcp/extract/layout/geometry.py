@@ -73,7 +73,10 @@ class Rule(NamedTuple):
 
 @dataclass(slots=True)
 class Drawing:
-    """All that a page draws besides its text."""
+    """All that a page draws besides its text.
+
+    The rules must be sorted and merged, as `merged_rules` leaves them, since grids look them up by bisection.
+    """
 
     across: list[Rule] = field(default_factory=list)
     down: list[Rule] = field(default_factory=list)
@@ -93,7 +96,7 @@ class Phrase:
         self.order = order
         """This is its place in the drawing order, counted from 1, or 0 if that is not known."""
         self.block: Block | None = None
-        """This is set if the phrase only stands for a finished block."""
+        """This is set only in a stand-in, to the table or picture whose place it keeps."""
 
         # A raised or lowered word at either end must not give the phrase its baseline and size.
         first, last = words[0], words[-1]
@@ -112,7 +115,7 @@ class Phrase:
 
     @classmethod
     def standing_for(cls, block: Block, box: Box, size: float, order: int = 0) -> Phrase:
-        """Return a phrase without text that keeps the place of a finished block, such as a table, in the page."""
+        """Return a stand-in: a phrase without text that keeps the place of a table or a picture in the page."""
         phrase = cls([Word("", box.left, box.right, box.top + ASCENT_EMS * size, size)], order)
         phrase.block = block
         phrase.bottom = box.bottom
@@ -125,7 +128,7 @@ class Phrase:
 
     @property
     def raw_text(self) -> str:
-        """Join the words as they are, which is enough to tell what they are. `text_of` gives the text for a reader."""
+        """Join the words unmended, which is enough to match a pattern. `spelling.text_of` gives the text to show."""
         text = ""
         for word in self.words:
             if word.spaced:

@@ -30,21 +30,21 @@ _MIN_LETTERS = 2
 _MIN_LETTER_SHARE = 0.4
 """Text with a smaller share of letters is figures or a formula."""
 _MIN_SENTENCE_WORDS = 5
-"""Text of this many words that ends in punctuation is a sentence."""
+"""Text of at least this many words is a sentence if it ends in a full stop, a comma or a semicolon."""
 _MAX_SECTION_NUMBER_CHARACTERS = 4
 """A phrase this short, before the rest of its line, is taken for the heading's number."""
 _MAX_SECTION_LABEL_WORDS = 2
-"""So is a phrase of this many words that has a digit, such as "Chapter 12"."""
+"""So is a phrase of at most this many words that has a digit, such as "Chapter 12"."""
 _DEEPEST_LEVEL = 6
 """Markdown has no more levels."""
 _SAME_LEVEL_SIZE_RATIO = 1.04
-"""Another heading's size must be larger by more than this to rank higher, since those sizes are rounded."""
+"""Another heading's size must be over this many times as large to rank higher, since those sizes are rounded."""
 
 # These hold for headings in large type.
 _LARGE_SENTENCE_SIZE_RATIO = 1.5
-"""A sentence must be this much larger than the body text to be a heading rather than an opening paragraph."""
+"""A sentence needs this many times the body text's size to be a heading rather than an opening paragraph."""
 _LARGE_RUNNING_HEAD_SIZE_RATIO = 1.6
-"""What several pages repeat is a heading all the same if it is this much larger, as the titles of slides are."""
+"""What several pages repeat is a heading all the same at this many times the body's size, as slides' titles are."""
 
 # These hold for headings in the size of the body text, which need more evidence.
 _MAX_BODY_SIZE_CHARACTERS = 120

@@ -25,7 +25,7 @@ _LETTER_GAP_TOLERANCE_EMS = 0.15
 _MIN_LONE_WORD_LETTERS = 5
 """Fewer letters, if they are evenly spaced, are more likely choices or labels than one word."""
 _LAST_CYRILLIC_LETTER = "\u052f"
-"""Only Latin, Greek and Cyrillic are mended. In later scripts, such as Chinese, one character may be a word."""
+"""Only Latin, Greek and Cyrillic are mended. Further on in Unicode, as in Chinese, one character may be a word."""
 
 # These keep spaced-out words in one phrase.
 _WORD_GAP_RATIO = 3

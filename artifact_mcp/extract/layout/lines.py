@@ -13,10 +13,10 @@ _MAX_DROP_EMS = 0.42
 """Baselines this close are one line that is set unevenly, or a line and its subscript."""
 _MAX_SUPERSCRIPT_RISE_EMS = 0.6
 """A superscript may stand higher than that. These are ems of the larger type."""
-_MAX_OVERPRINT_DROP_EMS = 0.45
-"""A phrase that lies under another is on the next line, unless it is this close, as a value on its blank is."""
+_MAX_STACKED_DROP_EMS = 0.45
+"""A phrase that lies straight over another is no superscript of it, so it may stand only this much higher."""
 _NEW_ANCHOR_SIZE_RATIO = 1.15
-"""A phrase this much larger than those before it is the line's own text, and they were raised."""
+"""A phrase over this many times the size of those above it is the line's own text, and they are its superscripts."""
 
 # These decide whether two phrases of a line read as one.
 _MAX_SPACE_EMS = 0.35
@@ -39,7 +39,7 @@ class Line:
             widest = max(phrases, key=attrgetter("width"))
         self.phrases = phrases
         self.block = phrases[0].block
-        """This is set if the line only stands for a finished block."""
+        """This is set only if the line is a stand-in, to the table or picture whose place it keeps."""
         self.left = phrases[0].left
         self.right = phrases[-1].right
         self.top = widest.top
@@ -68,7 +68,7 @@ def lines_of(phrases: Iterable[Phrase]) -> list[Line]:
 
 
 def _share_a_line(upper: Phrase, lower: Phrase) -> bool:
-    """Tell whether two baselines are close enough for one line. A finished block always has a line to itself."""
+    """Tell whether two baselines are close enough for one line. A stand-in always has a line to itself."""
     if upper.block or lower.block:
         return False
     drop = lower.base - upper.base
@@ -80,7 +80,7 @@ def _share_a_line(upper: Phrase, lower: Phrase) -> bool:
     smaller_size = min(upper.size, lower.size)
     overlap = min(upper.right, lower.right) - max(upper.left, lower.left)
     are_stacked = overlap > smaller_size
-    if are_stacked and drop > _MAX_OVERPRINT_DROP_EMS * smaller_size:
+    if are_stacked and drop > _MAX_STACKED_DROP_EMS * smaller_size:
         return False
     may_be_superscript = upper.size < SCRIPT_SIZE_RATIO * lower.size
     if may_be_superscript:

@@ -37,9 +37,9 @@ _WIDEST_STRETCHED_SPACE_EMS = 1.6
 _COMPARED_GAPS = 2
 """A gap is compared with this many on each side, and must be like this many of them."""
 _MIN_ALIKE_GAP_RATIO = 0.8
-"""A gap is unlike its neighbour if it is this much narrower."""
+"""A gap is like its neighbour only if it is more than this many times as wide."""
 _MAX_ALIKE_GAP_RATIO = 1.25
-"""A gap is unlike its neighbour if it is this much wider."""
+"""It must also be less than this many times as wide."""
 _MAX_SENTENCE_GAP_RATIO = 2.6
 """The gap after a sentence may be wider, since some authors type two spaces there."""
 
@@ -113,7 +113,7 @@ def _parts_phrases(run: list[Word], gaps: list[float], index: int) -> bool:
 
 
 def _is_stretched_space(run: list[Word], gaps: list[float], index: int) -> bool:
-    """Tell whether the gap after `run[index]` is a space of justified prose: like its neighbours, among small words."""
+    """Tell whether the gap after `run[index]` is a space of justified prose: like its neighbours, near lower case."""
     gaps_before = gaps[max(0, index - _COMPARED_GAPS) : index]
     gaps_after = gaps[index + 1 : index + 1 + _COMPARED_GAPS]
     max_ratio = _MAX_ALIKE_GAP_RATIO

@@ -30,7 +30,7 @@ _MAX_SINGLE_SPACED_DROP_EMS = 1.4
 
 # These find where a paragraph begins.
 _PARAGRAPH_DROP_RATIO = 1.28
-"""A drop that is this much greater than the usual one is the space between two paragraphs."""
+"""A drop of more than this many times the usual one is the space between two paragraphs."""
 _MIN_INDENT_EMS = 0.8
 """A line that begins less far to the right of the line above is not indented."""
 _MAX_INDENT_EMS = 5

@@ -36,8 +36,11 @@ _DIGIT_JOINERS = ".,:/-٫٬"
 
 # These patterns match kinds, not text.
 _LEFT_TO_RIGHT_STRETCH = re.compile("L(?:[^R]*[LN])?|N(?:jN|L)*")
+"""Matches a left-to-right word and all up to the last such word or number after it, or a number such as 3.5kg."""
 _RIGHT_TO_LEFT_STRETCH = re.compile("R(?:[^L]*R)?")
+"""Matches right-to-left words that follow each other, with the numbers and signs between them."""
 _NUMBER_STRETCH = re.compile("N(?:jN)*")
+"""Matches a number with its separators, such as 1,204.5."""
 
 _ARABIC_LIGATURE_CODES = (*range(0xFC00, 0xFDF3), *range(0xFEF5, 0xFEFD))
 _LIGATURES = {unicodedata.normalize("NFKC", chr(code)) for code in _ARABIC_LIGATURE_CODES}

@@ -15,7 +15,7 @@ from artifact_mcp.extract.layout.lines import Line, lines_of
 
 # These tell a margin beside prose.
 _MAX_MARGIN_WIDTH_RATIO = 0.5
-"""What is wider than this, beside the prose, is a column and no margin."""
+"""A left side of more than this many times the width of the prose is a column and no margin."""
 _MIN_LONG_PHRASE_SHARE = 1 / 3
 """At least this share of the phrases of the prose are long."""
 _MAX_SPLIT_LINE_SHARE = 0.2
@@ -37,7 +37,10 @@ _MIN_RULED_GAP_SHARE = 0.6
 
 
 def cut_at_side_headings(phrases: list[Phrase], gutter: float, rules: Sequence[Rule]) -> list[list[Phrase]]:
-    """Return regions such that each heading left of the gutter comes before its prose, or none if there are none."""
+    """Cut the phrases into regions, so that each heading left of the gutter is read before its prose.
+
+    Return an empty list if what stands left of the gutter is not such headings.
+    """
     bands = [Band.joining(stack) for stack in stacks_of_bands(phrases, gutter, rules=())]
     if not bands:
         return []
@@ -47,9 +50,13 @@ def cut_at_side_headings(phrases: list[Phrase], gutter: float, rules: Sequence[R
     heading_tops = _heading_tops(band)
     if _is_ruled_like_a_table(band, gutter, rules, row_count=len(heading_tops)):
         return []
+    return _headings_and_sections(phrases, set(band.left), heading_tops)
 
-    # The headings cut the page into sections, of which the first is what lies above them all.
-    in_margin = set(band.left)
+
+def _headings_and_sections(
+    phrases: Sequence[Phrase], in_margin: set[Phrase], heading_tops: Sequence[float]
+) -> list[list[Phrase]]:
+    """Return what lies above all the headings, and then each heading followed by the section beside and below it."""
     headings: list[list[Phrase]] = [[] for _ in heading_tops]
     sections: list[list[Phrase]] = [[] for _ in range(len(heading_tops) + 1)]
     for phrase in phrases:

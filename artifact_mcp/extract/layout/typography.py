@@ -14,9 +14,9 @@ from artifact_mcp.extract.layout.right_to_left import RIGHT_TO_LEFT
 from artifact_mcp.extract.layout.spelling import text_of
 
 HEADING_SIZE_RATIO = 1.12
-"""Type that is this much larger than the body text makes a heading by its size alone."""
+"""Type of at least this many times the body text's size makes a heading by its size alone."""
 SMALLER_SIZE_RATIO = 0.93
-"""Type that is smaller than this, beside other type, is seen to be of another size."""
+"""Type of less than this many times another size is seen to be smaller."""
 _SAME_SIZE_TOLERANCE_SHARE = 0.07
 """Two sizes that differ by no more than this share of the larger are seen as one."""
 _SIZE_STEP_POINTS = 0.5
@@ -159,7 +159,7 @@ def _distinct_larger_sizes(styles: Iterable[TypeStyle], body: TypeStyle) -> list
 
 
 def _count_title_sizes(heading_sizes: Sequence[float], pages: Sequence[SampledPage]) -> int:
-    """Count the sizes before the largest one that is on several pages. If no size recurs, none is a title's."""
+    """Count the largest sizes, down to the first that is on several pages. If no size recurs, none is a title's."""
     pages_by_size: Counter[float] = Counter()
     for page in pages:
         pages_by_size.update({_rounded_size(phrase) for phrase in page.phrases})

@@ -38,6 +38,7 @@ _MAX_REPEATED_CHARACTERS = 59
 """Longer text, lower in the table, is a note that is worth giving only once."""
 
 _LEADER_AT_END = re.compile(r"(?<=[^\s.])(?: ?\.(?: ?\.)+| \.)$")
+"""Matches the dots that lead from a cell's text to the next cell, but not a full stop."""
 
 
 class PlacedCell(NamedTuple):
@@ -93,7 +94,7 @@ def _are_in_two_cells(before: Word, word: Word, gutters: Sequence[float], min_ga
 def table_of(cells: Sequence[PlacedCell], hyphens: Hyphens) -> Table | None:
     """Return the table without its empty rows and columns, or None if a single row or column is left.
 
-    A table of text has no merged cells, so one that spans several rows gives its text to each of them.
+    A `Table` cannot hold merged cells, so a cell that spans several rows gives its text to each of them.
     """
     filled_cells = []
     texts = []

@@ -24,21 +24,25 @@ _WALL_TOLERANCE_POINTS = 1
 
 
 class RuledGrid:
-    """Rules that are all connected. `xs` and `ys` are the places of its walls and floors, in order."""
+    """Rules that are all connected.
+
+    `xs` are the edges of its columns and `ys` those of its rows, in order. Each is the place of a wall or a floor,
+    except at a side of the table that has no rule drawn along it.
+    """
 
     def __init__(self, across: list[Rule], down: list[Rule]) -> None:
         self._across = across
         self._down = down
-        self.xs = _places_with_open_sides(down, crossing_rules=across)
-        self.ys = _places_with_open_sides(across, crossing_rules=down)
+        self.xs = _edges_of(down, crossing_rules=across)
+        self.ys = _edges_of(across, crossing_rules=down)
         self.box = Box(self.xs[0], self.ys[0], self.xs[-1], self.ys[-1])
 
     def has_wall(self, x: float, y: float) -> bool:
-        """Tell whether the wall at `x` is drawn at this height. It is not where cells are merged."""
+        """Tell whether the wall at `x` is drawn at this height. A merged cell leaves a break in it."""
         return _is_drawn(self._down, at=x, along=y)
 
     def has_floor(self, x: float, y: float) -> bool:
-        """Tell whether the floor at `y` is drawn at this x. It is not where cells are merged."""
+        """Tell whether the floor at `y` is drawn at this x. A merged cell leaves a break in it."""
         return _is_drawn(self._across, at=y, along=x)
 
 
@@ -118,8 +122,12 @@ def is_in_a_cell(box: Box, drawing: Drawing) -> bool:
     return has_left_wall and has_right_wall
 
 
-def _places_with_open_sides(rules: Sequence[Rule], crossing_rules: Sequence[Rule]) -> list[float]:
-    """Return where the rules lie. A table may have no rule at its side, and then ends where the crossing rules do."""
+def _edges_of(rules: Sequence[Rule], crossing_rules: Sequence[Rule]) -> list[float]:
+    """Return the edges of the columns that walls make, or of the rows that floors make.
+
+    A table may have no rule along its side. The crossing rules then reach past the outermost rule, and their end is
+    one more edge.
+    """
     places = sorted({rule.at for rule in rules})
     start = min(rule.start for rule in crossing_rules)
     end = max(rule.end for rule in crossing_rules)

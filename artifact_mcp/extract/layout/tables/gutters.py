@@ -13,9 +13,9 @@ from artifact_mcp.extract.layout.lines import Line
 _PLACE_DECIMALS = 1
 """The ends of phrases are rounded to a tenth of a point, so that those which line up fall together."""
 _MAX_VALLEY_COVER_RATIO = 0.5
-"""A gutter is covered by at most this part of the phrases that cover the columns on both sides of it."""
+"""At most this many phrases may lie over a gutter, for each that lies over the emptier of the columns beside it."""
 _MIN_UNPAIRED_ENTRIES = 3
-"""Two columns that no line fills both of need this many entries between them to count as two."""
+"""If no line has text in both of two columns, they need this many entries in all to count as two."""
 
 
 class _VerticalStrip(NamedTuple):
@@ -80,7 +80,9 @@ def _is_valley(strip: _VerticalStrip, cover_before: int, cover_after: int) -> bo
 def _without_false_gutters(candidates: Sequence[float], lines: Sequence[Line]) -> list[float]:
     """Drop the weakest gutter until each one parts more lines than cross it.
 
-    Two columns that no line fills both of are mostly one, as when a heading stands left and its numbers right.
+    If no line has text on both sides of a gutter, its columns are mostly one, as when a heading stands left and its
+    numbers right. But if the weakest gutter is crossed by nothing and both its columns have entries, it and all the
+    others stay.
     """
     gutters = list(candidates)
     while gutters:

@@ -44,7 +44,10 @@ class _ColumnHeading(NamedTuple):
 
 
 def count_header_lines(lines: Sequence[Line], gutters: Sequence[float], rules: Sequence[Rule]) -> int:
-    """Count the lines above the first rule across the table, or else above the first row with a label and a figure."""
+    """Count the lines of a table's header, which is 0 if none can be told.
+
+    A rule across the table ends the header, if it lies above the first record. Otherwise that record ends it.
+    """
     top_lines = [cells_of(line, gutters) for line in lines[: _MAX_HEADER_LINES + 1]]
     first_record = _index_of_first_record(top_lines)
     longest_header = _MAX_HEADER_LINES
@@ -59,7 +62,12 @@ def count_header_lines(lines: Sequence[Line], gutters: Sequence[float], rules: S
 
     if first_record is None:
         return 0
-    header = top_lines[:first_record]
+    return _count_lines_of_unruled_header(top_lines[:first_record])
+
+
+def _count_lines_of_unruled_header(above_first_record: Sequence[LineCells]) -> int:
+    """Count how many of the lines above the first record are a header, rather than rows or a title of rows."""
+    header = list(above_first_record)
     while header and is_label_alone(header[-1]):  # This is the title of the first group of rows.
         header.pop()
     labelled_lines = how_many(LABEL_COLUMN in cells and len(cells) > 1 for cells in header)

@@ -6,6 +6,7 @@ import itertools
 import re
 from bisect import bisect_right
 from collections.abc import Sequence
+from enum import Enum, auto
 
 from artifact_mcp.extract.layout.geometry import Phrase
 from artifact_mcp.extract.layout.lines import Line
@@ -43,6 +44,14 @@ LineCells = dict[int, Phrase]
 _OPEN_ENDED = re.compile(r"(?:[,/&-]|\b(?:and|or|of|the|for|to|in|with|by|on|from|at|a))$")
 
 
+class _RowSpacing(Enum):
+    """Says what the drop above a line shows, when it is compared with the table's other drops."""
+
+    WITHIN_A_ROW = auto()
+    BETWEEN_ROWS = auto()
+    UNCLEAR = auto()
+
+
 def column_of(phrase: Phrase, gutters: Sequence[float]) -> int:
     """Return the number of the column that holds the middle of a short phrase, or the start of a long one."""
     return bisect_right(gutters, min(phrase.middle_x, phrase.left + _COLUMN_PROBE_EMS * phrase.size))
@@ -73,10 +82,7 @@ def group_rows(lines: Sequence[Line], gutters: Sequence[float]) -> list[list[Lin
     rows = [[lines[0]]]
     row_cells = cells_by_line[0]  # This holds the lowest phrase so far in each column of the last row.
     for line, cells, drop in zip(lines[1:], cells_by_line[1:], drops, strict=True):
-        is_set_close = None
-        if max_drop_in_row is not None:
-            is_set_close = drop <= max_drop_in_row
-        if _continues_row(row_cells, cells, drop / line.size, is_set_close=is_set_close):
+        if _continues_row(row_cells, cells, drop / line.size, _spacing_of(drop, max_drop_in_row)):
             rows[-1].append(line)
             row_cells = row_cells | cells
         else:
@@ -85,11 +91,19 @@ def group_rows(lines: Sequence[Line], gutters: Sequence[float]) -> list[list[Lin
     return rows
 
 
+def _spacing_of(drop: float, max_drop_in_row: float | None) -> _RowSpacing:
+    if max_drop_in_row is None:
+        return _RowSpacing.UNCLEAR
+    if drop <= max_drop_in_row:
+        return _RowSpacing.WITHIN_A_ROW
+    return _RowSpacing.BETWEEN_ROWS
+
+
 def _max_drop_within_a_row(drops: Sequence[float], cells_by_line: Sequence[LineCells], size: float) -> float | None:
     """Return the greatest drop between two lines of one row, or None if the spacing does not tell the rows apart."""
     full_drops = [drop for drop in drops if drop > OVERLAPPING_DROP_EMS * size]
     has_wrapped_cells = bool(full_drops) and min(full_drops) <= _MAX_WRAPPED_DROP_EMS * size
-    if not has_wrapped_cells:
+    if not has_wrapped_cells:  # Only lines that overlap in height can then share a row.
         return OVERLAPPING_DROP_EMS * size
 
     max_close_drop = min(full_drops) + _DROP_TOLERANCE_EMS * size
@@ -113,16 +127,16 @@ def _has_number_under_number(above: LineCells, below: LineCells) -> bool:
     return any(is_number(above[column].raw_text) and is_number(below[column].raw_text) for column in shared_columns)
 
 
-def _continues_row(row: LineCells, line: LineCells, drop_ems: float, *, is_set_close: bool | None) -> bool:
-    """Tell whether a line goes on with the row above it. `is_set_close` is None if the spacing tells nothing."""
+def _continues_row(row: LineCells, line: LineCells, drop_ems: float, spacing: _RowSpacing) -> bool:
+    """Tell whether a line goes on with the row above it."""
     is_centred_beside_taller_cell = drop_ems < OVERLAPPING_DROP_EMS and row.keys().isdisjoint(line)
     if is_centred_beside_taller_cell:
         return True
     if _has_number_under_number(row, line):
         return False
-    if is_set_close is None:
+    if spacing is _RowSpacing.UNCLEAR:
         return _reads_as_continued(row, line, drop_ems)
-    if not is_set_close:
+    if spacing is _RowSpacing.BETWEEN_ROWS:
         return _lies_close_under_its_columns(row, line)
     # The title of a group of rows is often set as close to the first of them as a wrapped label would be.
     may_be_under_a_title = is_label_alone(row) and LABEL_COLUMN in line

@@ -37,11 +37,11 @@ _MIN_PLOT_AREA_SHARE = 0.03
 _MAX_PLOT_AREA_SHARE = 0.9
 """A shape that covers more of the grid is its border, with rounded corners."""
 _MIN_PLOT_HEIGHT_EMS = 5
-"""A lower shape fits in a row, as the diagonal of a corner cell does."""
+"""A less tall shape fits in a row, as the diagonal of a corner cell does."""
 
 
 def with_ruled_tables(phrases: list[Phrase], drawing: Drawing, hyphens: Hyphens) -> list[Phrase]:
-    """Return the phrases of a page, with one that stands for each table in place of those within it."""
+    """Return the phrases of a page, with a stand-in for each table in place of those within it."""
     for grid in find_grids(drawing):
         if not _has_size_of_a_table(grid):
             continue

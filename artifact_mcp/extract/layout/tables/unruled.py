@@ -1,4 +1,7 @@
-"""Finds the columns and rows that a grid leaves undivided, as one does that has rules only round groups of them."""
+"""Finds the columns and rows that a grid leaves undivided, as one does that has rules only round groups of them.
+
+A *section* is what lies between two floors of the grid. It may be one row or several.
+"""
 
 from __future__ import annotations
 
@@ -24,11 +27,11 @@ _MIN_SPLIT_LINE_SHARE = 0.5
 _MIN_RECORDS = 2
 """The wrapped cells of one row do not make this many records."""
 _MIN_RECORDS_IN_HEADER = 3
-"""A header's lines may have years or numbers of columns, so the top row needs this many."""
+"""A header's lines may have years or numbers of columns, so the top section needs this many."""
 _MAX_SECTIONS = 3
-"""A grid with only this many rows rules off its header, its body and its total, and not each row."""
+"""A grid with text in at most this many sections rules off its header, its body and its total, and not each row."""
 _MIN_BODY_LINES = 4
-"""A lower section of such a grid is the body if it has this many lines."""
+"""In such a grid, a section below the top one is the body if it has this many lines."""
 
 
 def unruled_column_edges(grid: RuledGrid, phrases: Sequence[Phrase]) -> Iterator[float]:
@@ -51,7 +54,7 @@ def _is_list_item(line: Line) -> bool:
 
 
 def unruled_row_edges(grid: RuledGrid, column_edges: Sequence[float], phrases: Sequence[Phrase]) -> Iterator[float]:
-    """Yield the y between each two rows that have no floor between them. A section is what lies between two floors."""
+    """Yield the y between each two rows that have no floor between them."""
     phrases_by_section = defaultdict(list)
     for phrase in phrases:
         phrases_by_section[index_between(grid.ys, phrase.middle_y)].append(phrase)
