@@ -1,4 +1,8 @@
-"""Reading a chunk that the index has named, to find and score the places in it that may answer a question."""
+"""Reading a chunk that the index has named, to find and score the places in it that may answer a question.
+
+A *stretch* is the text that is read at one time, which is mostly one chunk. A *run* is consecutive matches in it that
+fit in one passage. The best runs become candidates.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +26,7 @@ _CLOSENESS_WEIGHT = 0.5
 _MAX_CLOSE_DISTANCE = 5
 """Terms that are more than this many words apart earn nothing for closeness."""
 _EXACT_BONUS_FACTOR = 2
-"""A run's score is later averaged with its chunk's, so the bonus for an exact form is doubled to come out whole."""
+"""A run's score is later averaged with its stretch's, so the bonus for an exact form is doubled to come out whole."""
 _CORE_SHARE = 0.7
 """The matches may span this share of a passage's room. The rest is left for the ends of their sentences."""
 _MAX_CANDIDATES_IN_A_CHUNK = 3
@@ -39,6 +43,10 @@ class Candidate(NamedTuple):
     core: range
     """It runs from the first match to the last. It is empty if the artifact's name or description matched instead."""
     matches: Sequence[range]
+
+    @property
+    def is_of_label(self) -> bool:
+        return not self.core
 
 
 class _ScoredRun(NamedTuple):
@@ -74,7 +82,7 @@ class CandidateFinder:
         return candidates or []
 
     def _is_extracted_text(self) -> bool:
-        """Say whether a reader made the text. Only such a text has a record of its blocks."""
+        """Say whether the text was extracted from the file. Only such a text has a record of its blocks."""
         return bool(self._view.spans(0, 1))
 
     def _in_label(self) -> list[Candidate]:
@@ -95,6 +103,7 @@ class CandidateFinder:
             return None
 
         matches = _byte_ranges(uses, placed_words, text, start)
+        # No run may reach into another page or under another heading.
         barriers = self._section_starts(start, start + len(data)) + self._headings.starts_between(start, start + length)
         max_core_bytes = int(_CORE_SHARE * passage.room(data))
         runs = []
@@ -125,8 +134,8 @@ class CandidateFinder:
     def _best_candidates(self, runs: list[_ScoredRun], stretch_score: float) -> list[Candidate]:
         """Make candidates of the best runs of a stretch, leaving out any run that overlaps a better one.
 
-        A passage is judged half by its own words and half by what the text around it is about. The best run gets the
-        whole score of the stretch for that second half, and the others get less in proportion.
+        A candidate's score is the mean of its run's own and of a score for the text around it. For the best run, that
+        second score is the whole stretch's. The other runs get less of it, in proportion to their own scores.
         """
         best_first = sorted(runs, key=lambda run: -run.score)
         candidates: list[Candidate] = []

@@ -22,7 +22,8 @@ _MAX_SCAN_BYTES = 2**21
 _MIN_PREFIX_CHARS = 3
 """A shorter word is the start of too many others to be looked for as a prefix."""
 _ASSUMED_CHUNKS_PER_MATCH = 4
-"""Only matching chunks are looked at. Rarity assumes this many chunks for each, so a phrase in all still has weight."""
+"""Rarity needs the number of all chunks, but only those that match are looked at. It is taken to be this many times
+their number, so that a phrase which all of them hold still has some weight."""
 _LABEL_BONUS = 1
 """A phrase's score is kept below 1, so with this a match in the name outranks any number of matches in the text."""
 
@@ -34,7 +35,7 @@ class _IndexedPhrase(NamedTuple):
     is_prefix: bool
     """The last word also matches longer words that start with it."""
     use_counts: Counter[int]
-    """How often each chunk holds the phrase, by the chunk's id."""
+    """How often each chunk holds the phrase, by the chunk's id. For all the words in a row, any count may be 1."""
 
     @property
     def letter_count(self) -> int:
@@ -57,6 +58,7 @@ class ExactMatches:
         self.ranked: list[int] = []
         """The `seq` of each matching artifact, best first."""
         self._phrases: list[_IndexedPhrase] = []
+        """The query's phrases, which are required. If there are several, all of them in a row follow as one more."""
         self._places_by_artifact: dict[int, list[ChunkPlace]] = defaultdict(list)
 
         for phrase in phrases:
@@ -131,7 +133,7 @@ class ExactMatches:
 
         def most_phrases_then_earliest(place: ChunkPlace) -> tuple[int, int]:
             held = [phrase for phrase in self._phrases if place.chunk_id in phrase.use_counts]
-            return -len(held), abs(place.stored_start)
+            return -len(held), abs(place.stored_start)  # It is negative while the text is indexed afresh.
 
         in_text = [place for place in self._places_by_artifact[artifact.seq] if not place.is_label]
         return min(in_text, key=most_phrases_then_earliest, default=None)

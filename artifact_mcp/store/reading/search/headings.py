@@ -13,7 +13,7 @@ from artifact_mcp.extract.output import markdown_headings
 from artifact_mcp.store.derived.text_view import TextView
 
 _MAX_TITLE_LENGTH = 120
-"""A title is sent with each passage under it, so it is cut short."""
+"""A title is sent with each passage under it, so it is cut to this many bytes, or in Markdown characters."""
 _OPENING_BYTES = 2 * _MAX_TITLE_LENGTH
 """The first sentence of a text is looked for within this many bytes."""
 _MAX_MARKDOWN_BYTES = 2**22
@@ -54,7 +54,7 @@ class TextHeadings:
         return [heading.start for heading in self._markdown_headings if start <= heading.start < end]
 
     def title_at(self, offset: int) -> str:
-        """Return the title of the heading over `offset`. The text's opening, mostly its title, stands in for none."""
+        """Return the title of the heading over `offset`, or else the text's opening, which is mostly its title."""
         heading = self.last_before(offset)
         if heading is None:
             return self._opening
@@ -81,7 +81,7 @@ class TextHeadings:
 
     @cached_property
     def _opening(self) -> str:
-        """The text opens with this line or sentence."""
+        """This is the text's first line, or its first sentence if that ends sooner."""
         data = self._view.unmarked(0, self._view.read(0, _OPENING_BYTES))
         text = data.decode(errors="ignore").strip()
         return _SENTENCE_END.split(text, maxsplit=1)[0]

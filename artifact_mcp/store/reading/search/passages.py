@@ -50,7 +50,7 @@ class SearchedFile:
         section = self._view.section_at(candidate.core.start)
         body = self._body_of(section)
         core = candidate.core
-        if not core:  # Only the name or description matched, so the passage is the opening of the text.
+        if candidate.is_of_label:  # Nothing in the text is to be shown, so the passage is its opening.
             core = range(body.start, body.start)
         heading = self._headings.last_before(core.start)
         mime_type = self._mime_type_of(section)
@@ -69,8 +69,8 @@ class SearchedFile:
         )
 
     def _is_already_shown(self, candidate: Candidate) -> bool:
-        """Say whether a passage overlaps the candidate. A match of the name needs no passage if the file has any."""
-        if not candidate.core:
+        """Say whether a passage that was cut earlier makes this candidate needless."""
+        if candidate.is_of_label:  # Any passage of the file shows that it matched.
             return bool(self._taken)
         return any(overlap(candidate.core, taken) for taken in self._taken)
 

@@ -122,7 +122,10 @@ class RankedSearch:
         return best_passages(files, shortlist.places, limit, limit_per_file)
 
     def _weigh(self, question: Question, scope: Scope, workspace: str) -> WeighedQuestion:
-        """Weigh the question against the chunks in scope alone, so that a score tells nothing of the others."""
+        """Weigh the question against the chunks in scope alone, so that a score tells nothing of the others.
+
+        If the whole workspace is in scope, no chunk is left out, not even those of deleted artifacts.
+        """
         if scope.is_whole_workspace:
             return WeighedQuestion(question, scope.index, self._extent_of_workspace(scope, workspace), allowed=None)
         lengths = scope.chunk_lengths()
@@ -154,7 +157,7 @@ def _chunk_counts_to_try(limit: int) -> tuple[int, int]:
 
 
 def _likeliest_places(scope: Scope, question: WeighedQuestion, limit: int, limit_per_artifact: int) -> list[ChunkPlace]:
-    """Return the places of the chunks that score best by the index's counts, each with its artifact's label added."""
+    """Return the places whose chunks score best by the index's counts. Each gains the score of its artifact's label."""
     places, has_skipped_chunks = _places_of_best_chunks(scope, question, limit, limit_per_artifact)
     label_scores = {}
     for place in places:
@@ -225,14 +228,16 @@ def _terms_in_scope(scope: Scope, question: WeighedQuestion, known_places: Seque
 
 
 def _words_not_found(weighed: WeighedQuestion, indexed_terms: Collection[int], hits: Sequence[Passage]) -> list[str]:
-    """Return the words of the query, as they were typed, of which no term was found.
+    """Return the words of the query that nothing holds, each once and as it was typed.
 
-    `indexed_terms` are the numbers of the terms that the index has in some chunk.
+    `indexed_terms` are the numbers of the terms that the index has in some chunk. One typed word may give several
+    terms, as a camelCase name does, and counts as found if any of them is.
     """
     terms = weighed.question.terms
     found_words = {terms[number].typed for number in indexed_terms}
-    if not hits and not weighed.required_terms:
-        # Any one term would have made a hit, so the text did not bear out the index for any of them.
+    any_term_makes_a_hit = not weighed.required_terms
+    if any_term_makes_a_hit and not hits:  # The text bore out none of what the index said.
         found_words = set()
-    missing = [term.typed for term in terms if term.typed and term.typed not in found_words]
+    typed_words = [term.typed for term in terms if term.typed]  # A term that only adds to the score has no such word.
+    missing = [word for word in typed_words if word not in found_words]
     return list(dict.fromkeys(missing))

@@ -1,6 +1,10 @@
 """The part of the index that one search may look at: what its caller may read, narrowed by its filter.
 
 The index cuts each text into *chunks*. An artifact's name and description are one more chunk, called its *label*.
+Each is a row of `search_chunks`. Its `subject` says whose it is: a label has its artifact's id there, and a chunk of
+text has the key of the content, which several artifacts may share.
+
+The queries use CROSS JOIN because SQLite then keeps to the order of the tables as it is written.
 """
 
 from __future__ import annotations
@@ -64,7 +68,8 @@ class Extent(NamedTuple):
 class Scope:
     """Answers a search's questions about chunks and artifacts, within one transaction.
 
-    `index` knows the words of the whole workspace. Every method here leaves out the artifacts that are not in scope.
+    `index` knows the words of the whole workspace. The methods here leave out the artifacts that are not in scope,
+    except for `extent_of_workspace` and `artifacts`.
     """
 
     def __init__(self, catalog: Catalog, transaction: Transaction, caller: Caller, where: Filter | Artifact) -> None:
@@ -76,16 +81,14 @@ class Scope:
 
     def places_of_chunks(self, chunk_ids: Iterable[int]) -> list[ChunkPlace]:
         """Return a place for each artifact in scope that has one of these chunks, in its text or as its label."""
+        chunks = f"""SELECT c.id, c.subject, c.start, c.length FROM ({self.index.listed_ids}) AS wanted
+                     CROSS JOIN search_chunks c WHERE c.id = wanted.value AND c.workspace_id = :workspace"""
         in_scope = f"""SELECT f.id, a.seq, f.start, f.length FROM found f CROSS JOIN artifacts a
                        WHERE {self._selection.holds}"""
-        return self._query_places(
-            f"""WITH found AS MATERIALIZED (
-                    SELECT c.id, c.subject, c.start, c.length FROM ({self.index.listed_ids}) AS wanted
-                    CROSS JOIN search_chunks c WHERE c.id = wanted.value AND c.workspace_id = :workspace)
-                {in_scope} AND a.content_key = f.subject AND f.length > 0
-                UNION ALL {in_scope} AND a.id = f.subject AND f.length = 0""",
-            sorted(chunk_ids),
-        )
+        in_texts = f"{in_scope} AND a.content_key = f.subject AND f.length > 0"
+        as_labels = f"{in_scope} AND a.id = f.subject AND f.length = 0"
+        sql = f"WITH found AS MATERIALIZED ({chunks}) {in_texts} UNION ALL {as_labels}"
+        return self._query_places(sql, sorted(chunk_ids))
 
     def places_in_texts(self, artifact_seqs: Iterable[int]) -> list[ChunkPlace]:
         """Return the place of every chunk of these artifacts' texts."""
@@ -154,4 +157,6 @@ def _select_artifacts(caller: Caller, where: Filter | Artifact) -> filters.Selec
     readable = filters.select(caller, Filter())
     condition = f"{readable.holds} AND a.seq = :only"
     parameters = readable.parameters | {"only": where.seq}
-    return filters.Selection("a.seq", "artifacts a", condition, condition, parameters)
+    return filters.Selection(
+        seq="a.seq", tables="artifacts a", conditions=condition, holds=condition, parameters=parameters
+    )

@@ -37,7 +37,7 @@ class Postings(Protocol):
         """Return how often each chunk holds any of these words."""
 
     def matches(self, phrase: Phrase) -> Counter[int]:
-        """Return how often each chunk holds these words in a row."""
+        """Return the chunks that hold these words in a row, with how often. The index may give 1 for any count."""
 
 
 class TermUse(NamedTuple):
@@ -78,6 +78,7 @@ class WeighedQuestion:
         self.question = question
         self.average_chunk_bytes = extent.average_chunk_bytes
         self.required_terms = {number for number, term in enumerate(question.terms) if term.is_quoted}
+        """These are the numbers of the quoted terms, all of which a passage must hold."""
         self._postings = postings
         self._chunk_count = extent.chunk_count
         self._allowed = allowed
@@ -164,7 +165,7 @@ class WeighedQuestion:
 
     def _weigh_word(self, term_number: int, word: str) -> WeighedTerm:
         """Weigh a word, which its inflections match too, and note all its forms for `find_uses`."""
-        exact_forms = [word, words.PART + word]
+        exact_forms = [word, words.PART + word]  # The second is the word as a part of a camelCase name.
         for form in exact_forms:
             self._forms_by_word[form].append(_WordForm(term_number, inflected_in=None))
         inflected_forms = []
