@@ -41,7 +41,16 @@ class VerifyReply(Reply):
 
 
 def verify(call: Call, given: VerifyArguments) -> Answer:
-    result = call.store.turns.verify(call.caller, given.expected, given.answer)
+    def count_named(result: Verification) -> int:
+        reply = _answer(call, result).reply
+        assert isinstance(reply, VerifyReply)
+        return len(reply.unregistered)
+
+    return _answer(call, call.store.turns.verify(call.caller, given.expected, given.answer, count_named=count_named))
+
+
+def _answer(call: Call, result: Verification) -> Answer:
+    """Give as many findings as fit, and at least one unregistered file, so that checking again makes headway."""
     total = sum(len(findings) for findings in _findings(result).values())
 
     def with_findings(count: int) -> Answer:
@@ -59,11 +68,12 @@ def verify(call: Call, given: VerifyArguments) -> Answer:
         )
         return Answer(reply)
 
-    return fitted_answer(call, with_findings, least=0, most=total)
+    least = 1 if result.unregistered else 0
+    return fitted_answer(call, with_findings, least=least, most=total)
 
 
 def _findings(result: Verification) -> dict[str, Sequence[Any]]:
-    """Return the lists by name, in the order in which they get room. Unregistered files are reported only once."""
+    """Return the lists by name, in the order in which they get room. Unsaved files matter most."""
     return {
         "unregistered": result.unregistered,
         "missing": result.missing,

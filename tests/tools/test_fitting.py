@@ -5,7 +5,9 @@ import io
 import itertools
 import json
 import random
+import sys
 import zipfile
+from pathlib import Path
 
 import pytest
 
@@ -167,3 +169,21 @@ def test_verify_gives_its_room_to_faults_and_counts_what_it_leaves_out(start_mcp
     assert verified.text_bytes <= 2000
     assert (verified["ok"], verified["missing"]) == (False, [{"ref": "art_none", "reason": "not_found"}])
     assert verified["notice"].endswith(f"Left out: {30 - len(verified['verified'])} verified.")
+
+
+_NEEDS_LONG_PATHS = pytest.mark.skipif(sys.platform != "linux", reason="Elsewhere a path cannot fill half a reply.")
+
+
+@pytest.mark.parametrize("depth", [0, pytest.param(16, marks=_NEEDS_LONG_PATHS)])
+def test_verify_names_in_later_replies_the_unregistered_files_that_did_not_fit(start_mcp, depth):
+    mcp = start_mcp(PAGE_BYTES=2000)
+    folder = Path(mcp.call("artifact_prepare", displayName="report.txt")["outputDir"], *["d" * 60] * depth)
+    folder.mkdir(parents=True, exist_ok=True)
+    files = [folder / f"{number:02}.txt" for number in range(20)]
+    for file in files:
+        file.write_text("draft")
+    replies = [mcp.call("artifact_verify") for _ in range(len(files) + 1)]
+    assert len(replies[0]["unregistered"]) < len(files)
+    assert [path for reply in replies for path in reply["unregistered"]] == [str(file) for file in files]
+    assert max(reply.text_bytes for reply in replies) <= 2000
+    assert replies[-1]["ok"]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -79,10 +79,18 @@ class Turns:
         self._artifacts = artifacts
         self._roots = roots
 
-    def verify(self, caller: Caller, expected: Sequence[str] = (), answer: str = "") -> Verification:
+    def verify(
+        self,
+        caller: Caller,
+        expected: Sequence[str] = (),
+        answer: str = "",
+        *,
+        count_named: Callable[[Verification], int] | None = None,
+    ) -> Verification:
         """Run the agent's own check.
 
-        It reports a file once, so that an abandoned draft does not fail every later call.
+        It reports a file once, so that an abandoned draft does not fail every later call. A door that may have no room
+        for all unregistered files says with `count_named` how many it will name. The next check reports the others.
         """
         if len(expected) > MAX_EXPECTED:
             raise invalid(f"expected can name at most {MAX_EXPECTED} artifacts in one call.")
@@ -101,11 +109,15 @@ class Turns:
             folders = staging.folders_of_turn(transaction, caller.workspace, *staging.turn_of(caller))
         folders = [folder for folder in folders if staging.is_owner(caller, folder)]
         unreported = [file for file in self._unregistered(folders) if not file.is_reported][:MAX_REPORTED_PATHS]
-        if unreported:
-            self._mark_reported(caller, unreported)
         changed = file_links.changed_copies(self._core, caller)[:MAX_REPORTED_PATHS]
         leaks = self._leaks(caller, answer, folders)
-        return Verification(verified, missing, [file.path for file in unreported], leaks, changed)
+        result = Verification(verified, missing, [file.path for file in unreported], leaks, changed)
+        named = unreported
+        if unreported and count_named:
+            named = unreported[: count_named(result)]
+        if named:
+            self._mark_reported(caller, named)
+        return result
 
     def finalize(self, caller: Caller, thread_id: str, turn_id: str, answer: str) -> Decision:
         """Run the host's check, by the same rule. A turn that fails it gets one retry."""
