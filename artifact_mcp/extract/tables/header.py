@@ -106,9 +106,12 @@ def _candidates(rows: Sequence[Cells]) -> list[int]:
     if not candidates:
         candidates = [0]
     starts_with_title = most_filled > 1 and filled_counts[candidates[0]] == 1
-    if starts_with_title:
-        return [index for index in candidates if filled_counts[index] > 1]
-    return candidates
+    if not starts_with_title:
+        return candidates
+    with_several_cells = [index for index in candidates if filled_counts[index] > 1]
+    if not with_several_cells:  # Only remarks have several. Under a narrower header, their cells would be lost.
+        return [filled_counts.index(most_filled)]
+    return with_several_cells
 
 
 def _is_remark(row: Cells, most_filled: int) -> bool:

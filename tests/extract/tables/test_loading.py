@@ -230,3 +230,14 @@ def test_the_last_row_of_a_long_file_counts_as_much_as_the_first(ask, ending, ex
     text = "Report\nid,name,n\n" + f"1,{'x' * 100},2.25\n" * count + ending.format(total=count * 2.25)
     sql = f"SELECT count(*) - {count}, sum(n) - {count * 2.25}, any_value(typeof(id)) FROM t"
     assert ask("a.csv", text, sql).rows == [expected]
+
+
+def test_a_label_with_its_value_may_be_the_only_row_with_several_cells(ask):
+    found = ask("a.tsv", "Q2\nPeriod:\th1\nNorth total\n")
+    assert found.columns == ["Period:", "h1"]
+    assert "row 1 ('Q2'), row 3 ('North total')" in found.notice
+
+
+@pytest.mark.parametrize(("stored", "cell"), [("ok _xD83D__xDE00_", "ok 😀"), ("half _xD83D_", "half \ufffd")])
+def test_escaped_halves_of_a_character_are_joined_or_replaced(ask, stored, cell):
+    assert ask("a.xlsx", xlsx_bytes({"A": [["who", "says"], ["a", stored]]})).rows == [["a", cell]]

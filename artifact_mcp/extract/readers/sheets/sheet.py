@@ -9,6 +9,7 @@ from functools import cache
 from artifact_mcp.extract import signs
 from artifact_mcp.extract.blocks import Aside, Block, Table, link_list, one_line
 from artifact_mcp.extract.layout.patterns import is_number
+from artifact_mcp.extract.output import mend_surrogates
 from artifact_mcp.extract.readers.sheets.delimited import header_index
 
 _ROWS_SEARCHED_FOR_NAMES = 20
@@ -136,14 +137,17 @@ class Sheet:
         return sorted({*used, *(column + 1 for column in used[:-1])})
 
     def _cells(
-        self, numbers: Iterable[int], columns: Sequence[int], *, with_signs: bool = False
+        self, numbers: Iterable[int], columns: Sequence[int], *, for_writer: bool = False
     ) -> Iterator[list[str]]:
-        """Yield each row with a cell for each of the columns. Only the writer may be given signs."""
+        """Yield each row with a cell for each of the columns.
+
+        Only the writer may be given signs, and halves of surrogate pairs, which it reports if they are alone.
+        """
         full_shape = self._shapes.get(tuple(columns))
         for number in numbers:
             shape, joined = self._rows[number]
-            if not with_signs:
-                joined = signs.plain(joined)
+            if not for_writer and not joined.isascii():
+                joined = mend_surrogates(signs.plain(joined))
             texts = joined.split("\0")
             if shape is full_shape:
                 yield texts
@@ -158,7 +162,7 @@ class Sheet:
 
     def _labelled_rows(self, numbers: list[int], columns: list[int]) -> Iterator[list[str]]:
         yield ["", *map(self._column_label, columns)]
-        for number, cells in zip(numbers, self._cells(numbers, columns, with_signs=True), strict=True):
+        for number, cells in zip(numbers, self._cells(numbers, columns, for_writer=True), strict=True):
             label = f"{number} (hidden)" if number in self.hidden_rows else str(number)
             yield [label, *cells]
 
