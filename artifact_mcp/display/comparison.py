@@ -62,8 +62,8 @@ def _text_changes(store: Store, caller: Caller, before: Artifact, after: Artifac
     try:
         diff = Renderer(store.workers).run(
             "diff",
-            old=old.part(start, MAX_COMPARED_BYTES),
-            new=new.part(start, MAX_COMPARED_BYTES),
+            old=old.part_for_people(start, MAX_COMPARED_BYTES),
+            new=new.part_for_people(start, MAX_COMPARED_BYTES),
             start=row,
         )
     except TooComplex:

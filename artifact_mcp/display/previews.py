@@ -18,6 +18,7 @@ from artifact_mcp.display.markup import Fragment
 from artifact_mcp.display.render.renderer import Renderer, TooComplex
 from artifact_mcp.display.screen import Visit
 from artifact_mcp.display.texts import PagedText, TextPage
+from artifact_mcp.display.wording import FOR_PAGES
 from artifact_mcp.errors import ArtifactError, invalid
 from artifact_mcp.extract import reader_for
 from artifact_mcp.extract.notation import WrittenBlock
@@ -342,6 +343,7 @@ class Previewer:
             find=phrase,
             offset=self._choice.offset,
             wait_seconds=_FIND_WAIT_SECONDS,
+            wording=FOR_PAGES,
         )
         reading = self._store.reader.read(self._caller, self._artifact.id, options)
         if reading.pending:

@@ -77,6 +77,10 @@ class PagedText:
         _, data = paging.text_page(self.read, self.size, offset, max_bytes)
         return _decoded(data)
 
+    def part_for_people(self, offset: int, max_bytes: int) -> str:
+        start, data = paging.text_page(self.read, self.size, offset, max_bytes)
+        return self.for_people(TextPage(_decoded(data), start, start + len(data), self.size))
+
     def page_from(self, offset: int, *, prose: bool = False) -> TextPage:
         """Return the page that starts at `offset`. Where it can, it ends with a line, or for prose a paragraph."""
         start, data = paging.text_page(self.read, self.size, min(offset, self.size), _page_bytes(prose))

@@ -7,7 +7,7 @@ block or a mark that it merely looks like.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from artifact_mcp.extract import marks
 from artifact_mcp.extract.blocks import Aside, Block, Code, Heading, ListItem, Markdown, Placeholder, Table
@@ -60,12 +60,12 @@ def block_of(written: WrittenBlock) -> Block:
             return Heading(written.level, rest)
         case "item":
             indented_break = re.compile("\n" + INDENT * (written.level + 1))
-            return ListItem(written.level, lead.strip(), marks.substituted(indented_break, lambda _: "\n", rest))
+            return ListItem(written.level, _stripped(lead), marks.substituted(indented_break, lambda _: "\n", rest))
         case "table":
             return Table(_table_rows(rest), written.level)
         case "code":
             label, _, fence = lead.rstrip("\n").rpartition("\n")
-            return Code(_CLOSING_FENCE.sub("", rest), fence.lstrip("`"), label)
+            return Code(marks.substituted(_CLOSING_FENCE, lambda _: "", rest), fence.lstrip("`"), label)
         case "markdown":
             return Markdown(rest)
         case "aside":
@@ -92,19 +92,24 @@ def struck_words(text: str) -> str:
 def placeholder_of(text: str) -> Placeholder:
     """Return the placeholder that a mark within a line stands for."""
     lead = text[: _lead_length(text)]
-    return _placeholder(lead.strip("[: "), text[len(lead) :])
+    return _placeholder(lead.strip("[: "), marks.sliced(text, len(lead), len(text)))
 
 
 def without_our_words(data: bytes, offset: int, spans: Sequence[Span]) -> bytes:
     """Put spaces where the words are ours and not the document's, in a stretch of text that starts at `offset`."""
-    blanked = bytearray(data)
-    for start, end in _our_words(data, offset, spans):
+    return blanked(data, _our_words(data, offset, spans))
+
+
+def blanked(data: bytes, stretches: Iterable[tuple[int, int]]) -> bytes:
+    """Put spaces from each start to its end. They may reach beyond either end of `data`."""
+    result = bytearray(data)
+    for start, end in stretches:
         if start < 0 or end > len(data):
             start = max(start, 0)
             end = min(end, len(data))
         if start < end:
-            blanked[start:end] = b" " * (end - start)
-    return bytes(blanked)
+            result[start:end] = b" " * (end - start)
+    return bytes(result)
 
 
 def _our_words(data: bytes, offset: int, spans: Sequence[Span]) -> Iterator[tuple[int, int]]:
@@ -159,7 +164,7 @@ def _placeholder(what: str, rest: str) -> Placeholder:
     ending = _PLACEHOLDER_END.search(rest)
     if ending is None:
         return Placeholder(what, rest)
-    return Placeholder(what, rest[: ending.start()], ending[1] or "")
+    return Placeholder(what, marks.sliced(rest, 0, ending.start()), ending[1] or "")
 
 
 def _paragraphs(data: bytes) -> list[WrittenBlock]:
@@ -173,6 +178,10 @@ def _table_rows(text: str) -> list[list[str]]:
     if has_rule:
         del lines[1]
     return [cells_of(line) for line in lines if line]
+
+
+def _stripped(text: str) -> str:
+    return marks.sliced(text, len(text) - len(text.lstrip()), len(text.rstrip()))
 
 
 def _unescaped(text: str) -> str:

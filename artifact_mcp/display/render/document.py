@@ -80,7 +80,8 @@ class _DocumentHtml:
         elif entry.marker == "-":
             yield "<li>"
         else:
-            yield f"<li>{escape(entry.marker.removeprefix('- '))} "
+            dash_length = len(entry.marker) - len(entry.marker.removeprefix("- "))
+            yield f"<li>{self._text(marks.sliced(entry.marker, dash_length, len(entry.marker)))} "
         yield self._text(entry.text)
 
     def _element(self, block: Block) -> str:
@@ -91,7 +92,7 @@ class _DocumentHtml:
                 return self._table(list(rows))
             case Code(text, _, label):
                 caption = f"<p>{escape(label)}</p>" if label else ""
-                return f"{caption}<pre><code>{escape(marks.worded(text, FOR_PAGES))}</code></pre>"
+                return f"{caption}<pre><code>{with_strikes(text)}</code></pre>"
             case Markdown(text):
                 parser = MarkdownIt("zero", {"breaks": True}).enable(["heading", "list", "table", "fence", "newline"])
                 return str(parser.render(text))

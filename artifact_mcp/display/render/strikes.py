@@ -14,7 +14,7 @@ from artifact_mcp.extract.marks import InlineMark, MarkKind
 def placeholder_words(placeholder: Placeholder) -> str:
     """Say what a placeholder stands for, without the name of its member, which is of no use on a page."""
     if placeholder.text:
-        return escape(f"[{placeholder.what}: {placeholder.text}]")
+        return f"[{escape(placeholder.what)}: {with_strikes(placeholder.text)}]"
     return escape(f"[{placeholder.what}]")
 
 

@@ -79,12 +79,9 @@ class TextView:
 
         Advice that an edge cuts goes whole with the stretch in which it starts, so consecutive pages hold it once.
         """
-        reworded = [
-            mark
-            for span in self.spans(start, end)
-            for mark in span.marks
-            if marks.ADVICE_OF_MARKS.get(mark.kind) in wording
-        ]
+        reworded = self._reworded_advice(start, end, wording)
+        if not reworded:
+            return self.read(start, end - start).decode(errors="replace")
         for mark in reworded:
             if mark.start < start:
                 start = mark.end
@@ -123,11 +120,19 @@ class TextView:
         return TextView.joined([(self, section) for section in sections], self.info)
 
     def find(
-        self, needle: str, within: Sequence[Section] | None, offset: int, *, limit: int, deadline: float
+        self,
+        needle: str,
+        within: Sequence[Section] | None,
+        offset: int,
+        *,
+        limit: int,
+        deadline: float,
+        wording: Wording | None = None,
     ) -> tuple[list[Match], int | None]:
         """Find matches from `offset` on, whatever their case, accents or line breaks.
 
-        The second value is where to go on, if the limit or the deadline stopped the search.
+        The second value is where to go on, if the limit or the deadline stopped the search. Advice that `wording` words
+        anew is neither found nor shown, since that door's reader never sees these words.
         """
         if len(needle) > MAX_NEEDLE_CHARS:
             raise invalid(advise(Advice.FIND_TOO_LONG, limit=MAX_NEEDLE_CHARS))
@@ -139,13 +144,15 @@ class TextView:
             cancellation.check()
             if time.monotonic() > deadline and start > offset:
                 return matches, start
-            for match in self._matches_starting_within(pattern, start, end):
+            for match in self._matches_starting_within(pattern, start, end, wording or {}):
                 if len(matches) == limit:
                     return matches, match.offset
                 matches.append(match)
         return matches, None
 
-    def _matches_starting_within(self, pattern: re.Pattern[str], start: int, end: int) -> Iterator[Match]:
+    def _matches_starting_within(
+        self, pattern: re.Pattern[str], start: int, end: int, wording: Wording
+    ) -> Iterator[Match]:
         length = _SNIPPET_CONTEXT_BYTES + end - start + _OVERLAP_BYTES
         base, data = paging.text_page(self.read, self.size, max(0, start - _SNIPPET_CONTEXT_BYTES), length)
         text = data.decode()
@@ -166,7 +173,20 @@ class TextView:
             if not is_in_our_words:
                 yield Match(position, _snippet(unmarked, match_start, match_end), self.section_at(position))
             elif not found[0].isalnum():  # A word is not found in our marks, but a mark that is asked for as such is.
-                yield Match(position, _snippet(data, match_start, match_end), self.section_at(position))
+                shown = self._without_advice(base, data, match_start, match_end, wording)
+                if shown[match_start:match_end] == data[match_start:match_end]:
+                    yield Match(position, _snippet(shown, match_start, match_end), self.section_at(position))
+
+    def _without_advice(self, base: int, data: bytes, match_start: int, match_end: int, wording: Wording) -> bytes:
+        """Put spaces in place of the reworded advice round a match, in a stretch that was read from `base`."""
+        start = base + max(0, match_start - _SNIPPET_CONTEXT_BYTES)
+        end = base + match_end + _SNIPPET_CONTEXT_BYTES
+        advice = self._reworded_advice(start, end, wording)
+        return reading_back.blanked(data, [(mark.start - base, mark.end - base) for mark in advice])
+
+    def _reworded_advice(self, start: int, end: int, wording: Wording) -> list[marks.InlineMark]:
+        touching = [mark for span in self.spans(start, end) for mark in span.marks]
+        return [mark for mark in touching if marks.ADVICE_OF_MARKS.get(mark.kind) in wording]
 
 
 class _SourceStretch(NamedTuple):

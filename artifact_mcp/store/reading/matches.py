@@ -36,6 +36,7 @@ def _matches_in(text: OpenedText) -> Reading:
             request.options.offset,
             limit=MAX_MATCHES,
             deadline=request.started + WAIT_SECONDS,
+            wording=request.options.wording,
         )
     except UnicodeDecodeError:
         raise damaged("they are no longer valid text") from None

@@ -2,8 +2,11 @@
 
 import gzip
 
+import openpyxl
 import pytest
+from openpyxl.styles import Font
 
+from artifact_mcp import ReadOptions
 from tests import documents
 from tests.extract.readers import originals
 from tests.extract.readers.office import test_docx
@@ -89,3 +92,61 @@ def test_no_person_is_told_to_give_a_member(site, name, content, wording):
     assert wording in shown
     assert "member" not in shown
     assert "`member`" in site.store.reader.read(site.caller(), artifact.id).text
+
+
+def test_a_comparison_words_the_advice_for_a_person(site):
+    first = site.save("a.zip", documents.zip_bytes({"a.txt": "x"}))
+    site.save("a.zip", documents.zip_bytes({"a.txt": "x", "b.txt": "y"}), artifact_id=first.id)
+    shown = document(site.browser().get(f"/artifacts/{first.id}/changes")).text_content()
+    assert "use Download and unpack the archive" in shown
+    assert "member" not in shown
+
+
+@pytest.mark.parametrize(("phrase", "is_found"), [("its name", False), ("zip archive", True)])
+def test_find_shows_a_person_no_advice_for_a_model(site, phrase, is_found):
+    artifact = site.save("a.zip", documents.zip_bytes({"a.txt": "x"}))
+    page = preview(site.browser(), artifact, find=phrase)
+    assert bool(page.xpath("//mark")) is is_found
+    assert "member" not in page.text_content()
+    (for_model,) = site.store.reader.read(site.caller(), artifact.id, ReadOptions(find=phrase)).matches
+    assert "`member`" in for_model.snippet
+
+
+def test_the_closest_results_of_a_search_hold_no_advice_for_a_model(site):
+    site.save("ledger.zip", documents.zip_bytes({"a.txt": "x"}))
+    site.save("b.zip", documents.zip_bytes({"m.eml": mailed("größe.txt", b"x") + b"\n"}))
+    picture = rb"{\pict\pngblip " + documents.image_bytes().hex().encode() + b"}"
+    site.save("c.zip", documents.zip_bytes({"c.rtf": rb"{\rtf1 See " + picture + b" the walrus}"}))
+    page = document(site.browser().get("/", params={"q": "ledger walrus größe"}))
+    snippets = texts(page, "snippet")
+    assert len(snippets) == 3
+    assert "member" not in " ".join(snippets)
+    assert "walrus" in page.xpath("//mark/text()")
+
+
+def test_struck_titles_and_names_of_columns_are_drawn(site):
+    book = openpyxl.Workbook()
+    for row in (["Prices"], ["item", "old", "~~new~~"], ["a", 1, 2], ["b", 3, 4]):
+        book.active.append(row)
+    for address in ("A1", "B2"):
+        book.active[address].font = Font(strike=True)
+    page = preview(site.browser(), site.save("a.xlsx", documents.saved(book)))
+    assert page.xpath("//thead//s/text()") == ["Prices", "old"]
+    assert "~~new~~" in page.text_content()
+
+
+def test_preformatted_text_keeps_its_marks(site):
+    content = "Subject: Fees\nContent-Type: text/html\n\n<pre>~~60~~ <s>45</s></pre>"
+    page = preview(site.browser(), site.save("a.eml", content))
+    assert page.xpath("//pre//s/text()") == ["45"]
+    assert page.xpath("//pre")[0].text_content() == "~~60~~ 45"
+
+
+def test_a_picture_that_is_a_bullet_is_shown(site):
+    picture = rb"{\pict\pngblip " + documents.image_bytes().hex().encode() + b"}"
+    site.save("a.rtf", rb"{\rtf1 {\listtext" + picture + rb"\tab}First\par}")
+    browser = site.browser()
+    page = preview(browser, site.saved()[0])
+    assert len(page.xpath("//li//img")) == 1
+    assert "member" not in page.text_content()
+    assert texts(document(browser.get("/")), "glimpse") == ["[Image] First"]

@@ -111,6 +111,13 @@ def offset_for_caller(offset: int, section: Section | None) -> int:
     return offset
 
 
+def offset_in_searched_text(offset: int, section: Section | None) -> int:
+    """Reverse `offset_for_caller`."""
+    if section is not None and section.member:
+        return section.start + (offset - section.origin)
+    return offset
+
+
 def _caveats(found: Results | Passages) -> list[str]:
     """Return the notices that say why hits may be missing or misread."""
     notices = []

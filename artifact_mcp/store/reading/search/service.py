@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 
 from artifact_mcp.advice import Advice
 from artifact_mcp.content import question, words
-from artifact_mcp.errors import invalid
+from artifact_mcp.errors import ArtifactError, invalid
 from artifact_mcp.model import Artifact, Caller, Filter
 from artifact_mcp.notices import Notice
 from artifact_mcp.store.artifacts.details import ArtifactDetails
@@ -24,7 +25,7 @@ from artifact_mcp.store.reading.scans import ScanReader, name_pages
 from artifact_mcp.store.reading.search.catching_up import WAIT_SECONDS, CatchingUp
 from artifact_mcp.store.reading.search.exact import ExactMatches
 from artifact_mcp.store.reading.search.ranked import RankedSearch
-from artifact_mcp.store.reading.search.results import Hit, Passage, Passages, Results
+from artifact_mcp.store.reading.search.results import Hit, Passage, Passages, Results, offset_in_searched_text
 from artifact_mcp.store.reading.search.scope import Scope
 from artifact_mcp.store.storage.content_store import damaged
 
@@ -151,8 +152,19 @@ class Search:
         matched_words: set[str] = set()
         for passage in closest:
             matched_words.update(passage.text[start:end] for start, end in passage.matches)
-        hits = [_as_hit(passage) for passage in closest]
+        hits = [_as_hit(passage, self._without_our_words(passage)) for passage in closest]
         return replace(results, hits=hits, matched=sorted(matched_words) or [query])
+
+    def _without_our_words(self, passage: Passage) -> bytes:
+        """Return a passage's UTF-8 with spaces for the words that we added, which no hit's snippet shows."""
+        data = passage.text.encode()
+        start = offset_in_searched_text(passage.offset, passage.section)
+        with suppress(ArtifactError):  # A damaged record must not cost the search.
+            searched = self._texts.stored(passage.artifact.version)
+            # The passage of a file without text is its name and description, which no record covers.
+            if searched is not None and searched.view.read(start, len(data)) == data:
+                return searched.view.unmarked(start, data)
+        return data
 
     def _read_scans(self, scans: ScanReader, artifact: Artifact) -> bool:
         """Have OCR read all of a file's scanned pages. Return False if the time ran out first."""
@@ -200,9 +212,14 @@ def _checked(limit: int) -> int:
     return min(limit, MAX_PASSAGES)
 
 
-def _as_hit(passage: Passage) -> Hit:
-    """Turn a passage into a hit whose snippet and offset are those of its longest match."""
+def _as_hit(passage: Passage, shown: bytes) -> Hit:
+    """Turn a passage into a hit whose snippet and offset are those of its longest match.
+
+    The snippet is cut from `shown`, which has as many bytes as the passage.
+    """
     start, end = max(passage.matches, key=lambda match: match[1] - match[0], default=(0, 0))
-    offset = passage.offset + len(passage.text[:start].encode())
-    snippet = words.snippet(passage.text, start, end)
+    bytes_before = len(passage.text[:start].encode())
+    offset = passage.offset + bytes_before
+    characters_before = len(shown[:bytes_before].decode())
+    snippet = words.snippet(shown.decode(), characters_before, characters_before + end - start)
     return Hit(passage.artifact, cursor="", snippet=snippet, offset=offset, section=passage.section)
