@@ -20,6 +20,7 @@ from artifact_mcp.display.appearance import appearance_of
 from artifact_mcp.display.markup import Fragment
 from artifact_mcp.display.previews import MAX_FRAME_BYTES, Choice, Position, Previewer
 from artifact_mcp.display.screen import Visit
+from artifact_mcp.display.wording import FOR_PAGES
 from artifact_mcp.errors import ArtifactError, Reason, invalid, quoted
 from artifact_mcp.extract import Picture
 from artifact_mcp.model import Artifact
@@ -136,7 +137,9 @@ def _text(visit: Visit, artifact_id: str, query: _TextQuery) -> Resource:
         raise ArtifactError(Reason.STORAGE_UNAVAILABLE, "The file is still being read. Try again shortly.") from None
     if text.size > MAX_COPY_BYTES:
         raise ArtifactError(Reason.FILE_TOO_LARGE, f"Text over {human_size(MAX_COPY_BYTES)} is too long to copy.")
-    return CopiedText(text.read(0, text.size))
+    if text.view is None:
+        return CopiedText(text.read(0, text.size))
+    return CopiedText(text.view.worded(0, text.size, FOR_PAGES).encode())
 
 
 def _thumbnail(visit: Visit, artifact_id: str, query: _VersionQuery) -> Resource:

@@ -3,8 +3,11 @@
 import gzip
 
 import openpyxl
+import pptx
 import pytest
 from openpyxl.styles import Font
+from pptx.chart.data import CategoryChartData
+from pptx.enum.chart import XL_CHART_TYPE
 
 from artifact_mcp import ReadOptions
 from tests import documents
@@ -150,3 +153,21 @@ def test_a_picture_that_is_a_bullet_is_shown(site):
     assert len(page.xpath("//li//img")) == 1
     assert "member" not in page.text_content()
     assert texts(document(browser.get("/")), "glimpse") == ["[Image] First"]
+
+
+def test_a_struck_title_of_a_chart_is_drawn(site):
+    deck = pptx.Presentation()
+    figures = CategoryChartData()
+    figures.categories = ["Q1"]
+    figures.add_series("Sales", [1])
+    shapes = deck.slides.add_slide(deck.slide_layouts[6]).shapes
+    title = shapes.add_chart(XL_CHART_TYPE.PIE, 0, 0, 100, 100, figures).chart.chart_title.text_frame
+    title.text = "Forecast"
+    title.paragraphs[0].runs[0].font._element.set("strike", "sngStrike")
+    page = preview(site.browser(), site.save("a.pptx", documents.saved(deck)))
+    assert page.xpath("//s/text()") == ["Forecast"]
+
+
+def test_copied_text_has_the_words_that_the_page_shows(site):
+    artifact = site.save("a.zip", documents.zip_bytes({"a.txt": "x"}))
+    assert "use Download and unpack the archive" in site.browser().get(f"/artifacts/{artifact.id}/text").text
