@@ -112,7 +112,7 @@ class Extractor:
     ) -> list[SelectedRows]:
         """Return the statement's result, or without one the first rows of each table."""
         options: dict[str, Any] = {"tables": tables, "sql": sql, "seconds": seconds, "max_bytes": max_bytes}
-        results = self.in_lane(lanes.TABLES)._run("query", SourceFile(tables[0].path, ""), **options)
+        results = self.in_lane(lanes.QUERIES)._run("query", SourceFile(tables[0].path, ""), **options)
         return [SelectedRows(*fields) for fields in results]
 
     def _run(self, operation: str, source: SourceFile, pages: Sequence[int] | None = None, **options: Any) -> Any:
@@ -155,7 +155,7 @@ class Extractor:
     def _time_limit(self) -> TimeLimit:
         """DuckDB works on several threads at once, and each of them may use the whole time."""
         threads = 1
-        if self.lane == lanes.TABLES:
+        if self.lane.family == lanes.TABLES.family:
             threads = min(MAX_TABLE_THREADS, os.cpu_count() or 1)
         return TimeLimit(processor_seconds=threads * self.limits.seconds, stall_seconds=self.limits.seconds)
 

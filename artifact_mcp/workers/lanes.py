@@ -13,7 +13,7 @@ class Lane:
     family: str
     """Lanes of one family share their idle workers, which have the right libraries loaded already."""
     is_quick: bool = False
-    """The pool keeps its last place for such lanes, so that a page or a picture never waits behind long work."""
+    """The pool keeps its last place for such lanes, so that a page or a query never waits for whole files."""
     is_low_priority: bool = False
     """The system gives its workers only the processor time that nothing else wants."""
     idle_seconds: float = 120
@@ -23,13 +23,16 @@ class Lane:
 _OCR_IDLE_SECONDS = 30  # A worker that has loaded OCR's models holds 400 MiB.
 
 PAGES = Lane("pages", size=4, family="parsers", is_quick=True)
-"""This lane reads a few pages, or draws a picture, for a caller who waits."""
+"""This lane reads a few pages, unpacks a member or draws a picture, for a caller who waits."""
 
 FILES = Lane("files", size=3, family="parsers")
 """This lane reads whole files."""
 
 TABLES = Lane("tables", size=3, family="DuckDB")
-"""DuckDB has its own workers, since it keeps memory mapped, which would count against the next file's limit."""
+"""This lane loads tables. DuckDB keeps memory mapped, which would count against a parser's limit, so it works apart."""
+
+QUERIES = Lane("queries", size=4, family=TABLES.family, is_quick=True)
+"""This lane runs SQL on tables that are loaded, which must not wait for the loading of others."""
 
 OCR = Lane("ocr", size=2, family="OCR", idle_seconds=_OCR_IDLE_SECONDS)
 """This lane reads a scanned page for a caller who waits."""

@@ -107,3 +107,12 @@ def test_a_worker_that_hangs_is_ended(pool):
 def test_the_work_of_a_program_that_a_worker_starts_counts_as_its_own(pool):
     assert ending(pool, TimeLimit(processor_seconds=60, stall_seconds=1), child_works=2) is None
     assert ending(pool, TimeLimit(processor_seconds=0.3, stall_seconds=60), child_works=2) is WorkerEnding.OUT_OF_TIME
+
+
+def test_a_query_on_a_loaded_table_does_not_wait_for_other_loads(open_store):
+    store = open_store(max_workers=3)
+    admin = store.local_caller()
+    saved = put(store, admin, "n\n2\n", "b.csv")
+    store.tables.query(admin, saved.id, wait=None)
+    with store.workers.borrowed(lanes.TABLES, SETUP), store.workers.borrowed(lanes.TABLES, SETUP):
+        assert store.tables.query(admin, saved.id, "FROM t").rows == [[2]]

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import secrets
 import time
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -19,7 +20,8 @@ from artifact_mcp.store.storage.catalog import Catalog, Row, Transaction
 _SAVED = 0
 _REFRESH = 6  # No earlier server knows this stage, so none takes such a row for its older readers.
 _REFRESH_BY_FORMAT_008 = 4
-_REFRESH_STAGES = f"({_REFRESH}, {_REFRESH_BY_FORMAT_008})"
+_REFRESH_STAGES = (_REFRESH, _REFRESH_BY_FORMAT_008)
+_SAVE_STAGES = (_SAVED, 1, 2, 3, 5)
 
 _MAX_DOUBLINGS = 16  # The wait after a failure doubles from a second up to some 18 hours.
 _MAX_LISTED_JOBS = 2000  # No caller waits for more than this.
@@ -63,14 +65,11 @@ def add_all_to_inbox(transaction: Transaction, workspace: str, *, is_refresh: bo
 
 def peek_at_inbox(transaction: Transaction, workspace: str, *, is_refresh: bool, limit: int) -> list[int]:
     """Return the numbers of some artifacts in the inbox, the newest first."""
-    stages = [_REFRESH, _REFRESH_BY_FORMAT_008]
-    if not is_refresh:
-        stages = [stage for stage in range(_REFRESH) if stage not in stages]
     # Asking for one stage at a time lets the table's index give the order, however long the inbox is.
     stage = transaction.value(
         "SELECT stage FROM index_jobs WHERE workspace_id = :workspace AND stage IN :stages ORDER BY stage LIMIT 1",
         workspace=workspace,
-        stages=stages,
+        stages=_REFRESH_STAGES if is_refresh else _SAVE_STAGES,
     )
     if stage is None:
         return []
@@ -103,15 +102,18 @@ def add(transaction: Transaction, artifact: Artifact, kind: str, *, is_refresh: 
     )
 
 
-def add_where(transaction: Transaction, workspace: str, kind: str, where: str, **parameters: Any) -> None:
+def add_where(
+    transaction: Transaction, workspace: str, kind: str, where: str, *, is_refresh: bool = False, **parameters: Any
+) -> None:
     """Queue a job for each artifact `a` that meets a condition, unless it has one of this kind already."""
     transaction.execute(
         f"""INSERT INTO derived_jobs (workspace_id, artifact_seq, kind, ticket, is_refresh)
-            SELECT workspace_id, seq, :kind, :ticket, 0 FROM artifacts a
+            SELECT workspace_id, seq, :kind, :ticket, :is_refresh FROM artifacts a
             WHERE workspace_id = :workspace AND {where} ON CONFLICT DO NOTHING""",
         workspace=workspace,
         kind=kind,
         ticket=_new_ticket(),
+        is_refresh=int(is_refresh),
         **parameters,
     )
 
@@ -180,21 +182,25 @@ def busy_workspaces(transaction: Transaction) -> list[str]:
 
 def count(transaction: Transaction, caller: Caller, kind: str, *, with_inbox: bool) -> JobCounts:
     """Count the artifacts that the caller may read and that have a job of this kind, or are in the inbox."""
-    queued = "SELECT artifact_seq, is_refresh FROM derived_jobs WHERE workspace_id = :workspace AND kind = :kind"
+    parameters = {"workspace": caller.workspace, "user": caller.user, "kind": kind}
+    is_readable = access.readable(caller, "j.artifact_seq")
+    counts: Counter[bool] = Counter()
+    for row in transaction.all(
+        f"""SELECT is_refresh, COUNT(*) AS count FROM derived_jobs j
+            WHERE workspace_id = :workspace AND kind = :kind AND {is_readable} GROUP BY is_refresh""",
+        **parameters,
+    ):
+        counts[bool(row["is_refresh"])] += row["count"]
     if with_inbox:
-        queued += f""" UNION ALL SELECT artifact_seq, CASE WHEN stage IN {_REFRESH_STAGES} THEN 1 ELSE 0 END
-                       FROM index_jobs WHERE workspace_id = :workspace"""
-    found = transaction.all(
-        f"""SELECT is_refresh, COUNT(*) AS count FROM (
-                SELECT MIN(j.is_refresh) AS is_refresh FROM ({queued}) AS j
-                WHERE {access.readable(caller, "j.artifact_seq")} GROUP BY j.artifact_seq
-            ) AS artifacts_with_jobs GROUP BY is_refresh""",
-        workspace=caller.workspace,
-        user=caller.user,
-        kind=kind,
-    )
-    counts = {bool(row["is_refresh"]): row["count"] for row in found}
-    return JobCounts(fresh=counts.get(False, 0), refreshes=counts.get(True, 0))
+        is_counted_already = """EXISTS (SELECT 1 FROM derived_jobs d WHERE d.workspace_id = j.workspace_id
+            AND d.artifact_seq = j.artifact_seq AND d.kind = :kind AND d.is_refresh = 0)"""
+        for row in transaction.all(
+            f"""SELECT stage, COUNT(*) AS count FROM index_jobs j
+                WHERE workspace_id = :workspace AND {is_readable} AND NOT {is_counted_already} GROUP BY stage""",
+            **parameters,
+        ):
+            counts[row["stage"] in _REFRESH_STAGES] += row["count"]
+    return JobCounts(fresh=counts[False], refreshes=counts[True])
 
 
 def _new_ticket() -> int:

@@ -8,7 +8,8 @@ from collections.abc import Iterator, Sequence
 
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived import queue
-from artifact_mcp.store.derived.derivation import Derivation, IndexKind
+from artifact_mcp.store.derived.derivation import Derivation, IndexKind, RecordKind
+from artifact_mcp.store.storage.catalog import Transaction
 from artifact_mcp.store.storage.pairing import set_meta_value
 
 _RETRY_SECONDS = 24 * 3600  # A file that is too slow costs its whole time limit at each try.
@@ -49,26 +50,35 @@ class Review:
             self._retried_at[workspace] = now
 
     def _refresh_if_outdated(self) -> None:
-        """Go through every artifact again when a kind with jobs is new, or has a new version or variant."""
-        raised = self._raised_versions()
+        """Go through every artifact again for each kind with jobs that is new, or has a new version or variant."""
+        raised = self._raised_kinds()
         if not raised:
             return
         for workspace in self._workspaces():
             with self._core.catalog.write(workspace, durable=False) as transaction:
-                queue.add_all_to_inbox(transaction, workspace, is_refresh=True)
+                _queue_refresh(transaction, workspace, raised)
         with self._core.catalog.write(None, durable=False) as transaction:
-            for name, version in raised.items():
-                set_meta_value(transaction, name, str(version))
+            for kind in raised:
+                set_meta_value(transaction, self._meta_name(kind), str(kind.version))
         self._core.work_queued.set()
 
-    def _raised_versions(self) -> dict[str, int]:
-        """Return those versions of the kinds that the store has not seen, by the names of their rows in `meta`."""
-        versions = {}
-        for kind in self._kinds:
-            if kind.has_jobs:
-                name = f"version of {kind.name} {kind.variant(self._core.settings)}".strip()
-                versions[name] = kind.version
+    def _raised_kinds(self) -> list[Derivation]:
+        kinds_by_name = {self._meta_name(kind): kind for kind in self._kinds if kind.has_jobs}
         with self._core.catalog.read() as transaction:
-            rows = transaction.all("SELECT * FROM meta WHERE name IN :names", names=list(versions))
-        seen = {row["name"]: int(row["value"]) for row in rows}
-        return {name: version for name, version in versions.items() if version > seen.get(name, 0)}
+            rows = transaction.all("SELECT * FROM meta WHERE name IN :names", names=list(kinds_by_name))
+        seen_versions = {row["name"]: int(row["value"]) for row in rows}
+        return [kind for name, kind in kinds_by_name.items() if kind.version > seen_versions.get(name, 0)]
+
+    def _meta_name(self, kind: Derivation) -> str:
+        """Name the row of `meta` that holds the highest version of this kind that the store has seen."""
+        return f"version of {kind.name} {kind.variant(self._core.settings)}".strip()
+
+
+def _queue_refresh(transaction: Transaction, workspace: str, kinds: Sequence[Derivation]) -> None:
+    """Records need only jobs of their own. Other kinds hear of saves or follow other jobs, so they need the inbox."""
+    if all(isinstance(kind, RecordKind) for kind in kinds):
+        transaction.take_time()
+        for kind in kinds:
+            queue.add_where(transaction, workspace, kind.name, "1 = 1", is_refresh=True)
+    else:
+        queue.add_all_to_inbox(transaction, workspace, is_refresh=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, overload
@@ -20,7 +20,7 @@ from artifact_mcp.store.derived.healing import ATTEMPTS, is_damage, is_passing, 
 from artifact_mcp.store.derived.queue import QueuedJob
 from artifact_mcp.store.derived.records import Records
 from artifact_mcp.store.derived.shared_work import SharedWork
-from artifact_mcp.store.storage.catalog import Transaction, rows
+from artifact_mcp.store.storage.catalog import Transaction, impatient, rows
 from artifact_mcp.store.storage.content_store import Content
 from artifact_mcp.store.storage.scratch import scratch_file
 from artifact_mcp.system import cancellation
@@ -28,8 +28,13 @@ from artifact_mcp.workers.lanes import Lane
 from artifact_mcp.workers.pool import WorkerPool
 
 _INBOX_BATCH = 100  # So many artifacts hold the write lock for some tens of milliseconds.
+_RELEASE_SECONDS = 1  # A store that is closing waits no longer than this to give up a lease.
 _T = TypeVar("_T")
 logger = logging.getLogger(__name__)
+
+
+class Stopped(Exception):
+    """The store is closing. A job's `pause` raises this."""
 
 
 class Scheduler:
@@ -118,6 +123,21 @@ class Scheduler:
             self._make(kind, version, part, lane or kind.lane)
         raise pushed_out()
 
+    def heal(self, kinds: Sequence[RecordKind[Any]], version: Version) -> bool:
+        """Forget those records of these kinds whose bytes are damaged. Return whether there was any."""
+        has_healed = False
+        for kind in kinds:
+            with suppress(ArtifactError):  # A kept failure has no bytes.
+                record = self.records.find(kind, version, even_outdated=True)
+                if record and self.records.heal(kind, "", record):
+                    has_healed = True
+        return has_healed
+
+    def queue_now(self, kind: Derivation, artifact: Artifact) -> None:
+        with self._core.catalog.write(artifact.workspace, durable=False) as transaction:
+            queue.add(transaction, artifact, kind.name)
+        self._core.work_queued.set()
+
     def original(self, version: Version) -> Content:
         return self._core.contents.content(version.workspace, version.sha256, version.size)
 
@@ -154,10 +174,14 @@ class Scheduler:
     def _make(self, kind: RecordKind[Any], version: Version, part: str, lane: Lane) -> None:
         if self.records.find(kind, version, part):  # Another process may have made it while this work was waiting.
             return
+
+        def mend(error: Exception) -> bool:
+            return is_damage(error) and self.heal(kind.needs, version)
+
         with self.output_file() as output:
             making = Making(self, self.settings, version, part, self.extractor.in_lane(lane), output)
             try:
-                result = kind.make(making)
+                result = with_healing(partial(kind.make, making), mend)
             except ArtifactError as error:
                 if is_passing(error) or kind.is_only_a_cache:
                     raise
@@ -197,8 +221,7 @@ class Scheduler:
                 job = queue.claim(self._core.catalog, workspace, kind.name, is_refresh=is_refresh, seconds=seconds)
                 if job is None:
                     continue
-                if not self.run(job, deadline, self._renewing(job, seconds, pause)):
-                    self._lease(job, 0)  # This puts it behind the others, so a long job keeps none of them waiting.
+                self._run_leased(job, deadline, self._renewing(job, seconds, pause))
                 return True
         return False
 
@@ -224,6 +247,16 @@ class Scheduler:
                 return True
         self._finish(job, kind, context)
         return True
+
+    def _run_leased(self, job: QueuedJob, deadline: float | None, pause: Callable[[], None]) -> None:
+        try:
+            is_dealt_with = self.run(job, deadline, pause)
+        except Stopped:
+            with suppress(ArtifactError), impatient(_RELEASE_SECONDS):
+                self._lease(job, 0)  # The next server to start can then go on at once.
+            raise
+        if not is_dealt_with:
+            self._lease(job, 0)  # This puts it behind the others, so a long job keeps none of them waiting.
 
     def _queue_jobs(self, transaction: Transaction, artifact: Artifact, is_refresh: bool) -> None:
         for kind in self.kinds.values():

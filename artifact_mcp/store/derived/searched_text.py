@@ -65,6 +65,10 @@ class SearchedTexts:
                 members = self._scheduler.stored(MEMBER_TEXTS, version, even_outdated=True)
         return self._joined(version, text, members)
 
+    def heal(self, version: Version) -> bool:
+        """Forget what is damaged of the text. Return False if the damage is in the stored file itself."""
+        return self._scheduler.heal((TEXT, MEMBER_TEXTS), version)
+
     def _joined(self, version: Version, text: StoredText, members: StoredText | None) -> SearchedText:
         view = with_ocr(self._scheduler, version, text.view())
         additions = ""

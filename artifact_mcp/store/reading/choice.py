@@ -58,8 +58,9 @@ def require_pictures(version: Version) -> None:
 
 
 def _check(options: ReadOptions, version: Version) -> None:
+    """Refuse options that contradict each other, or that ask for what such a file does not have."""
     mime_type = version.mime_type
-    is_other_projection = options.projection_kind in ("thumbnail", "json_summary")
+    is_thumbnail_or_summary = options.projection_kind in ("thumbnail", "json_summary")
     if options.max_bytes is not None and options.max_bytes < 1:
         raise invalid(Advice.MAX_BYTES_TOO_SMALL)
     if options.pages and options.sheet:
@@ -72,9 +73,9 @@ def _check(options: ReadOptions, version: Version) -> None:
         raise invalid(advise(Advice.FIND_NEEDS_TEXT, mime_type=mime_type))
     if _selects_text(options) and _asks_for_picture(options):
         raise invalid(Advice.FIND_NOT_WITH_PICTURE)
-    if options.region and (options.text_only or is_other_projection):
+    if options.region and (options.text_only or is_thumbnail_or_summary):
         raise invalid(Advice.REGION_GIVES_PICTURE)
-    if is_other_projection and (_selects_text(options) or options.pages):
+    if is_thumbnail_or_summary and (_selects_text(options) or options.pages):
         raise invalid(advise(Advice.SELECTION_NOT_IN_PROJECTION, projection_kind=options.projection_kind))
 
 

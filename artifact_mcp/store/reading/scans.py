@@ -1,4 +1,8 @@
-"""What one call does about scanned pages: it has OCR read them as far as time allows, and says how that went."""
+"""What one call does about scanned pages: it has OCR read them as far as time allows, and says how that went.
+
+A page's `Section.scan` says why it needs OCR, if it does. Its `ocr` stays None until OCR has tried it, and then says
+how that went. `scanned` is true of the pages that have no usable text at all, whose pictures a read attaches.
+"""
 
 from __future__ import annotations
 

@@ -46,25 +46,28 @@ def name_tables(files: Sequence[TablesOfFile], sheet: str | None) -> list[list[N
         main_notes = list(main_table.notes)
         if not sheet:
             main_notes += _note_of_other_tables(file, main_table)
-        tables = [NamedTable(main_table, [short_name, *_take_own_name(main_table, short_name, taken)], main_notes)]
+        main_names = [short_name]
+        if own_name := _take_own_name(main_table, short_name, taken):
+            main_names.append(own_name)
+        tables = [NamedTable(main_table, main_names, main_notes)]
         for table in file.filled_tables():
             if table is main_table:
                 continue
-            if names := _take_own_name(table, short_name, taken):
-                tables.append(NamedTable(table, names, table.notes))
+            if own_name := _take_own_name(table, short_name, taken):
+                tables.append(NamedTable(table, [own_name], table.notes))
         named.append(tables)
     return named
 
 
-def _take_own_name(table: StoredTable, short_name: str, taken: set[str]) -> list[str]:
-    """Return a list of the table's own name, and mark that as taken. It is empty if there is none to be had."""
+def _take_own_name(table: StoredTable, short_name: str, taken: set[str]) -> str | None:
+    """Return the table's own name, and mark that as taken. Return None if it has none, or none that is free."""
     if not table.name:
-        return []
+        return None
     for name in (table.name, f"{short_name}_{table.name}"):
         if fold(name) not in taken:
             taken.add(fold(name))
-            return [name]
-    return []
+            return name
+    return None
 
 
 def _main_table(file: TablesOfFile, sheet: str | None) -> StoredTable:

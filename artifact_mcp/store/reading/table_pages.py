@@ -11,8 +11,10 @@ from artifact_mcp.extract.reading_back import cells_of
 from artifact_mcp.extract.structure import Span
 from artifact_mcp.store.derived.text_view import TextView
 
+# A header is looked for only this far into a table, which leaves room for titles above it and for wide rows.
 _HEAD_BYTES = 2**16
 _HEAD_LINES = 25
+# The names are repeated on every page, and must leave most of it for the rows.
 _MAX_COLUMNS = 100
 _MAX_NAME_CHARS = 40
 
@@ -79,8 +81,12 @@ def _delimited_columns(view: TextView, separator: str) -> Columns:
 
 
 def _table_columns(view: TextView, table: Span) -> Columns | None:
-    # The header is followed by a rule. In a sheet's table, the row of names comes `level` lines after that.
-    names_line = 1 + table.level
+    """Read the names of a table's columns from its first lines.
+
+    An ordinary table has them in its header. A sheet's header has the letters of the columns, and its names stand in
+    one of the rows below. A span's `level` is the number of that row, or 0 for an ordinary table.
+    """
+    names_line = 1 + table.level  # A line of dashes stands between the header and the rows.
     _, head = paging.text_page(view.read, view.size, table.start, min(_HEAD_BYTES, table.end - table.start))
     needed_lines = head.split(b"\n", names_line + 1)[: names_line + 1]
     if len(needed_lines) <= names_line:

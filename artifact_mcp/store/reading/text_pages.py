@@ -40,9 +40,8 @@ def read_summary(scheduler: Scheduler, request: ReadRequest) -> Reading:
 
     def stretch_of(summary: Content) -> Reading:
         offset, data = paging.text_page(summary.read, summary.size, request.options.offset, max_bytes)
-        return _with_text(
-            Reading(artifact=request.artifact, projection_kind="json_summary"), offset, data, summary.size
-        )
+        reading = Reading(artifact=request.artifact, projection_kind="json_summary", sheets=[], notices=[])
+        return _with_text(_with_columns(reading, None), offset, data, summary.size)
 
     reading = scheduler.using(SUMMARY, request.version, stretch_of, wait=request.options.wait_seconds)
     return reading or request.pending("json_summary")
@@ -67,18 +66,12 @@ def _stretch_of(scheduler: Scheduler, text: OpenedText) -> Reading:
     if waiting_page and waiting_page.start <= options.offset:
         return text.request.pending(reading.projection_kind)
 
-    offset, data = paging.text_page(view.read, view.size, options.offset, max_bytes)
-    data = table_pages.whole_rows(view, version.mime_type, offset, data)
-    if waiting_page:
-        data = data[: waiting_page.start - offset]
+    offset, data = _whole_rows_before(waiting_page, view, text.request, max_bytes)
     if attaches_scans:
         shown = _pictures_of_scans(scheduler, version, view, offset, offset + len(data))
         reading = replace(reading, images=shown.images, notices=[*reading.notices, *shown.notices])
         data = data[: shown.end - offset]
-    if columns := table_pages.columns_at(view, version.mime_type, offset):
-        reading = replace(
-            reading, columns=columns.names, column_letters=columns.letters, has_more_columns=columns.has_more
-        )
+    reading = _with_columns(reading, table_pages.columns_at(view, version.mime_type, offset))
 
     # An image's one page is empty until OCR has read it, and it needs its notice all the same.
     scan_notices = text.scans.notices(_sections_within(view, offset, max(1, len(data))), text.name)
@@ -87,6 +80,22 @@ def _stretch_of(scheduler: Scheduler, text: OpenedText) -> Reading:
     if options.wording is not None:
         return replace(reading, text=view.worded(offset, offset + len(data), options.wording))
     return reading
+
+
+def _whole_rows_before(
+    waiting_page: Section | None, view: TextView, request: ReadRequest, max_bytes: int
+) -> tuple[int, bytes]:
+    """Return where the reply's text starts, and its bytes. It cuts no row, and stops at a page that waits for OCR."""
+    offset, data = paging.text_page(view.read, view.size, request.options.offset, max_bytes)
+    data = table_pages.whole_rows(view, request.version.mime_type, offset, data)
+    if waiting_page:
+        data = data[: waiting_page.start - offset]
+    return offset, data
+
+
+def _with_columns(reading: Reading, columns: table_pages.Columns | None) -> Reading:
+    columns = columns or table_pages.Columns(names=[], letters=[])
+    return replace(reading, columns=columns.names, column_letters=columns.letters, has_more_columns=columns.has_more)
 
 
 def _with_text(reading: Reading, offset: int, data: bytes, total_size: int) -> Reading:

@@ -14,9 +14,9 @@ from artifact_mcp.errors import ArtifactError
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived import queue
 from artifact_mcp.store.derived.review import Review
-from artifact_mcp.store.derived.scheduler import Scheduler
+from artifact_mcp.store.derived.scheduler import Scheduler, Stopped
 from artifact_mcp.store.upkeep.cleanup import Cleanup
-from artifact_mcp.store.upkeep.pacing import Pacing, Stopped
+from artifact_mcp.store.upkeep.pacing import Pacing
 from artifact_mcp.workers import lanes
 from artifact_mcp.workers.lanes import Lane
 
@@ -85,14 +85,22 @@ class Background:
 
     def _work_off_queue(self, lane: Lane, pacing: Pacing) -> None:
         """Take one step in each workspace in turn, so that a long queue in one holds up no other."""
-        pacing.pause()
-        with self._core.catalog.read() as transaction:
-            workspaces = deque(queue.busy_workspaces(transaction))
-        while workspaces:
+        workspaces: deque[str] = deque()
+        next_look = 0.0
+        while True:
+            pacing.pause()
+            if time.monotonic() >= next_look:  # More workspaces may have got work meanwhile.
+                with self._core.catalog.read() as transaction:
+                    busy = queue.busy_workspaces(transaction)
+                workspaces.extend(set(busy).difference(workspaces))
+                next_look = time.monotonic() + _POLL_SECONDS
+            if not workspaces:
+                return
             workspace = workspaces.popleft()
             if self._take_step(workspace, lane, pacing):
                 workspaces.append(workspace)
-            pacing.pause()
+            elif not workspaces:
+                return
 
     def _take_step(self, workspace: str, lane: Lane, pacing: Pacing) -> bool:
         """Return False if the workspace has nothing more for this lane."""

@@ -8,6 +8,7 @@ from collections import deque
 from typing import NamedTuple
 
 from artifact_mcp.store.core.context import Core
+from artifact_mcp.store.derived.scheduler import Stopped
 
 _LULL_SECONDS = 0.25  # A client that makes calls one after another leaves no gap this long.
 _MAX_WAIT_SECONDS = 0.5
@@ -19,10 +20,6 @@ _SATURATED_SHARE = 0.5
 _MAX_BURST_SECONDS = 10
 """While callers take more of one core than that, the thread takes no slice for this long. Most bursts end sooner."""
 _WINDOW_SECONDS = 1  # The share is judged over this long, so that large calls with gaps between them still count.
-
-
-class Stopped(Exception):
-    """The store is closing."""
 
 
 class _ClockReading(NamedTuple):

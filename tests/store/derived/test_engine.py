@@ -10,10 +10,11 @@ from artifact_mcp.store.derived import queue, registry
 from artifact_mcp.store.derived.derivation import RecordKind, Result
 from artifact_mcp.store.derived.kinds.text import TEXT, has_text_layer
 from artifact_mcp.store.derived.kinds.words import WORDS
+from artifact_mcp.store.derived.scheduler import Stopped
 from artifact_mcp.workers import lanes
 from tests import documents
 from tests.processes import REPOSITORY, eventually
-from tests.store.helpers import overwrite_blob, put, refused
+from tests.store.helpers import overwrite_blob, put, refused, user
 
 
 class ShoutedKind(RecordKind):
@@ -183,3 +184,70 @@ def test_the_kind_that_the_manual_shows_works_as_it_says(monkeypatch, open_store
     for text, count in (("one\ntwo\n", 2), ("no end", 0)):
         saved = put(store, store.local_caller(), text)
         assert store.derived.get(example["LINE_COUNT"], saved.version, wait=None) == count
+
+
+def test_what_a_kind_needs_is_healed_too(shouted, store, admin):
+    saved = put(store, admin, "<p>walrus", "a.html")
+    text = store.derived.get(TEXT, saved.version, wait=None)
+    overwrite_blob(store, text.content, b"x" * text.content.size)
+    assert shout(store, shouted, saved).startswith(b"WALRUS")
+
+
+def test_a_new_kind_does_not_make_the_index_look_behind(open_store, monkeypatch):
+    earlier = open_store()
+    admin = earlier.local_caller()
+    put(earlier, admin, "hello")
+    assert earlier.search.passages(admin, "hello").hits
+    monkeypatch.setattr(registry, "KINDS", (*registry.KINDS, ShoutedKind()))
+    later = open_store()
+    assert later.search.passages(admin, "hello", wait=0).backlog == 0
+    assert [row["kind"] for row in rows(later, "derived_jobs")] == ["shouted"]
+
+
+def test_a_question_owns_up_to_an_indexed_text_that_is_damaged_and_the_next_finds_it(store, admin):
+    saved = put(store, admin, "<p>The walrus swims.", "a.html")
+    assert store.search.passages(admin, "walrus").hits
+    text = store.derived.get(TEXT, saved.version, wait=None)
+    overwrite_blob(store, text.content, b"x" * text.content.size)
+    meanwhile = store.search.passages(admin, "walrus")
+    assert (meanwhile.hits, meanwhile.backlog) == ([], 1)
+    mended = store.search.passages(admin, "walrus")
+    assert ([hit.text for hit in mended.hits], mended.backlog) == (["The walrus swims."], 0)
+
+
+def test_a_question_names_a_file_whose_own_bytes_are_damaged(store, admin):
+    saved = put(store, admin, "The walrus swims.")
+    assert store.search.passages(admin, "walrus").hits
+    overwrite_blob(store, saved.version, b"x" * saved.version.size)
+    assert store.search.passages(admin, "walrus").partly_covered == [saved.id]
+    put(store, admin, "The walrus swims.")  # This heals it, for the check at the end.
+
+
+def test_a_job_that_a_closing_store_leaves_is_free_for_the_next(store, admin):
+    put(store, admin, " ".join(f"w{number}" for number in range(50_000)))
+    store.derived.admit("default", is_refresh=False)
+
+    def stop():
+        raise Stopped
+
+    with pytest.raises(Stopped):
+        store.derived.run_next("default", lanes.FILES, pause=stop)
+    assert store.derived.run_next("default", lanes.FILES)
+    assert rows(store, "derived_jobs") == []
+
+
+def test_an_endless_queue_in_one_workspace_holds_up_no_other(shouted, store, admin, monkeypatch):
+    monkeypatch.setattr("artifact_mcp.store.upkeep.background._POLL_SECONDS", 0.05)
+    store.workspaces.create(admin, "other")
+    other, turns = user("ann", role=admin.role, workspace="other"), []
+
+    def never_done_in_the_first(job):
+        turns.append(job.artifact.workspace)
+        return job.artifact.workspace == "other"
+
+    monkeypatch.setattr(shouted, "advance", never_done_in_the_first)
+    put(store, admin)
+    store.start_background()
+    eventually(lambda: turns)
+    put(store, other)
+    eventually(lambda: "other" in turns)

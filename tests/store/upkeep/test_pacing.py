@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from artifact_mcp.store.derived.scheduler import Stopped
 from artifact_mcp.store.upkeep import pacing
 
 
@@ -66,5 +67,5 @@ def test_it_stops_with_the_store(monkeypatch):
     machine = Machine(0)
     monkeypatch.setattr(pacing, "time", machine)
     machine.is_stopped = True
-    with pytest.raises(pacing.Stopped):
+    with pytest.raises(Stopped):
         pacing.Pacing(machine.core, machine).pause()

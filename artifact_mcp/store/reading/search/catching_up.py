@@ -1,4 +1,8 @@
-"""What a search does about files that are not indexed yet: small ones at once, and large ones for a moment."""
+"""What a search does about files that are not indexed yet: small ones at once, and large ones for a moment.
+
+A saved file first waits in the queue's inbox. To *admit* it is to index its name and to queue a job for its text. A
+*refresh* is such a job for a file that is indexed already, but by an older release or reader.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +21,7 @@ from artifact_mcp.store.derived.scheduler import Scheduler
 from artifact_mcp.store.storage.catalog import impatient
 from artifact_mcp.system import cancellation
 
-WAIT_SECONDS = 0.7
+CATCH_UP_SECONDS = 0.7
 """By default a search spends this long on large files. It waits no longer than this for the write lock either."""
 
 _SMALL_FILE_BYTES = 2**18  # Whoever has just saved a note or a short report expects to find it at once.
@@ -51,7 +55,7 @@ class CatchingUp:
     def run(self, caller: Caller, wait: float, *, refreshes: bool) -> Backlog:
         """Index what there is time for, and return what is left. With `refreshes`, outdated entries count too."""
         try:
-            with impatient(max(wait, WAIT_SECONDS)):
+            with impatient(max(wait, CATCH_UP_SECONDS)):
                 self._review.before_first_search(caller.workspace)
                 backlog = self._backlog(caller)
                 # Where there is a background thread, it alone does the work that can wait.
@@ -69,6 +73,7 @@ class CatchingUp:
         return self._backlog(caller)
 
     def _catch_up(self, workspace: str, backlog: Backlog, wait: float, must_refresh: bool) -> None:
+        """Index the small files, then spend up to `wait` seconds on the large ones, and last on refreshes."""
         # A stopped process may hold the write lock. Find that out now, rather than after reading a file.
         with self._core.catalog.write(workspace, durable=False):
             pass
@@ -81,6 +86,10 @@ class CatchingUp:
             self._refresh_until(deadline, workspace)
 
     def _index_small_files(self, workspace: str, deadline: float) -> None:
+        """Admit a batch and index its small files, again and again, until none is left or the deadline passes.
+
+        A job that fails may stay in the queue, so those that were tried are remembered.
+        """
         tried: set[QueuedJob] = set()
         while time.monotonic() < deadline:
             has_admitted = self._scheduler.admit(workspace, is_refresh=False)
@@ -111,11 +120,13 @@ class CatchingUp:
         return True
 
     def _refresh_until(self, deadline: float, workspace: str) -> None:
+        """Run the refreshes that are queued, and admit more for as long as there is time."""
         while self._index_until(deadline, workspace, is_refresh=True) and time.monotonic() < deadline:
             if not self._scheduler.admit(workspace, is_refresh=True):
                 return
 
     def _read_scans(self, workspace: str) -> None:
+        """Have OCR read the queued scans for a few seconds."""
         deadline = time.monotonic() + _OCR_SECONDS
         while time.monotonic() < deadline:
             if not self._scheduler.run_next(workspace, SCANNED_WORDS.lane, deadline=deadline):

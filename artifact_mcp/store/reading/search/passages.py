@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 
 from artifact_mcp.content import paging, passage
 from artifact_mcp.errors import ArtifactError
@@ -34,6 +34,16 @@ class SearchedFile:
         self._taken: list[range] = []
         """These parts of the text are in the passages that were cut so far."""
         self.candidates = CandidateFinder(artifact, view, self._headings, question)
+        self.has_failed = False
+        """Some of its text could not be read, so it may lack passages."""
+
+    @contextmanager
+    def noting_failure(self) -> Iterator[None]:
+        """Let bytes that cannot be read cost their own passages, and not the whole search."""
+        try:
+            yield
+        except (ArtifactError, UnicodeDecodeError):
+            self.has_failed = True
 
     @property
     def passage_count(self) -> int:
@@ -133,8 +143,9 @@ def best_passages(
     """Read the chunks at `places`, and return their best passages. `files` has their artifacts, by `seq`."""
     candidates: list[Candidate] = []
     for place in places:
-        with suppress(ArtifactError, UnicodeDecodeError):  # Damaged bytes cost their passages, not the search.
-            candidates += files[place.artifact_seq].candidates.in_chunk(place)
+        file = files[place.artifact_seq]
+        with file.noting_failure():
+            candidates += file.candidates.in_chunk(place)
     # Where scores are equal, the newer artifact comes first, and then the earlier place in its text.
     candidates.sort(key=lambda candidate: (-candidate.score, -candidate.artifact_seq, candidate.core.start))
 
@@ -144,7 +155,7 @@ def best_passages(
             break
         file = files[candidate.artifact_seq]
         if file.passage_count < limit_per_file:
-            with suppress(ArtifactError):
+            with file.noting_failure():
                 taken = file.take_passage(candidate)
                 if taken is not None:
                     passages.append(taken)

@@ -12,6 +12,8 @@ from artifact_mcp.errors import ArtifactError
 from artifact_mcp.extract import TextInfo
 from artifact_mcp.model import Artifact, Caller, Filter
 from artifact_mcp.store.core.context import Core
+from artifact_mcp.store.derived.kinds.words import WORDS
+from artifact_mcp.store.derived.scheduler import Scheduler
 from artifact_mcp.store.derived.searched_text import SearchedTexts
 from artifact_mcp.store.derived.text_view import TextView
 from artifact_mcp.store.reading.search.passages import SearchedFile, best_passages
@@ -62,21 +64,28 @@ class _Shortlist(NamedTuple):
 
 
 class RankedSearch:
-    def __init__(self, core: Core, texts: SearchedTexts) -> None:
+    def __init__(self, core: Core, scheduler: Scheduler) -> None:
         self._core = core
-        self._texts = texts
+        self._scheduler = scheduler
+        self._texts = SearchedTexts(scheduler)
         self._extents_by_workspace: dict[str, _MeasuredExtent] = {}
 
     def in_store(self, caller: Caller, question: Question, where: Filter | Artifact, limit: int) -> Passages:
         """Search the artifacts that pass a filter, or a single one, with the help of the index."""
         for chunk_count in _chunk_counts_to_try(limit):
             shortlist = self._shortlist(caller, question, where, chunk_count)
-            hits = self._read_shortlist(shortlist, limit)
+            hits, unreadable = self._read_shortlist(shortlist, limit)
             has_read_all = len(shortlist.places) < chunk_count
             if len(hits) == limit or has_read_all:
                 break
         not_found = _words_not_found(shortlist.question, shortlist.terms_in_scope, hits)
-        return Passages(hits, not_found=not_found, partly_covered=shortlist.partly_covered)
+        lost = [artifact.id for artifact in unreadable if not self._mend_later(artifact)]
+        return Passages(
+            hits,
+            backlog=len(unreadable) - len(lost),
+            not_found=not_found,
+            partly_covered=list(dict.fromkeys([*shortlist.partly_covered, *lost])),
+        )
 
     def in_text(self, artifact: Artifact, view: TextView, question: Question, limit: int) -> Passages:
         """Search one text without the index, so there is no wait for it, and the text may be of any version."""
@@ -113,13 +122,24 @@ class RankedSearch:
                 partly_covered=scope.partly_covered(),
             )
 
-    def _read_shortlist(self, shortlist: _Shortlist, limit: int) -> list[Passage]:
-        """Read the chunks of a shortlist, and return their best passages."""
+    def _read_shortlist(self, shortlist: _Shortlist, limit: int) -> tuple[list[Passage], list[Artifact]]:
+        """Read the chunks of a shortlist. Return their best passages, and the artifacts that could not be read."""
         files = {}
         for artifact in shortlist.artifacts:
             files[artifact.seq] = SearchedFile(artifact, self._stored_text(artifact), shortlist.question)
         limit_per_file = limit if shortlist.is_one_artifact else _MAX_PASSAGES_OF_AN_ARTIFACT
-        return best_passages(files, shortlist.places, limit, limit_per_file)
+        hits = best_passages(files, shortlist.places, limit, limit_per_file)
+        return hits, [artifact for artifact in shortlist.artifacts if files[artifact.seq].has_failed]
+
+    def _mend_later(self, artifact: Artifact) -> bool:
+        """Have a damaged text made again for the next search. Return False if that cannot be done, or cannot help."""
+        try:
+            if not self._texts.heal(artifact.version):
+                return False
+            self._scheduler.queue_now(WORDS, artifact)
+        except ArtifactError:
+            return False
+        return True
 
     def _weigh(self, question: Question, scope: Scope, workspace: str) -> WeighedQuestion:
         """Weigh the question against the chunks in scope alone, so that a score tells nothing of the others.

@@ -22,7 +22,7 @@ from artifact_mcp.store.derived.searched_text import SearchedText, SearchedTexts
 from artifact_mcp.store.derived.text_index import TextIndex
 from artifact_mcp.store.reading import requests
 from artifact_mcp.store.reading.scans import ScanReader, name_pages
-from artifact_mcp.store.reading.search.catching_up import WAIT_SECONDS, CatchingUp
+from artifact_mcp.store.reading.search.catching_up import CATCH_UP_SECONDS, CatchingUp
 from artifact_mcp.store.reading.search.exact import ExactMatches
 from artifact_mcp.store.reading.search.ranked import RankedSearch
 from artifact_mcp.store.reading.search.results import Hit, Passage, Passages, Results, offset_in_searched_text
@@ -46,7 +46,7 @@ class Search:
         self._catching_up = catching_up
         self._scheduler = scheduler
         self._texts = SearchedTexts(scheduler)
-        self._ranked = RankedSearch(core, self._texts)
+        self._ranked = RankedSearch(core, scheduler)
 
     def find(
         self,
@@ -56,7 +56,7 @@ class Search:
         *,
         limit: int = 100,
         cursor: str | None = None,
-        wait: float = WAIT_SECONDS,
+        wait: float = CATCH_UP_SECONDS,
         or_closest: bool = False,
     ) -> Results:
         """Find the artifacts that hold every word of `query`, best first. Any string is a query.
@@ -95,14 +95,15 @@ class Search:
         return results
 
     def passages(
-        self, caller: Caller, query: str, where: Filter | None = None, *, limit: int = 8, wait: float = WAIT_SECONDS
+        self, caller: Caller, query: str, where: Filter | None = None, *, limit: int = 8, wait: float = CATCH_UP_SECONDS
     ) -> Passages:
         """Find the passages that best answer a question. Any of its words may match, but a "quoted phrase" must."""
-        asked = _parsed(query)
-        limit = _checked(limit)
+        asked = _question_in(query)
+        limit = _passage_limit(limit)
         backlog = self._catching_up.run(caller, wait, refreshes=True)
         found = self._ranked.in_store(caller, asked, where or Filter(), limit)
-        return replace(found, backlog=backlog.unindexed + backlog.outdated, unrecognized=backlog.unrecognized)
+        waiting = found.backlog + backlog.unindexed + backlog.outdated
+        return replace(found, backlog=waiting, unrecognized=backlog.unrecognized)
 
     def passages_in(
         self,
@@ -116,8 +117,8 @@ class Search:
         """Find the best passages within one artifact and its members. It waits for the text, as a read does."""
         artifact = self._artifacts.get(caller, reference)
         version = artifact.version
-        asked = _parsed(query)
-        limit = _checked(limit)
+        asked = _question_in(query)
+        limit = _passage_limit(limit)
         if not TEXT.applies(version):
             raise invalid(f"A file of type {version.mime_type} has no text to search.")
         scans = ScanReader(self._scheduler, version, time.monotonic(), wait)
@@ -199,14 +200,14 @@ def _what_text_lacks(text: SearchedText, scans: ScanReader, is_ocr_under_way: bo
     return notices
 
 
-def _parsed(query: str) -> question.Question:
+def _question_in(query: str) -> question.Question:
     asked = question.parse(query)
     if not asked.terms:
         raise invalid(Notice("The query has no words.", Advice.FIND_PUNCTUATION))
     return asked
 
 
-def _checked(limit: int) -> int:
+def _passage_limit(limit: int) -> int:
     if limit < 1:
         raise invalid("limit must be at least 1.")
     return min(limit, MAX_PASSAGES)

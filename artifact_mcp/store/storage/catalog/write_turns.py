@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_MAX_COURTESY_SECONDS = 0.5  # Under an endless stream of writes, the store's own work still takes a step now and then.
+_MAX_COURTESY_SECONDS = 0.5  # Those who wait may be held up by another process, for as long as that likes.
 
 POLL_SECONDS = 0.004
 """A process that is kept out of SQLite's lock tries again at least this often. Earlier releases do so too."""
@@ -33,7 +33,8 @@ class WriteTurns:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._waiting = 0
+        self._waits_begun = 0
+        self._waits_ended = 0
         self._waiting_changed = threading.Condition()
         self._run_started_at = 0.0
         """A *run* is a series of turns with no gap between them that another process could be sure to hit."""
@@ -53,9 +54,10 @@ class WriteTurns:
             self._lock.release()
 
     def let_waiting_threads_go(self) -> None:
-        """Return once no thread is waiting. A plain lock is not fair, so a loop of writes could keep them all out."""
+        """Let as many turns pass as threads are waiting now. A plain lock is not fair, so a loop could starve them."""
         with self._waiting_changed:
-            self._waiting_changed.wait_for(lambda: not self._waiting, _MAX_COURTESY_SECONDS)
+            begun_by_now = self._waits_begun
+            self._waiting_changed.wait_for(lambda: self._waits_ended >= begun_by_now, _MAX_COURTESY_SECONDS)
 
     def leave_gap(self) -> None:
         """End a long run with a gap. Other processes poll for SQLite's lock, so there is no telling if one waits."""
@@ -64,10 +66,10 @@ class WriteTurns:
 
     def _wait_for_lock(self, deadline: float) -> bool:
         with self._waiting_changed:
-            self._waiting += 1
+            self._waits_begun += 1
         try:
             return self._lock.acquire(timeout=min(max(0, deadline - time.monotonic()), threading.TIMEOUT_MAX))
         finally:
             with self._waiting_changed:
-                self._waiting -= 1
+                self._waits_ended += 1
                 self._waiting_changed.notify_all()
