@@ -67,7 +67,7 @@ class Background:
             self._core.work_queued.wait(_POLL_SECONDS)
             self._core.work_queued.clear()
             with self._failures_logged("work"):
-                pacing.wait_for_lull()
+                pacing.before_starting()
                 if time.monotonic() >= next_cleanup:
                     next_cleanup = time.monotonic() + _CLEANUP_SECONDS
                     _work_through(self._review.steps(), pacing)

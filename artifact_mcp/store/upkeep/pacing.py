@@ -10,12 +10,13 @@ from typing import NamedTuple
 from artifact_mcp.store.core.context import Core
 from artifact_mcp.store.derived.scheduler import Stopped
 
-_LULL_SECONDS = 0.25  # A client that makes calls one after another leaves no gap this long.
+_SHORT_LULL_SECONDS = 0.25  # A client that makes small calls one after another leaves no gap this long.
+_LONG_LULL_SECONDS = 1  # Nor does one that sends large files, each of which takes it a while to prepare.
+_LULL_SECONDS_PER_SHARE = 5
+"""The more of a core callers take, the longer the lull that the thread waits for. A few small calls hardly stop it."""
 _MAX_WAIT_SECONDS = 0.5
 _SLICE_SECONDS = 0.05
 """After waiting in vain, the thread works for this long, so it gets a tenth of the time however busy the server is."""
-_BUSY_SHARE = 0.15
-"""Callers who take less of one core than this hardly notice the background, which then works without pause."""
 _SATURATED_SHARE = 0.5
 _MAX_BURST_SECONDS = 10
 """While callers take more of one core than that, the thread takes no slice for this long. Most bursts end sooner."""
@@ -42,19 +43,22 @@ class Pacing:
         self._burst_started_at: float | None = None
         self._readings = deque([_ClockReading.now()])
 
+    def before_starting(self) -> None:
+        """Call this when woken by a save, which is often the first of several calls."""
+        self._wait_for_lull(_SHORT_LULL_SECONDS)
+        self.pause()
+
     def pause(self) -> None:
         """Call this between two steps. It waits only while callers keep the process busy."""
-        if self._stop.is_set():
-            raise Stopped
-        if self._share_of_other_threads() > _BUSY_SHARE:
-            self.wait_for_lull()
+        self._wait_for_lull(min(_LULL_SECONDS_PER_SHARE * self._share_of_other_threads(), _LONG_LULL_SECONDS))
 
-    def wait_for_lull(self) -> None:
-        """Wait until no call has come for a moment, but not for ever."""
+    def _wait_for_lull(self, seconds: float) -> None:
+        """Wait until no call has come for so long, but not for ever."""
         give_up_at = time.monotonic() + _MAX_WAIT_SECONDS
         while not self._stop.is_set():
             now = time.monotonic()
-            if now - self._core.last_call >= _LULL_SECONDS:
+            lull_at = self._core.last_call + seconds
+            if now >= lull_at:
                 self._burst_started_at = None
                 return
             if now < self._slice_ends:
@@ -62,7 +66,7 @@ class Pacing:
             if now >= give_up_at and not self._is_in_burst():
                 self._slice_ends = now + _SLICE_SECONDS
                 return
-            self._stop.wait(_LULL_SECONDS)
+            self._stop.wait(min(lull_at - now, _SHORT_LULL_SECONDS))
         raise Stopped
 
     def _is_in_burst(self) -> bool:

@@ -9,10 +9,11 @@ from artifact_mcp.store.upkeep import pacing
 
 
 class Machine:
-    """Stands for the clocks and the stop event. Callers use `share` of a core, and call without a lull."""
+    """Stands for the clocks and the stop event. Callers use `share` of a core, in calls that are `gap` seconds apart."""
 
-    def __init__(self, share):
+    def __init__(self, share, gap=0):
         self.share = share
+        self.gap = gap
         self.now = 100.0
         self.used_by_callers = 0.0
         self.is_stopped = False
@@ -33,12 +34,13 @@ class Machine:
     def wait(self, seconds):
         self.now += seconds
         self.used_by_callers += self.share * seconds
-        self.core.last_call = self.now
+        if self.now >= self.core.last_call + self.gap:
+            self.core.last_call = self.now
 
 
-def share_of_background(monkeypatch, share_of_callers, *, start, end):
+def share_of_background(monkeypatch, share_of_callers, *, start, end, gap=0):
     """Return how much of the time between two moments the background works, in steps of 10 ms."""
-    machine = Machine(share_of_callers)
+    machine = Machine(share_of_callers, gap)
     monkeypatch.setattr(pacing, "time", machine)
     paced = pacing.Pacing(machine.core, machine)
     began, worked = machine.now, 0
@@ -50,8 +52,12 @@ def share_of_background(monkeypatch, share_of_callers, *, start, end):
     return worked / (end - start)
 
 
-def test_occasional_calls_do_not_slow_it(monkeypatch):
-    assert share_of_background(monkeypatch, 0.05, start=0, end=20) > 0.99
+def test_occasional_calls_hardly_slow_it(monkeypatch):
+    assert share_of_background(monkeypatch, 0.01, start=0, end=20, gap=0.3) > 0.75
+
+
+def test_the_gaps_between_large_calls_are_no_lull(monkeypatch):
+    assert share_of_background(monkeypatch, 0.3, start=5, end=20, gap=0.4) < 0.12
 
 
 def test_it_sits_out_a_short_burst(monkeypatch):
