@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 from collections.abc import Callable
 from dataclasses import replace
@@ -23,6 +24,10 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 
 _FLAGS_KEY = "artifact_mcp.flags"
 """The setting flags are kept under this key in click's `meta`, which the program and its command share."""
+
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+"""A short command spends most of its time on imports, which make many objects and no garbage."""
 
 
 def setting_option(*declarations: str, **attributes: Any) -> Callable[[CommandFunction], CommandFunction]:
@@ -107,6 +112,7 @@ def unreached_store() -> Store:
     """Return that store without reaching it yet, since on a full disk an erasure must first make room."""
     import tempfile
 
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     from artifact_mcp.store import Store
 
     context = click.get_current_context()

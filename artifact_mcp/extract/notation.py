@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from artifact_mcp.extract import signs
 from artifact_mcp.extract.blocks import (
@@ -20,8 +20,7 @@ from artifact_mcp.extract.blocks import (
     one_line,
 )
 from artifact_mcp.extract.marks import ADVICE_OF_MARKS, InlineMark, MarkKind
-
-BlockKind = Literal["section", "paragraph", "heading", "item", "table", "code", "markdown", "aside", "placeholder"]
+from artifact_mcp.extract.structure import BlockKind
 
 STRIKE = "~~"
 CELL_SEPARATOR = " | "

@@ -14,11 +14,12 @@ import struct
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple, get_args
+from typing import Literal, NamedTuple, get_args
 
 from artifact_mcp.content.paging import ReadRange
 from artifact_mcp.extract.marks import InlineMark, MarkKind
-from artifact_mcp.extract.notation import BlockKind
+
+BlockKind = Literal["section", "paragraph", "heading", "item", "table", "code", "markdown", "aside", "placeholder"]
 
 _ENTRY = struct.Struct("<QQIBB")
 """An entry is a start, an end, and for a block the length of its lead, the number of its kind and its level."""

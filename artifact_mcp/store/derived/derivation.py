@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from artifact_mcp.extract import Extractor, SourceFile
 from artifact_mcp.model import Artifact, ProjectionKind, Version
@@ -153,8 +153,7 @@ class Result:
     """This stands in for the content's size where there is no content."""
 
 
-@dataclass(frozen=True, slots=True)
-class Record:
+class Record(NamedTuple):
     """A result as it was kept."""
 
     version: Version
@@ -169,8 +168,7 @@ class Record:
         return details
 
 
-@dataclass(frozen=True, slots=True)
-class Making:
+class Making(NamedTuple):
     """All that a kind is given to make one result."""
 
     scheduler: Scheduler
@@ -191,8 +189,7 @@ class Making:
         return self.scheduler.get_in_this_thread(kind, self.version)
 
 
-@dataclass(frozen=True, slots=True)
-class JobContext:
+class JobContext(NamedTuple):
     """All that a kind is given to work on one job."""
 
     scheduler: Scheduler

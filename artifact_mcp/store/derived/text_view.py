@@ -8,17 +8,20 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from artifact_mcp.advice import Advice
 from artifact_mcp.content import paging, words
 from artifact_mcp.content.names import fold
 from artifact_mcp.errors import invalid, quoted
-from artifact_mcp.extract import Section, TextInfo, marks, reading_back, structure
-from artifact_mcp.extract.notation import WrittenBlock
+from artifact_mcp.extract import Section, TextInfo, marks, structure
 from artifact_mcp.extract.structure import Span
 from artifact_mcp.notices import Notice, Wording, advise
 from artifact_mcp.system import cancellation
+
+# `reading_back` is imported where it is used: a plain read needs none of the classes of blocks, which are slow to load.
+if TYPE_CHECKING:
+    from artifact_mcp.extract.notation import WrittenBlock
 
 MAX_NEEDLE_CHARS = 500
 _WINDOW_BYTES = 2**20
@@ -64,9 +67,13 @@ class TextView:
 
     def unmarked(self, offset: int, data: bytes) -> bytes:
         """Return a stretch that was read from `offset`, with spaces in place of the words that we added."""
+        from artifact_mcp.extract import reading_back
+
         return reading_back.without_our_words(data, offset, self.spans(offset, offset + len(data)))
 
     def blocks(self, start: int, end: int) -> list[WrittenBlock]:
+        from artifact_mcp.extract import reading_back
+
         return list(reading_back.blocks_within(self.read(start, end - start), start, self.spans(start, end)))
 
     def marked(self, start: int, end: int) -> str:
@@ -182,6 +189,8 @@ class TextView:
         start = base + max(0, match_start - _SNIPPET_CONTEXT_BYTES)
         end = base + match_end + _SNIPPET_CONTEXT_BYTES
         advice = self._reworded_advice(start, end, wording)
+        from artifact_mcp.extract import reading_back
+
         return reading_back.blanked(data, [(mark.start - base, mark.end - base) for mark in advice])
 
     def _reworded_advice(self, start: int, end: int, wording: Wording) -> list[marks.InlineMark]:

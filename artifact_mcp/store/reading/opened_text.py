@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from artifact_mcp import extract
 from artifact_mcp.advice import Advice
@@ -22,8 +22,7 @@ from artifact_mcp.store.storage import disk
 _MAX_PAGES_ALONE = 100  # For more pages than this, it pays to read the whole file once and keep its text.
 
 
-@dataclass(frozen=True, slots=True)
-class OpenedText:
+class OpenedText(NamedTuple):
     request: ReadRequest
     view: TextView
     selection: Sequence[Section] | None

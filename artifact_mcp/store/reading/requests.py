@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from artifact_mcp.advice import Advice
 from artifact_mcp.content import charset
@@ -72,8 +73,7 @@ class Reading:
     notices: Sequence[str] = ()
 
 
-@dataclass(frozen=True, slots=True)
-class ReadRequest:
+class ReadRequest(NamedTuple):
     """One read of a file that the caller may read."""
 
     artifact: Artifact

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from artifact_mcp.content import mime_types, paging
 from artifact_mcp.extract import marks
 from artifact_mcp.extract.readers.sheets import delimited
-from artifact_mcp.extract.reading_back import cells_of
 from artifact_mcp.extract.structure import Span
 from artifact_mcp.store.derived.text_view import TextView
 
@@ -86,6 +85,8 @@ def _table_columns(view: TextView, table: Span) -> Columns | None:
     An ordinary table has them in its header. A sheet's header has the letters of the columns, and its names stand in
     one of the rows below. A span's `level` is the number of that row, or 0 for an ordinary table.
     """
+    from artifact_mcp.extract.reading_back import cells_of  # It is slow to load, and most reads do not need it.
+
     names_line = 1 + table.level  # A line of dashes stands between the header and the rows.
     _, head = paging.text_page(view.read, view.size, table.start, min(_HEAD_BYTES, table.end - table.start))
     needed_lines = head.split(b"\n", names_line + 1)[: names_line + 1]

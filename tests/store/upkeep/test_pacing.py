@@ -9,7 +9,7 @@ from artifact_mcp.store.upkeep import pacing
 
 
 class Machine:
-    """Stands for the clocks and the stop event. Callers use `share` of a core, in calls that are `gap` seconds apart."""
+    """Stands for the clocks and the stop event. Callers take `share` of a core, in calls `gap` seconds apart."""
 
     def __init__(self, share, gap=0):
         self.share = share

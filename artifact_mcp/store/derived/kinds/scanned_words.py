@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from artifact_mcp import extract
 from artifact_mcp.errors import ArtifactError
 from artifact_mcp.model import Version
@@ -65,7 +63,7 @@ class ScannedWordsKind(Derivation):
                 break
             pages_read += 1
             job.pause()
-        index_text(replace(job, deadline=None))  # What has been read must be found, even if the time is up.
+        index_text(job._replace(deadline=None))  # What has been read must be found, even if the time is up.
         return pages_read == len(unread)
 
     def _read_page(self, job: JobContext, number: int) -> bool:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, fields, replace
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from artifact_mcp import extract
 from artifact_mcp.content.paging import ReadRange
@@ -20,8 +20,7 @@ _BLOCK_BYTES = 2**20
 _KEPT_BLOCKS = 8  # This holds the blocks that a binary search through any structure comes back to.
 
 
-@dataclass(frozen=True, slots=True)
-class StoredText:
+class StoredText(NamedTuple):
     content: Content
     info: TextInfo
     is_derived: bool = True
