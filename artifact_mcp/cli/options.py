@@ -24,8 +24,6 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 
 _FLAGS_KEY = "artifact_mcp.flags"
 """The setting flags are kept under this key in click's `meta`, which the program and its command share."""
-
-
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 """A short command spends most of its time on imports, which make many objects and no garbage."""
 

@@ -17,7 +17,8 @@ from artifact_mcp.display.wording import FOR_PAGES
 from artifact_mcp.extract import marks, reading_back
 from artifact_mcp.extract.blocks import Aside, Block, Code, Heading, ListItem, Markdown, Placeholder, Table
 from artifact_mcp.extract.marks import InlineMark, MarkKind
-from artifact_mcp.extract.notation import BlockKind, WrittenBlock
+from artifact_mcp.extract.notation import WrittenBlock
+from artifact_mcp.extract.structure import BlockKind
 
 _MAX_PICTURES = 200
 """Each picture is a request that unpacks a member, so those after this many are shown by their description."""

@@ -186,11 +186,11 @@ class TextView:
 
     def _without_advice(self, base: int, data: bytes, match_start: int, match_end: int, wording: Wording) -> bytes:
         """Put spaces in place of the reworded advice round a match, in a stretch that was read from `base`."""
+        from artifact_mcp.extract import reading_back
+
         start = base + max(0, match_start - _SNIPPET_CONTEXT_BYTES)
         end = base + match_end + _SNIPPET_CONTEXT_BYTES
         advice = self._reworded_advice(start, end, wording)
-        from artifact_mcp.extract import reading_back
-
         return reading_back.blanked(data, [(mark.start - base, mark.end - base) for mark in advice])
 
     def _reworded_advice(self, start: int, end: int, wording: Wording) -> list[marks.InlineMark]:
