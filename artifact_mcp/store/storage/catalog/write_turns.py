@@ -12,8 +12,8 @@ _MAX_COURTESY_SECONDS = 0.5  # Those who wait may be held up by another process,
 
 POLL_SECONDS = 0.004
 """A process that is kept out of SQLite's lock tries again at least this often. Earlier releases do so too."""
-_GAP_SECONDS = 1.5 * POLL_SECONDS
-_MAX_RUN_SECONDS = 0.05  # This keeps another process's wait short, at the cost of a gap of about a tenth.
+_GAP_SECONDS = 2 * POLL_SECONDS
+_MAX_HELD_SECONDS = 0.01  # One step of indexing or clean-up takes about this long, and a put should wait for no more.
 
 patience: ContextVar[float | None] = ContextVar("patience", default=None)
 
@@ -36,21 +36,22 @@ class WriteTurns:
         self._waits_begun = 0
         self._waits_ended = 0
         self._waiting_changed = threading.Condition()
-        self._run_started_at = 0.0
-        """A *run* is a series of turns with no gap between them that another process could be sure to hit."""
+        self._seconds_held = 0.0
+        """The lock has been held for this long since the last gap that another process could be sure to hit."""
         self._released_at = 0.0
 
     @contextmanager
     def taken(self, deadline: float, too_late: Callable[[], Exception]) -> Iterator[None]:
         if not (self._lock.acquire(blocking=False) or self._wait_for_lock(deadline)):
             raise too_late()
+        taken_at = time.monotonic()
         try:
-            now = time.monotonic()
-            if now - self._released_at >= _GAP_SECONDS:
-                self._run_started_at = now
+            if taken_at - self._released_at >= _GAP_SECONDS:
+                self._seconds_held = 0
             yield
         finally:
             self._released_at = time.monotonic()
+            self._seconds_held += self._released_at - taken_at
             self._lock.release()
 
     def let_waiting_threads_go(self) -> None:
@@ -60,8 +61,8 @@ class WriteTurns:
             self._waiting_changed.wait_for(lambda: self._waits_ended >= begun_by_now, _MAX_COURTESY_SECONDS)
 
     def leave_gap(self) -> None:
-        """End a long run with a gap. Other processes poll for SQLite's lock, so there is no telling if one waits."""
-        if self._released_at - self._run_started_at > _MAX_RUN_SECONDS:
+        """Leave a gap if one is due. Other processes poll for SQLite's lock, so there is no telling if one waits."""
+        if self._seconds_held > _MAX_HELD_SECONDS:
             time.sleep(max(0, self._released_at + _GAP_SECONDS - time.monotonic()))
 
     def _wait_for_lock(self, deadline: float) -> bool:
