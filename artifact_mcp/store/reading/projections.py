@@ -19,7 +19,11 @@ from artifact_mcp.store.storage.content_store import Content
 def exact_bytes(
     scheduler: Scheduler, version: Version, kind: ProjectionKind, wait: float | None, offset: int
 ) -> Content:
-    """Return a projection's bytes, for a caller who will read from `offset`. A text has none of OCR's words here."""
+    """Return all of a projection's bytes. A text has none of OCR's words here.
+
+    `offset` is where the caller will start to read. It only decides whether small derived content is first verified
+    whole, which it is at 0.
+    """
     if kind in ("plain_text", "pdf_text"):
         return _checked_text(scheduler, version, kind, wait, offset).content
     derived_kind: RecordKind[Content] = THUMBNAIL if kind == "thumbnail" else SUMMARY

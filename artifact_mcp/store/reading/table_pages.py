@@ -105,6 +105,7 @@ def _in_brief(names: list[str], letters: list[str]) -> Columns:
 
 
 def _shortened(name: str) -> str:
+    """Return a column's name, cut to fit, as a plain `str` without the marks that a cell may carry."""
     if len(name) > _MAX_NAME_CHARS:
         return name[: _MAX_NAME_CHARS - 1] + "…"
     return str(name)

@@ -54,7 +54,11 @@ def _strips(lines: Sequence[Line]) -> list[_VerticalStrip]:
 
 
 def _valleys(strips: Sequence[_VerticalStrip]) -> list[float]:
-    """Return the middle of each strip at which the cover dips well below that on both sides of it."""
+    """Return the middle of each strip at which the cover dips well below that on both sides of it.
+
+    A strip is a stretch of x, and its *cover* is how many phrases lie over it. So columns are peaks, and gutters are
+    dips.
+    """
     valleys = []
     peak_cover = 0
     clearest: _VerticalStrip | None = None  # This is the best gutter since the last peak.

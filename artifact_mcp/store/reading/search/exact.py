@@ -89,7 +89,11 @@ class ExactMatches:
         return Hit(artifact, cursor, words.snippet(label, match.start, match.stop))
 
     def _rank(self, places: list[ChunkPlace], required_count: int) -> list[int]:
-        """Order the artifacts that hold the first `required_count` phrases by their score, and then newest first."""
+        """Order the artifacts that hold the first `required_count` phrases by their score, and then newest first.
+
+        Those are the query's own phrases. The one that may follow them is all of them in a row, and only adds to the
+        score.
+        """
         # The statistics come from these places alone, so that nothing out of scope affects the order.
         average_length = Extent.of_chunks(place.length for place in places).average_chunk_bytes
         scores_by_phrase = [_score_artifacts(phrase, places, average_length) for phrase in self._phrases]

@@ -216,7 +216,8 @@ def _passage_limit(limit: int) -> int:
 def _as_hit(passage: Passage, shown: bytes) -> Hit:
     """Turn a passage into a hit whose snippet and offset are those of its longest match.
 
-    The snippet is cut from `shown`, which has as many bytes as the passage.
+    The snippet is cut from `shown`, which is the passage's UTF-8 with spaces for the words that extraction added.
+    Offsets in bytes agree in the two, but offsets in characters may not.
     """
     start, end = max(passage.matches, key=lambda match: match[1] - match[0], default=(0, 0))
     bytes_before = len(passage.text[:start].encode())
