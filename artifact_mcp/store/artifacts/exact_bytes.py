@@ -13,7 +13,8 @@ from artifact_mcp.errors import ArtifactError, Reason, invalid
 from artifact_mcp.model import Artifact, Caller
 from artifact_mcp.notices import Notice
 from artifact_mcp.store.artifacts.details import ArtifactDetails
-from artifact_mcp.store.storage.content_store import Content, damaged
+from artifact_mcp.store.storage.content import no_longer_text
+from artifact_mcp.store.storage.content_store import Content
 
 Encoding = Literal["utf-8", "base64"]
 
@@ -55,7 +56,7 @@ class Fetched:
         try:
             return self.data.decode()
         except UnicodeDecodeError:
-            raise damaged("they are no longer valid text") from None
+            raise no_longer_text() from None
 
     @property
     def next_offset(self) -> int | None:

@@ -17,7 +17,7 @@ from artifact_mcp.store.derived.searched_text import SearchedText
 from artifact_mcp.store.derived.text_view import TextView
 from artifact_mcp.store.storage.catalog import Transaction
 from artifact_mcp.store.storage.catalog.word_index import IndexedChunk
-from artifact_mcp.store.storage.content_store import damaged
+from artifact_mcp.store.storage.content import no_longer_text
 
 CHUNK_BYTES = 3000
 OVERLAP_BYTES = 200
@@ -64,7 +64,7 @@ def batch_at(view: TextView, offset: int) -> list[IndexedChunk]:
         try:
             text = data[start:end_of_overlap].decode()
         except UnicodeDecodeError:
-            raise damaged("they are no longer valid text") from None
+            raise no_longer_text() from None
         chunks.append(IndexedChunk(offset + start, end - start, words.indexed(text)))
         start = end
     return chunks

@@ -9,7 +9,7 @@ from artifact_mcp.store.derived.scheduler import Scheduler
 from artifact_mcp.store.derived.text_view import TextView
 from artifact_mcp.store.reading.opened_text import OpenedText, using_text
 from artifact_mcp.store.reading.requests import WAIT_SECONDS, Reading, ReadRequest
-from artifact_mcp.store.storage.content_store import damaged
+from artifact_mcp.store.storage.content import no_longer_text
 
 MAX_MATCHES = 50  # With their snippets, so many fill about half a reply.
 
@@ -39,7 +39,7 @@ def _matches_in(text: OpenedText) -> Reading:
             wording=request.options.wording,
         )
     except UnicodeDecodeError:
-        raise damaged("they are no longer valid text") from None
+        raise no_longer_text() from None
     reading = text.empty_reading()
     return replace(
         reading,

@@ -20,7 +20,8 @@ from artifact_mcp.store.reading.opened_text import OpenedText, using_text
 from artifact_mcp.store.reading.pictures import MAX_IMAGES
 from artifact_mcp.store.reading.requests import Reading, ReadRequest
 from artifact_mcp.store.reading.scans import name_pages
-from artifact_mcp.store.storage.content_store import Content, damaged
+from artifact_mcp.store.storage.content import no_longer_text
+from artifact_mcp.store.storage.content_store import Content
 
 
 class _ScanPictures(NamedTuple):
@@ -102,7 +103,7 @@ def _with_text(reading: Reading, offset: int, data: bytes, total_size: int) -> R
     try:
         text = data.decode()
     except UnicodeDecodeError:
-        raise damaged("they are no longer valid text") from None
+        raise no_longer_text() from None
     end = offset + len(data)
     next_offset = end if end < total_size else None
     return replace(reading, text=text, offset=offset, next_offset=next_offset, total_size=total_size)

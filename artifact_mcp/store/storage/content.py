@@ -25,6 +25,11 @@ def damaged(how: str) -> ArtifactError:
     return ArtifactError(Reason.CORRUPT, message, transient=True)
 
 
+def no_longer_text() -> ArtifactError:
+    """Return the error for stored text that fails to decode. It was valid UTF-8 when it was stored."""
+    return damaged("they are no longer valid text")
+
+
 class Content:
     """Stored bytes. The whole is checked against the hash, and a range against its blocks' checksums."""
 

@@ -27,7 +27,7 @@ from artifact_mcp.store.reading.search.exact import ExactMatches
 from artifact_mcp.store.reading.search.ranked import RankedSearch
 from artifact_mcp.store.reading.search.results import Hit, Passage, Passages, Results, offset_in_searched_text
 from artifact_mcp.store.reading.search.scope import Scope
-from artifact_mcp.store.storage.content_store import damaged
+from artifact_mcp.store.storage.content import no_longer_text
 
 MAX_PASSAGES = 100
 _QUICK_TO_SCAN_BYTES = 2**18  # A text up to this size is searched directly, which is as quick as asking the index.
@@ -184,7 +184,7 @@ class Search:
                 return self._ranked.in_store(caller, asked, artifact, limit)
             return self._ranked.in_text(artifact, text.view, asked, limit)
         except UnicodeDecodeError:
-            raise damaged("they are no longer valid text") from None
+            raise no_longer_text() from None
 
 
 def _what_text_lacks(text: SearchedText, scans: ScanReader, is_ocr_under_way: bool) -> list[str]:
